@@ -1,0 +1,1 @@
+"""Measurements behind docs/results.md. `scripts/bench NAME` runs one."""

@@ -1,0 +1,21 @@
+"""The `edgesteer` entry point."""
+
+import sys
+from importlib import import_module
+from pkgutil import iter_modules
+
+from edgesteer import commands
+from edgesteer.app import app
+from edgesteer.output import complain
+from te_core.errors import EdgesteerError, InputError
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command. Exits with 2 for bad input or usage, and 1 for other failures."""
+    for module in iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}")
+    try:
+        app(arguments, prog_name="edgesteer")
+    except EdgesteerError as error:
+        complain("error", str(error))
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,1 @@
+"""Built-in networks, Mininet topologies and the lab."""

@@ -1,0 +1,1 @@
+"""The Ryu applications and the drivers that program devices. Internal."""

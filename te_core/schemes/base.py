@@ -1,0 +1,73 @@
+"""The interface between a scheme and whatever drives it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from pydantic import BaseModel, ConfigDict
+
+from te_core.network import Network
+from te_core.observation import Observation
+from te_core.plan import Plan
+
+
+class Notice(NamedTuple):
+    """Something that the operator should hear of."""
+
+    kind: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A scheme's answer to one observation."""
+
+    plan: Plan
+    #: A proved bound on the MLU of every plan open to the scheme, for the observed demands.
+    lower_bound: float | None = None
+    #: Rates in bit/s that ingresses should enforce, by (source, destination).
+    rate_limits: Mapping[tuple[int, int], float] = field(default_factory=dict)
+    notices: tuple[Notice, ...] = ()
+
+
+class SchemeSettings(BaseModel):
+    """Base of every scheme's parameters."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+SettingsT = TypeVar("SettingsT", bound=SchemeSettings)
+
+
+class Scheme(ABC, Generic[SettingsT]):
+    """Turns observations into plans. One object follows one series, and may keep state.
+
+    The network may change between steps. After a failure or an override, its nodes and links
+    keep their positions. When they do not, the driver starts a new scheme object.
+    """
+
+    settings_type: ClassVar[type[SchemeSettings]] = SchemeSettings
+    #: Whether the live loop installs a plan only when it lowers the MLU by more than noise.
+    damped: ClassVar[bool] = True
+    #: Whether the scheme needs packets counted at both ends of each route.
+    counts_deliveries: ClassVar[bool] = False
+
+    def __init__(self, settings: SettingsT) -> None:
+        self.settings = settings
+
+    @abstractmethod
+    def step(self, network: Network, observation: Observation) -> Proposal:
+        """Take one control interval's step."""
+
+    def settle(self, network: Network, observation: Observation) -> Proposal:
+        """The plan that the scheme comes to if the traffic stays as observed."""
+        return self.step(network, observation)
+
+    def describe(self, network: Network) -> dict[str, Any]:
+        """The state after the last step, as JSON values with names in place of positions."""
+        return {}
+
+    def control_interval(self, network: Network) -> float | None:
+        """The seconds between live steps that the scheme asks for, if it has a view."""
+        return None
