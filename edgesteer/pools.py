@@ -1,0 +1,208 @@
+"""Worker processes, on this machine or in a Dask cluster, behind one interface."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import CancelledError, Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
+from itertools import count
+from multiprocessing.connection import Connection
+from typing import Any, Protocol
+
+from te_core.errors import EdgesteerError, InputError
+from te_core.studies import Item, Result
+
+_CONNECT_SECONDS = 10
+_WORKER_WAIT_SECONDS = 60
+
+
+class WorkerLostError(EdgesteerError):
+    """A worker has gone, and with it whatever it held."""
+
+
+class Pool(Protocol):
+    def size(self) -> int:
+        """How many calls can run at once."""
+
+    def choose_worker(self) -> Hashable:
+        """A worker for `submit`: each in turn."""
+
+    def submit(
+        self, function: Callable[[Item], Result], item: Item, worker: Any = None
+    ) -> Callable[[], Result]:
+        """Start a call, on any worker unless one is named. Returns what waits for its result."""
+
+
+class LocalPool:
+    """Processes that start on first use, and end with this object or with this process."""
+
+    def __init__(self, size: int) -> None:
+        self._executors: dict[int, ProcessPoolExecutor] = {}
+        self._unfinished: list[list[Future[Any]]] = [[] for _ in range(size)]
+        self._turns = count()
+        self._watched, self._lifeline = multiprocessing.Pipe(duplex=False)
+
+    def size(self) -> int:
+        return len(self._unfinished)
+
+    def choose_worker(self) -> int:
+        return next(self._turns) % self.size()
+
+    def submit(
+        self, function: Callable[[Item], Result], item: Item, worker: int | None = None
+    ) -> Callable[[], Result]:
+        for futures in self._unfinished:
+            futures[:] = [future for future in futures if not future.done()]
+        if worker is None:
+            worker = min(range(self.size()), key=lambda index: len(self._unfinished[index]))
+        if worker not in self._executors:
+            # Not forked: this process has threads, the solver's among them.
+            context = multiprocessing.get_context("spawn")
+            self._executors[worker] = ProcessPoolExecutor(1, context, _serve, (self._watched,))
+        with _deaths_explained(), _interrupts_held():
+            future = self._executors[worker].submit(function, item)
+        self._unfinished[worker].append(future)
+        return _deaths_explained()(lambda: future.result())
+
+    def close(self) -> None:
+        self._lifeline.close()
+        for executor in self._executors.values():
+            executor.shutdown()
+        self._watched.close()
+
+
+class ClusterPool:
+    """The workers of a Dask scheduler, which runs a call again if its worker dies."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise EdgesteerError("--cluster needs Dask: pip install 'edgesteer[cluster]'") from None
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        self._address, self._turns = address, count()
+        try:
+            self._client = distributed.Client(
+                address, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (ValueError, TypeError):
+            cause = f"{address!r} is not a scheduler's address, such as tcp://127.0.0.1:8786"
+            raise InputError(cause, place="--cluster") from None
+        except (OSError, RuntimeError):
+            raise EdgesteerError(f"no Dask scheduler answers at {address}") from None
+        try:
+            self._size = sum(self._threads().values())
+            self._check_installation()
+        except BaseException:
+            self.close()
+            raise
+
+    def size(self) -> int:
+        return self._size
+
+    def choose_worker(self) -> str:
+        with self._failures_explained():
+            addresses = sorted(self._threads())
+        return addresses[next(self._turns) % len(addresses)]
+
+    def submit(
+        self, function: Callable[[Item], Result], item: Item, worker: str | None = None
+    ) -> Callable[[], Result]:
+        with self._failures_explained():
+            future = self._client.submit(
+                _Call(function, item), key="edgesteer-" + os.urandom(16).hex(), workers=worker
+            )
+
+        @self._failures_explained()
+        def wait() -> Result:
+            while True:
+                with suppress(TimeoutError):
+                    result: Result = future.result(timeout=1)
+                    return result
+                # Dask would wait for ever for a named worker to return, or for any to join.
+                if worker not in (None, *self._threads()):
+                    future.cancel()
+                    raise WorkerLostError(f"the worker at {worker} has gone")
+
+        return wait
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _threads(self) -> dict[str, int]:
+        try:
+            self._client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
+        except TimeoutError:
+            raise EdgesteerError(
+                f"the scheduler at {self._address} has had no workers for {_WORKER_WAIT_SECONDS} s"
+            ) from None
+        return dict(self._client.nthreads()) or self._threads()
+
+    def _check_installation(self) -> None:
+        # Nested, so that it travels by value to where this module may be missing.
+        def installed() -> bool:
+            from importlib.util import find_spec
+
+            return find_spec("te_core") is not None
+
+        found = self._client.run(installed, on_error="ignore")
+        found[self._address] = self._client.run_on_scheduler(installed)
+        if missing := sorted(address for address, present in found.items() if not present):
+            raise EdgesteerError(f"Edgesteer is not installed at {', '.join(missing)}")
+
+    @contextmanager
+    def _failures_explained(self) -> Iterator[None]:
+        from distributed import KilledWorker
+        from distributed.client import ClosedClientError, FutureCancelledError
+
+        try:
+            yield
+        except KilledWorker:
+            raise EdgesteerError("one piece of work ended several workers in turn") from None
+        except (OSError, CancelledError, ClosedClientError, FutureCancelledError):
+            raise EdgesteerError(f"lost the Dask scheduler at {self._address}") from None
+
+
+class _Call:
+    """Hides an argument from Dask, which would take tuples for tasks and strings for keys."""
+
+    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
+        self._function, self._item = function, item
+
+    def __call__(self) -> Any:
+        return self._function(self._item)
+
+
+def _serve(watched: Connection) -> None:
+    def end_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            watched.recv()
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+@contextmanager
+def _deaths_explained() -> Iterator[None]:
+    try:
+        yield
+    except BrokenProcessPool:
+        raise EdgesteerError("a worker process died; if memory ran out, lower --jobs") from None
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A process started in this block inherits the mask, so Ctrl-C cannot hit its imports."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    previous = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous)
