@@ -1,0 +1,163 @@
+"""A node's table as OpenFlow rules."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+from zlib import crc32
+
+from te_core.addressing import gateway_mac
+from te_core.dataplane.pipeline import ROUTE_TABLE, pipeline_for
+from te_core.dataplane.rules import (
+    FAILOVER_GROUPS,
+    METERS,
+    SELECT_GROUPS,
+    VLAN_PRESENT,
+    Action,
+    Bucket,
+    Flow,
+    FlowKey,
+    Group,
+    Meter,
+    RuleSet,
+)
+from te_core.dataplane.tables import (
+    DETOUR_TAGS,
+    FOLLOW_SPLITS,
+    HERE,
+    INGRESS,
+    UNTAGGED,
+    Entry,
+    Hop,
+    Key,
+    Table,
+)
+from te_core.network import Network
+
+_DECREMENT_TTL, _PUSH, _POP = Action("dec_ttl"), Action("push_vlan"), Action("pop_vlan")
+# Left to itself, Open vSwitch lets a whole second's traffic through a new meter.
+_BURST_SECONDS, _MIN_BURST_KBIT = 0.1, 32
+
+
+class Features(NamedTuple):
+    """What a switch can do beyond plain OpenFlow 1.3."""
+
+    #: A hash of its own for select groups, so that splits in a row are independent.
+    hash_basis: bool = False
+    #: Clearing the input port, without which a packet cannot leave the way it came.
+    hairpin: bool = False
+
+
+class Compiler:
+    """Compiles one node's tables."""
+
+    def __init__(self, network: Network, node: int, features: Features) -> None:
+        self._network = network
+        self._node = node
+        self._pipeline = pipeline_for(network)
+        self._fixed_flows = self._pipeline.fixed_flows(node)
+        self._hairpin = (Action("in_port", 0),) if features.hairpin else ()
+        dpid = network.nodes[node].dpid
+        self._basis = crc32(dpid.to_bytes(8)) if features.hash_basis else None
+
+    def compile(
+        self, table: Table, held: RuleSet, extra_flows: Mapping[FlowKey, Flow] | None = None
+    ) -> RuleSet:
+        """The rules for `table`. Select groups keep the ids that they have in `held`."""
+        flows = {**self._fixed_flows, **(extra_flows or {})}
+        groups = self._failover_groups(table)
+        meters = {METERS[node]: _meter(rate) for node, rate in table.limits.items()}
+        ids = _GroupIds(held, (number for number in SELECT_GROUPS if number not in held.groups))
+        # Every destination has an ingress flow, for its counter.
+        counted = {Key(node, INGRESS): FOLLOW_SPLITS for node in range(len(self._network.nodes))}
+        for key, entry in {**counted, **table.entries}.items():
+            flow_keys = self._pipeline.flow_keys(key)
+            flow = self._plain_flow(key, entry)
+            if flow is None:
+                number = ids.take(flow_keys[0], groups)
+                groups[number] = self._select_group(key, entry)
+                flow = self._send(Action("group", number))
+            if key.tag == INGRESS and key.destination in table.limits:
+                flow = flow._replace(meter=METERS[key.destination])
+            for flow_key in flow_keys:
+                flows[flow_key] = flow
+        return RuleSet(flows, groups, meters)
+
+    def _plain_flow(self, key: Key, entry: Entry) -> Flow | None:
+        """The flow for an entry that needs no select group."""
+        if not entry:
+            if key.tag in DETOUR_TAGS:
+                return Flow((_POP,), goto=ROUTE_TABLE)
+            node = self._network.nodes[self._node]
+            untag = () if key.tag == UNTAGGED else (_POP,)
+            addresses = Action("eth_src", gateway_mac(node)), Action("eth_dst", node.host_mac)
+            return self._send(*untag, *addresses, Action("output", node.host_port))
+        hop = entry[0]
+        if key.tag in DETOUR_TAGS:
+            # A detour has no backup of its own: two of them could pass a packet back and forth.
+            return Flow((*self._hairpin, Action("output", self._port(hop.link))))
+        if stays := [hop for hop in entry if hop.link == HERE]:
+            return Flow(_tagging(key, stays[0]), goto=ROUTE_TABLE)
+        if len(entry) == 1 and key.tag != INGRESS:
+            return self._send(self._protected(hop))
+        return None
+
+    def _send(self, *actions: Action) -> Flow:
+        return Flow((_DECREMENT_TTL, *self._hairpin, *actions))
+
+    def _select_group(self, key: Key, entry: Entry) -> Group:
+        hops = set(entry)
+        # With several links, the slots of a dead one go to the others. Else there is the detour.
+        several = len({hop.link for hop in hops}) > 1
+        buckets = {}
+        for hop in hops:
+            port = self._port(hop.link)
+            leave = Action("output", port) if several else self._protected(hop)
+            buckets[hop] = Bucket((*_tagging(key, hop), leave), port if several else None)
+        return Group("select", tuple(buckets[hop] for hop in entry), self._basis)
+
+    def _failover_groups(self, table: Table) -> dict[int, Group]:
+        """For each link, one group for untagged packets and one for tagged."""
+        groups = {}
+        for link in self._network.outgoing[self._node]:
+            port = self._port(link)
+            key = Key(int(self._network.heads[link]), DETOUR_TAGS.start + link)
+            for tag, push in ((UNTAGGED, (_PUSH,)), (1, ())):
+                buckets = [Bucket((Action("output", port),), port)]
+                for hop in table.entries.get(key, ())[:1]:
+                    spare = self._port(hop.link)
+                    buckets.append(Bucket((*push, _set_tag(hop), Action("output", spare)), spare))
+                groups[self._protected(Hop(link, tag)).value] = Group("failover", tuple(buckets))
+        return groups
+
+    def _protected(self, hop: Hop) -> Action:
+        return Action("group", FAILOVER_GROUPS[2 * self._port(hop.link) + (hop.tag != UNTAGGED)])
+
+    def _port(self, link: int) -> int:
+        return self._network.links[link].source_port
+
+
+@dataclass
+class _GroupIds:
+    """Ids follow the flows that use them, so editing the network file never swaps two groups."""
+
+    held: RuleSet
+    spare: Iterator[int]
+
+    def take(self, flow_key: FlowKey, taken: Mapping[int, Group]) -> int:
+        for kind, number in self.held.flows.get(flow_key, Flow()).actions:
+            if kind == "group" and number in SELECT_GROUPS and number not in taken:
+                return int(number)
+        return next(self.spare)
+
+
+def _tagging(key: Key, hop: Hop) -> tuple[Action, ...]:
+    return (_PUSH, _set_tag(hop)) if key.tag == INGRESS and hop.tag != UNTAGGED else ()
+
+
+def _set_tag(hop: Hop) -> Action:
+    return Action("vlan_vid", hop.tag | VLAN_PRESENT)
+
+
+def _meter(rate: float) -> Meter:
+    kbps = min(round(rate / 1e3), 0xFFFF_FFFF)
+    return Meter(kbps, max(round(kbps * _BURST_SECONDS), _MIN_BURST_KBIT))

@@ -1,0 +1,58 @@
+"""Tagged ways round a failed link.
+
+A detour ends at the link's far end, where the packet would have gone anyway. So it is loop-free
+against any loop-free plan, also in mid-update, and it never changes when a plan does.
+"""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any
+
+import networkx as nx
+
+from te_core.dataplane.tables import DETOUR_TAGS
+from te_core.network import Network
+
+
+@lru_cache(maxsize=4)
+def detours(network: Network) -> dict[int, tuple[int, ...]]:
+    """For each link that has one, the shortest path between its ends that avoids it."""
+    graph = nx.MultiDiGraph()
+    ends = list(zip(network.tails.tolist(), network.heads.tolist(), strict=True))
+    for index in protectable_links(network):
+        graph.add_edge(*ends[index], key=index)
+    found = {}
+    for index in protectable_links(network):
+        if index < len(DETOUR_TAGS) and (path := _way_round(network, graph, index, *ends[index])):
+            found[index] = path
+    return found
+
+
+def protectable_links(network: Network) -> list[int]:
+    """The links that are up, less those of providers, whose routing is not ours to change."""
+    routers = {node.name for node in network.nodes if node.role == "router"}
+    return [
+        index
+        for index, link in enumerate(network.links)
+        if link.up and link.source in routers and link.target in routers
+    ]
+
+
+def _way_round(
+    network: Network, graph: nx.MultiDiGraph, failed: int, start: int, end: int
+) -> tuple[int, ...]:
+    def lightest(parallel: Mapping[int, Any]) -> int | None:
+        working = (link for link in parallel if link != failed)
+        return min(working, key=lambda link: network.links[link].weight, default=None)
+
+    def cost(tail: int, _head: int, parallel: Mapping[int, Any]) -> float | None:
+        link = lightest(parallel) if tail == start or network.transit[tail] else None
+        return None if link is None else network.links[link].weight
+
+    try:
+        _, nodes = nx.bidirectional_dijkstra(graph, start, end, weight=cost)
+    except nx.NetworkXNoPath:
+        return ()
+    links = (lightest(graph[tail][head]) for tail, head in pairwise(nodes))
+    return tuple(link for link in links if link is not None)

@@ -1,0 +1,246 @@
+"""Brings devices from what they hold to what they should hold, one safe step at a time."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from te_core.dataplane.ordering import in_use, safe_changes
+from te_core.dataplane.tables import (
+    FOLLOW_SPLITS,
+    INGRESS,
+    Entry,
+    Key,
+    State,
+    Table,
+    either,
+    starts_detour,
+)
+from te_core.network import Network
+
+SyncState = Literal["absent", "lost", "updating", "synced"]
+
+
+class _Diff(NamedTuple):
+    changes: list[Key]
+    surplus: list[Key]
+
+
+@dataclass
+class _Device:
+    table: Table | None = None
+    reachable: bool = False
+    #: Rules that a table does not show may be wrong, so a write is due in any case.
+    unchecked: bool = False
+    #: A write that is unconfirmed, or whose fate is unknown.
+    writing: Table | None = None
+    #: The table before the last write, which may go on forwarding until `settles_at`.
+    fading: Table | None = None
+    settles_at: float = 0.0
+    #: Caches: all that the device may be doing, and how it differs from the target.
+    possible: Mapping[Key, Entry] | None = None
+    doubtful: Collection[Key] = ()
+    diff: _Diff | None = None
+
+    @property
+    def idle(self) -> bool:
+        return self.reachable and self.writing is None and self.fading is None
+
+
+class Reconciler:
+    """A state machine without I/O. Its driver reports what devices hold, and writes what it says.
+
+    Each step is worked out afresh from what the devices may be doing. So a first start, a new
+    plan, a reconnection and a restart are all the same case, and any of them can interrupt
+    another. A device that cannot be written to holds back only the changes that depend on it.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        *,
+        settle: float = 0.0,
+        drain: float = 0.0,
+        unmanaged: Collection[int] = (),
+    ) -> None:
+        """`settle` is how long an old entry may outlive its confirmed replacement, and `drain`
+        how long an unused entry stays. `unmanaged` nodes follow the target by themselves."""
+        self.settle = settle
+        self.drain = drain
+        self._network = network
+        self._unmanaged = frozenset(unmanaged)
+        self._devices = [_Device() for _ in network.nodes]
+        self._targets: list[Sequence[Table]] = []
+        self._unused_since: dict[State, float] = {}
+
+    def aim(
+        self, network: Network, tables: Sequence[Table], via: Sequence[Sequence[Table]] = ()
+    ) -> None:
+        """Head for `tables`, through each of `via` in turn while all devices keep up."""
+        self._network = network
+        self._targets = [*via, tables]
+        for node in self._unmanaged:
+            self._devices[node] = _Device(table=tables[node])
+        for device in self._devices:
+            device.diff = None
+
+    def found(self, node: int, table: Table) -> None:
+        """The device was read, and holds `table`."""
+        device = self._devices[node]
+        device.table, device.writing = table, None
+        device.reachable = device.unchecked = True
+        device.possible = device.diff = None
+
+    def written(self, node: int, now: float) -> None:
+        """The device confirmed the table that `step` gave it."""
+        device = self._devices[node]
+        if device.writing is not None:
+            device.fading, device.table, device.writing = device.table, device.writing, None
+            device.settles_at = now + self.settle
+            device.possible = device.diff = None
+
+    def touch(self, node: int) -> None:
+        """Write to the device again, since something that its table does not show has changed."""
+        self._devices[node].unchecked = True
+
+    def lost(self, node: int) -> None:
+        """The device is out of reach, or a write failed. It is left alone until `found`."""
+        self._devices[node].reachable = False
+
+    def held(self, node: int) -> Table | None:
+        """What the device was last known to hold."""
+        return self._devices[node].table
+
+    def state(self, node: int) -> SyncState:
+        device = self._devices[node]
+        if node in self._unmanaged:
+            return "synced"
+        if not device.reachable:
+            return "absent" if device.table is None else "lost"
+        return "synced" if len(self._targets) == 1 and self._arrived(node) else "updating"
+
+    @property
+    def synced(self) -> bool:
+        """Whether every device has confirmed the target. Unused entries may still be draining."""
+        return all(self.state(node) == "synced" for node in range(len(self._devices)))
+
+    def next_deadline(self) -> float | None:
+        """When `step` may have more to do although no device has reported anything."""
+        times = [device.settles_at for device in self._devices if device.fading is not None]
+        times += [
+            since + self.drain
+            for (node, _), since in self._unused_since.items()
+            if self._devices[node].idle
+        ]
+        return min(times, default=None)
+
+    def step(self, now: float) -> dict[int, Table]:
+        """The tables to write now. Each must be answered with `written` or `lost`."""
+        for device in self._devices:
+            if device.fading is not None and now >= device.settles_at:
+                device.fading = device.possible = None
+        if not self._targets:
+            return {}
+        while not (writes := self._next_writes(now)) and self._pass_waypoint():
+            pass
+        for node, table in writes.items():
+            device = self._devices[node]
+            device.writing, device.unchecked, device.possible = table, False, None
+        return writes
+
+    def _pass_waypoint(self) -> bool:
+        # With nothing to write and nothing under way, the waypoint is reached or out of reach.
+        busy = any(device.reachable and not device.idle for device in self._devices)
+        if busy or len(self._targets) == 1:
+            return False
+        self.aim(self._network, self._targets[-1], self._targets[1:-1])
+        return True
+
+    def _arrived(self, node: int) -> bool:
+        device, target = self._devices[node], self._targets[0][node]
+        limited = device.table is not None and device.table.limits == target.limits
+        return limited and not (device.unchecked or device.writing or self._diff(node).changes)
+
+    def _next_writes(self, now: float) -> dict[int, Table]:
+        target = self._targets[0]
+        idle = [node for node, device in enumerate(self._devices) if device.idle]
+        held = [self._possible(device) for device in self._devices]
+        doubtful = {(n, key) for n, device in enumerate(self._devices) for key in device.doubtful}
+        changes = safe_changes(self._network, held, self._wanted_changes(idle), doubtful)
+        changes += self._drained(held, now)
+        keys: dict[int, list[Key]] = {
+            node: []
+            for node in idle
+            if self._devices[node].unchecked or self._table(node).limits != target[node].limits
+        }
+        for node, key in changes:
+            keys.setdefault(node, []).append(key)
+        writes = {}
+        for node, changed in keys.items():
+            entries = dict(self._table(node).entries)
+            for key in changed:
+                if key in target[node].entries:
+                    entries[key] = target[node].entries[key]
+                else:
+                    del entries[key]
+            writes[node] = Table(entries, target[node].limits)
+        return writes
+
+    def _wanted_changes(self, nodes: list[int]) -> Iterator[tuple[State, Entry]]:
+        for node in nodes:
+            wanted = self._targets[0][node].entries
+            for key in self._diff(node).changes:
+                yield (node, key), wanted.get(key, FOLLOW_SPLITS if key.tag == INGRESS else ())
+
+    def _drained(self, held: Sequence[Mapping[Key, Entry] | None], now: float) -> list[State]:
+        """The surplus entries that nothing has led to for the drain time."""
+        surplus = {
+            (node, key)
+            for node, device in enumerate(self._devices)
+            if device.reachable
+            for key in self._diff(node).surplus
+        }
+        # Tags in use by a device that was never read are unknown, so nothing is safe to remove.
+        if not surplus or None in held:
+            self._unused_since = {}
+            return []
+        destinations = {key.destination for _, key in surplus}
+        others = (
+            (node, key)
+            for node, entries in enumerate(held)
+            for key in entries or ()
+            if key.destination in destinations and (node, key) not in surplus
+        )
+        unused = surplus - in_use(self._network, held, others)
+        self._unused_since = {state: self._unused_since.get(state, now) for state in unused}
+        return sorted(
+            state
+            for state, since in self._unused_since.items()
+            if now >= since + self.drain and self._devices[state[0]].idle
+        )
+
+    def _diff(self, node: int) -> _Diff:
+        device = self._devices[node]
+        if device.diff is None:
+            held, wanted = self._table(node).entries, self._targets[0][node].entries
+            device.diff = _Diff([key for key in wanted if held.get(key) != wanted[key]], [])
+            for key in sorted(held.keys() - wanted.keys()):
+                # Packets start at these entries, so waiting for them to fall unused is in vain.
+                starts = key.tag == INGRESS or starts_detour(self._network, (node, key))
+                (device.diff.changes if starts else device.diff.surplus).append(key)
+        return device.diff
+
+    def _table(self, node: int) -> Table:
+        return self._devices[node].table or Table()
+
+    @staticmethod
+    def _possible(device: _Device) -> Mapping[Key, Entry] | None:
+        if device.possible is None and device.table is not None:
+            entries = device.table.entries
+            other = (device.writing or device.fading or device.table).entries
+            device.possible, device.doubtful = entries, ()
+            if other is not entries:
+                device.doubtful = entries.keys() ^ other.keys()
+                device.possible = {
+                    key: either(entries.get(key), other.get(key)) for key in {**entries, **other}
+                }
+        return device.possible

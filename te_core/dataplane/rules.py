@@ -1,0 +1,131 @@
+"""OpenFlow rules as plain values, and the ordered difference between two sets of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+#: Only flows with this cookie, and groups and meters with these ids, are read or touched.
+COOKIE = 0xED6E_57EE_0000_0001
+SELECT_GROUPS = range(0xED00_0000, 0xED10_0000)
+FAILOVER_GROUPS = range(0xED10_0000, 0xED20_0000)
+METERS = range(40_000, 50_000)
+
+CONTROLLER_PORT = 0xFFFF_FFFD
+#: Set in `vlan_vid` on every tagged frame.
+VLAN_PRESENT = 0x1000
+
+
+class Action(NamedTuple):
+    """`output`, `group`, `push_vlan`, `pop_vlan`, `dec_ttl`, or the name of a field to set."""
+
+    kind: str
+    value: Any = None
+
+
+class FlowKey(NamedTuple):
+    """What identifies a flow. `match` holds sorted (field, value) pairs, with prefixes as text."""
+
+    table: int
+    priority: int
+    match: tuple[tuple[str, Any], ...]
+
+    @classmethod
+    def of(cls, table: int, priority: int, **match: Any) -> "FlowKey":
+        return cls(table, priority, tuple(sorted(match.items())))
+
+
+class Flow(NamedTuple):
+    actions: tuple[Action, ...] = ()
+    goto: int | None = None
+    meter: int | None = None
+
+
+class Bucket(NamedTuple):
+    actions: tuple[Action, ...]
+    watch_port: int | None = None
+
+
+class Group(NamedTuple):
+    """Every bucket of a select group has the weight one. `hash_basis` needs OpenFlow 1.5."""
+
+    kind: Literal["select", "failover", "other"]
+    buckets: tuple[Bucket, ...]
+    hash_basis: int | None = None
+
+
+class Meter(NamedTuple):
+    kbps: int
+    burst_kbit: int
+
+
+@dataclass(frozen=True)
+class RuleSet:
+    flows: Mapping[FlowKey, Flow] = field(default_factory=dict)
+    groups: Mapping[int, Group] = field(default_factory=dict)
+    meters: Mapping[int, Meter] = field(default_factory=dict)
+
+
+class Modification(NamedTuple):
+    """One message to a switch. `key` is a flow's key, or the id of a group or a meter."""
+
+    command: Literal["add", "modify", "delete"]
+    key: Any
+    rule: Flow | Group | Meter
+
+
+#: Modifications that a switch may apply in any order. A barrier must follow each batch.
+Batch = list[Modification]
+
+
+class Difference(NamedTuple):
+    """`removals` may be sent only once `additions` are confirmed without error.
+
+    Deleting a group or meter also deletes the flows that use it, so a flow that failed to move
+    off one would be lost.
+    """
+
+    additions: list[Batch]
+    removals: list[Batch]
+
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.additions + self.removals))
+
+
+def difference(held: RuleSet, wanted: RuleSet) -> Difference:
+    """The modifications from `held` to `wanted`, with nothing used before it exists."""
+    groups = _changed(held.groups, wanted.groups)
+    spent_groups = _spent(held.groups, wanted.groups)
+    flows = _changed(held.flows, wanted.flows)
+    # A flow may send packets on to a later table, so later tables are filled first.
+    tables = sorted({change.key.table for change in flows}, reverse=True)
+    additions = [
+        _changed(held.meters, wanted.meters) + _within(FAILOVER_GROUPS, groups),
+        _within(SELECT_GROUPS, groups),
+        *([change for change in flows if change.key.table == table] for table in tables),
+    ]
+    removals = [
+        _spent(held.flows, wanted.flows),
+        _within(SELECT_GROUPS, spent_groups),
+        _within(FAILOVER_GROUPS, spent_groups) + _spent(held.meters, wanted.meters),
+    ]
+    return Difference(list(filter(None, additions)), list(filter(None, removals)))
+
+
+_Rules = Mapping[Any, Flow | Group | Meter]
+
+
+def _changed(held: _Rules, wanted: _Rules) -> Batch:
+    return [
+        Modification("modify" if key in held else "add", key, rule)
+        for key, rule in wanted.items()
+        if held.get(key) != rule
+    ]
+
+
+def _spent(held: _Rules, wanted: _Rules) -> Batch:
+    return [Modification("delete", key, rule) for key, rule in held.items() if key not in wanted]
+
+
+def _within(ids: range, batch: Batch) -> Batch:
+    return [change for change in batch if change.key in ids]

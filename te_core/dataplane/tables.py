@@ -1,0 +1,69 @@
+"""Forwarding tables: what a device does with a packet, in terms that every driver shares."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from te_core.network import Network
+from te_core.plan import PIN_TAGS
+
+SLOTS = 64
+
+UNTAGGED = 0
+#: The "tag" of the entry that traffic from a node's own host meets first.
+INGRESS = -1
+#: The detour round link `i` has the tag `DETOUR_TAGS[i]`.
+DETOUR_TAGS = range(PIN_TAGS.stop, 4095)
+#: The "link" of a hop that stays in the node, to be looked up again with the hop's tag.
+HERE = -1
+
+
+class Key(NamedTuple):
+    destination: int
+    tag: int = UNTAGGED
+
+
+class Hop(NamedTuple):
+    """A link, and the tag that the packet carries on it."""
+
+    link: int
+    tag: int = UNTAGGED
+
+
+#: One hop for each hash slot, or a single hop for all traffic, or none at the destination.
+Entry = tuple[Hop, ...]
+#: A packet's situation: the node that it is at, and the entry that it meets there.
+State = tuple[int, Key]
+
+#: What a missing ingress entry does.
+FOLLOW_SPLITS: Entry = (Hop(HERE),)
+
+
+@dataclass(frozen=True)
+class Table:
+    """One node's entries, and the bit/s that its host may send to each limited destination."""
+
+    entries: Mapping[Key, Entry] = field(default_factory=dict)
+    limits: Mapping[int, float] = field(default_factory=dict)
+
+
+def next_states(network: Network, state: State, entry: Entry) -> set[State]:
+    """Where `entry` can send a packet that is in `state`."""
+    node, key = state
+    return {
+        (node if link == HERE else int(network.heads[link]), Key(key.destination, tag))
+        for link, tag in set(entry)
+    }
+
+
+def either(one: Entry | None, other: Entry | None) -> Entry:
+    """An entry that can do whatever one of these can."""
+    if one is None or other is None or one == other:
+        return one or other or ()
+    return tuple(sorted({*one, *other}))
+
+
+def starts_detour(network: Network, state: State) -> bool:
+    """Whether this is the entry that takes over when one of the node's own links fails."""
+    node, key = state
+    return key.tag in DETOUR_TAGS and network.tails[key.tag - DETOUR_TAGS.start] == node
