@@ -1,0 +1,169 @@
+"""YAML and JSON as plain values that remember their lines.
+
+Every YAML scalar stays text, so that a node called `NO` or `010` keeps its name. Whoever reads a
+value knows its type.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import yaml
+
+from te_core.errors import InputError
+from te_core.formats import limits
+from te_core.formats.source import Source
+
+Path = tuple[str | int, ...]
+
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
+
+
+@dataclass(frozen=True)
+class Document:
+    source: Source
+    data: Any
+    lines: dict[Path, int] = field(default_factory=dict)
+
+    def place(self, path: Path) -> str | None:
+        """The line of the value at `path` or of what holds it, or else the path spelt out."""
+        for length in range(len(path), -1, -1):
+            if path[:length] in self.lines:
+                return f"line {self.lines[path[:length]]}"
+        steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in path)
+        return "".join(steps).removeprefix(".") or None
+
+    def error(self, cause: str, path: Path) -> InputError:
+        return self.source.error(cause, self.place(path))
+
+
+def read_yaml(source: Source) -> Document:
+    text = source.text()
+    builder = _Builder(source, yaml.parse(text, _LOADER))
+    try:
+        return builder.document()
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        line = mark.line + 1 if mark else 1
+        cause = f"invalid YAML: {error.problem}"
+        if error.context and error.context_mark and error.context_mark.line + 1 != line:
+            cause += f" ({error.context} from line {error.context_mark.line + 1})"
+        if any(re.match(r" *\t", row) for row in text.split("\n")[line - 1 : line]):
+            cause = "YAML is indented with spaces, not tabs"
+        raise source.error(cause, line) from None
+    except (yaml.YAMLError, UnicodeError) as error:
+        raise source.error(f"invalid YAML: {str(error).splitlines()[0]}") from None
+
+
+def read_json(source: Source) -> Document:
+    """Numbers stay text, as in YAML."""
+
+    def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        result: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in result:
+                raise source.error(f"the key {key!r} is given twice in one object")
+            result[key] = value
+        return result
+
+    text = source.text()
+    try:
+        data = json.loads(
+            text, object_pairs_hook=mapping, parse_int=str, parse_float=str, parse_constant=str
+        )
+        _check_depth(data)
+        if _SURROGATE_ESCAPE.search(text):
+            json.dumps(data, ensure_ascii=False).encode()
+    except json.JSONDecodeError as error:
+        raise source.error(f"invalid JSON: {error.msg}", error.lineno) from None
+    except RecursionError:
+        raise source.error(f"nests deeper than {limits.DEPTH} levels") from None
+    except UnicodeError:
+        raise source.error("a \\u escape holds half of a character") from None
+    return Document(source, data)
+
+
+def _check_depth(data: Any) -> None:
+    level = [data]
+    for _ in range(limits.DEPTH + 1):
+        holders = (v.values() if type(v) is dict else v for v in level if type(v) in (dict, list))
+        level = [value for values in holders for value in values]
+    if level:
+        raise RecursionError
+
+
+class _Builder:
+    """Builds values from parser events, which bounds depth and size before any harm is done."""
+
+    def __init__(self, source: Source, events: Iterator[Any]) -> None:
+        self._source, self._events = source, events
+        self._lines: dict[Path, int] = {}
+        self._anchors: dict[str, tuple[Any, int]] = {}
+        self._size = 0
+
+    def document(self) -> Document:
+        data = None
+        for event in self._events:
+            if isinstance(event, yaml.DocumentStartEvent):
+                value = self._value(next(self._events), ())
+                if data is not None and value is not None:
+                    raise self._error("a second YAML document starts here", event)
+                data = data if value is None else value
+        return Document(self._source, data, self._lines)
+
+    def _value(self, event: Any, path: Path) -> Any:
+        if len(path) > limits.DEPTH:
+            raise self._error(f"nests deeper than {limits.DEPTH} levels", event)
+        self._lines.setdefault(path, event.start_mark.line + 1)
+        size_before = self._size
+        value: Any
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise self._error(f"no anchor &{event.anchor} is complete before here", event)
+            value, size = self._anchors[event.anchor]
+            self._grow(size, event)
+            return value
+        self._grow(1, event)
+        if isinstance(event, yaml.ScalarEvent):
+            value = event.value if event.value or event.style else None
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = []
+            while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
+                value.append(self._value(item, (*path, len(value))))
+        else:
+            value = self._mapping(path)
+        if event.anchor:
+            self._anchors[event.anchor] = value, self._size - size_before
+        return value
+
+    def _mapping(self, path: Path) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            key = self._value(event, (*path, -1))
+            if not isinstance(key, str):
+                raise self._error("a key must be text", event)
+            if key in own:
+                first = self._lines[*path, key]
+                raise self._error(f"{key!r} is given twice, first on line {first}", event)
+            self._lines[*path, key] = event.start_mark.line + 1
+            value = self._value(next(self._events), (*path, key))
+            if key != "<<" or getattr(event, "style", None):
+                own[key] = value
+                continue
+            for inherited in value if isinstance(value, list) else [value]:
+                if not isinstance(inherited, dict):
+                    raise self._error("<< merges mappings only", event)
+                merged = inherited | merged
+        return merged | own
+
+    def _grow(self, size: int, event: Any) -> None:
+        self._size += size
+        if self._size > limits.VALUES:
+            raise self._error(f"holds more than {limits.VALUES:,} values", event)
+
+    def _error(self, cause: str, event: Any) -> InputError:
+        return self._source.error(cause, int(event.start_mark.line) + 1)

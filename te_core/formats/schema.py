@@ -1,0 +1,142 @@
+"""What the network file may say. A key that is left out is None, and takes its default later."""
+
+import re
+from ipaddress import ip_network
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from te_core.elements import MAX_PORT, Prefix, Role
+from te_core.errors import unknown
+from te_core.units import parse_duration, parse_rate
+
+VERSION = 1
+NULLS = (None, "~", "null", "Null", "NULL")
+_NAMING_KEYS = ("name", "from", "to", "id")
+# Open vSwitch and most controllers print a dpid as sixteen hex digits.
+_HEX_DPID = re.compile(r"0x[0-9a-f]+|[0-9a-f]{16}|[0-9a-f]{2}(:[0-9a-f]{2}){7}", re.I)
+
+
+def _dpid(value: Any) -> Any:
+    if isinstance(value, str) and _HEX_DPID.fullmatch(value):
+        return int(value.replace(":", ""), 16)
+    return value
+
+
+def _share(value: Any) -> Any:
+    if isinstance(value, str) and value.endswith("%"):
+        try:
+            return float(value[:-1].strip() + "e-2")
+        except ValueError:
+            pass
+    return value
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _prefix(value: Any) -> Prefix:
+    try:
+        prefix = ip_network(str(value), strict=False)
+    except ValueError:
+        raise ValueError(f"{value!r} is not a prefix such as 10.0.1.0/24 or fd00::/64") from None
+    try:
+        return ip_network(str(value))
+    except ValueError:
+        raise ValueError(f"{value} has host bits set; did you mean {prefix}?") from None
+
+
+Name = Annotated[str, Field(min_length=1)]
+Port = Annotated[int, Field(ge=1, le=MAX_PORT)]
+Mac = Annotated[str, BeforeValidator(lambda value: str(value).lower().replace("-", ":"))]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if data in NULLS:
+            return {}
+        if not isinstance(data, dict):
+            raise ValueError("expected keys and values, such as `key: value`")
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in data:
+            if key not in known:
+                raise UnknownKey(key, known)
+        return {
+            key: value
+            for key, value in data.items()
+            if value not in NULLS or (value is not None and key in _NAMING_KEYS)
+        }
+
+    def given(self) -> dict[str, Any]:
+        """The values that the file states."""
+        return {name: getattr(self, name) for name in self.model_fields_set}
+
+
+class UnknownKey(ValueError):
+    def __init__(self, key: str, known: list[str]) -> None:
+        super().__init__(unknown("key", key, known))
+        self.key = key
+
+
+class NodeDefaults(Section):
+    controlled: bool | None = None
+    transit: bool | None = None
+    border: bool | None = None
+    role: Role | None = None
+    host_port: Port | None = None
+
+
+class NodeEntry(NodeDefaults):
+    name: Name
+    prefixes: Annotated[
+        tuple[Annotated[Prefix, BeforeValidator(_prefix)], ...], BeforeValidator(_listed)
+    ] = ()
+    dpid: Annotated[int, Field(gt=0, lt=1 << 64), BeforeValidator(_dpid)] | None = None
+    host_mac: Mac | None = None
+    position: tuple[float, float] | None = None
+
+
+class LinkValues(Section):
+    capacity: Annotated[float, Field(gt=0), BeforeValidator(lambda v: parse_rate(v))] | None = None
+    weight: Annotated[float, Field(gt=0)] | None = None
+    delay: Annotated[float, BeforeValidator(lambda v: parse_duration(v))] | None = None
+    loss: Annotated[float, Field(ge=0, le=1), BeforeValidator(_share)] | None = None
+    risk_groups: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
+    up: bool | None = None
+
+
+class LinkDefaults(LinkValues):
+    one_way: bool | None = None
+
+
+class Reverse(LinkValues):
+    id: Name | None = None
+
+
+class LinkEntry(LinkDefaults):
+    source: Name = Field(alias="from")
+    target: Name = Field(alias="to")
+    id: Name | None = None
+    source_port: Port | None = Field(None, alias="from_port")
+    target_port: Port | None = Field(None, alias="to_port")
+    reverse: Reverse | None = None
+
+
+class Defaults(Section):
+    node: NodeDefaults = NodeDefaults()
+    link: LinkDefaults = LinkDefaults()
+
+
+class Header(Section):
+    """The top level. Nodes and links have short forms, so each is checked on its own."""
+
+    version: Any = None
+    name: str = ""
+    defaults: Defaults = Defaults()
+    nodes: Any = None
+    links: Any = None

@@ -1,0 +1,221 @@
+"""The one place where files are opened, decompressed and decoded."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import os
+import re
+import stat
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import IO, Any
+
+from te_core.errors import InputError
+from te_core.formats import limits
+from te_core.formats.options import Settings, Warn
+
+_HEAD_BYTES = 1 << 16
+_DECOMPRESSORS: list[tuple[re.Pattern[bytes], Callable[[IO[bytes]], Any]]] = [
+    (re.compile(rb"\x1f\x8b"), gzip.open),
+    (re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P)"), bz2.open),
+    (re.compile(rb"\xfd7zXZ\x00"), lzma.open),
+]
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_DECLARED = re.compile(rb"\s*<\?xml[^>]{0,200}encoding\s*=\s*[\"']([\w.-]+)")
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_END_MARKS = "\ufeff\x1a"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A named input that can be read any number of times, and where to report about it."""
+
+    name: str
+    open_stored: Callable[[], IO[bytes]]
+    settings: Settings
+    report: Warn
+
+    @classmethod
+    def of_path(cls, path: str, settings: Settings, report: Warn) -> "Source":
+        source = cls(path, partial(_open_binary, path), settings, report)
+        with source.reading():
+            if stat.S_ISREG(os.stat(path).st_mode) or os.path.isdir(path):
+                return source
+        # A pipe can be read only once.
+        return source.with_content(path, source.content())
+
+    def with_content(self, name: str, content: bytes) -> "Source":
+        return Source(name, partial(io.BytesIO, content), self.settings, self.report)
+
+    def warn(self, message: str) -> None:
+        self.report(f"{self.name}: {message}")
+
+    def error(self, cause: str, place: int | str | None = None) -> InputError:
+        """An error in this file, at a line number or a described place."""
+        return InputError(cause, self.name, f"line {place}" if isinstance(place, int) else place)
+
+    @contextmanager
+    def at(self, place: int | str | None) -> Iterator[None]:
+        """Give this file and `place` to errors that name no file yet."""
+        try:
+            yield
+        except InputError as error:
+            if error.file:
+                raise
+            cause = ": ".join(part for part in (error.place, error.cause) if part)
+            raise self.error(cause, place) from None
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Turn what the system and the decompressors raise into messages."""
+        try:
+            yield
+        except _DAMAGE as error:
+            raise self.error(f"the compressed data is damaged or cut short ({error})") from None
+        except OSError as error:
+            raise self.error(error.strerror or f"cannot be read ({error})") from None
+
+    @contextmanager
+    def stream(self) -> Iterator[IO[bytes]]:
+        """The bytes, decompressed."""
+        with self.reading(), ExitStack() as stack:
+            stored: Any = stack.enter_context(self.open_stored())
+            if not hasattr(stored, "peek"):
+                stored = io.BufferedReader(stored)
+            magic = stored.peek(16)
+            for pattern, decompress in _DECOMPRESSORS:
+                if pattern.match(magic):
+                    expanded = stack.enter_context(decompress(stored))
+                    yield io.BufferedReader(_Bounded(expanded, stored, self), _HEAD_BYTES)
+                    return
+            yield stored
+
+    @cached_property
+    def magic(self) -> bytes:
+        """The first bytes, decompressed."""
+        with self.stream() as stream:
+            return stream.read(_HEAD_BYTES)
+
+    @cached_property
+    def head(self) -> str:
+        """The start of the text, for telling formats apart."""
+        text = self.magic.decode(self._encoding, "replace").lstrip(_END_MARKS)
+        return text.replace("\r\n", "\n").replace("\r", "\n")
+
+    def content(self) -> bytes:
+        with self.stream() as stream:
+            return self.bounded(stream)
+
+    def bounded(self, stream: IO[bytes]) -> bytes:
+        """All of `stream`, if it is small enough to hold."""
+        chunks: list[bytes] = []
+        while chunk := stream.read(limits.MIB):
+            if len(chunks) * limits.MIB >= limits.FILE_BYTES:
+                raise self.error(f"holds more than {limits.FILE_BYTES // limits.MIB} MiB")
+            chunks.append(chunk)
+        return b"".join(chunks)
+
+    def text(self) -> str:
+        """The whole text, with `\\n` between lines."""
+        with self._decoding():
+            text = self.content().decode(self._encoding, self._errors)
+        if "\r" in text:
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
+        return self._repaired(text, 1).strip(_END_MARKS)
+
+    def lines(self) -> Iterator[str]:
+        """The lines with their ends, streamed."""
+        with self.stream() as stream, self._decoding():
+            text = io.TextIOWrapper(stream, self._encoding, self._errors)
+            for number, line in enumerate(iter(partial(text.readline, limits.LINE_CHARACTERS), "")):
+                if len(line) >= limits.LINE_CHARACTERS:
+                    cause = f"is longer than {limits.LINE_CHARACTERS:,} characters"
+                    raise self.error(cause, number + 1)
+                yield (line if line.isascii() else self._repaired(line, number + 1)).strip(
+                    _END_MARKS
+                )
+
+    @cached_property
+    def _encoding(self) -> str:
+        start = self.magic[:400]
+        for mark, encoding in _MARKS.items():
+            if start.startswith(mark):
+                return encoding
+        if self.settings.encoding:
+            return self.settings.encoding
+        if start[1::2].count(0) > len(start) / 4 > start[::2].count(0):
+            return "utf-16-le"
+        if start[::2].count(0) > len(start) / 4 > start[1::2].count(0):
+            return "utf-16-be"
+        declared = _DECLARED.match(start)
+        # Bytes that read as ASCII are not UTF-16, whatever an editor left in the declaration.
+        if not declared or declared[1].lower().startswith((b"utf", b"us-ascii", b"ucs")):
+            return "utf-8"
+        with self.at(1):
+            Settings.of({"encoding": declared[1].decode()})
+        return declared[1].decode()
+
+    @property
+    def _errors(self) -> str:
+        guessed = self._encoding == "utf-8" and not self.settings.encoding
+        return "surrogateescape" if guessed else "strict"
+
+    @contextmanager
+    def _decoding(self) -> Iterator[None]:
+        try:
+            yield
+        except UnicodeError:
+            raise self.error(f"is not valid {self._encoding} text; see --encoding") from None
+
+    def _repaired(self, text: str, first_line: int) -> str:
+        """Read what is not UTF-8 in the commonest legacy code page, and say so."""
+        if text.isascii() or not (stray := _UNDECODED.search(text)):
+            return text
+        try:
+            legacy = text.encode("utf-8", "surrogateescape").decode("cp1252")
+        except UnicodeError:
+            cause = "is neither UTF-8 nor Windows-1252; name its code page with --encoding"
+            raise self.error(cause, first_line + text.count("\n", 0, stray.start())) from None
+        self.warn("is not UTF-8, so it is read as Windows-1252 (--encoding names another)")
+        return legacy
+
+
+class _Bounded(io.RawIOBase):
+    """A decompressor's output, cut off when it outgrows its input beyond reason."""
+
+    def __init__(self, expanded: IO[bytes], stored: IO[bytes], source: Source) -> None:
+        self._expanded, self._stored, self._source = expanded, stored, source
+        self._count = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        chunk = self._expanded.read(len(buffer))
+        buffer[: len(chunk)] = chunk
+        self._count += len(chunk)
+        if self._count > limits.FILE_BYTES:
+            if self._count > limits.SERIES_BYTES:
+                raise self._source.error(f"expands past {limits.SERIES_BYTES >> 30} GiB")
+            if self._stored.seekable() and self._count > limits.EXPANSION * self._stored.tell():
+                raise self._source.error(f"expands more than {limits.EXPANSION} times")
+        return len(chunk)
+
+
+def _open_binary(path: str) -> IO[bytes]:
+    return open(path, "rb")

@@ -1,0 +1,150 @@
+"""Writes Edgesteer's own network file, saying only what cannot be derived."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+import yaml
+
+from te_core.elements import Link, Node, complete_links, complete_nodes
+from te_core.errors import InputError
+from te_core.formats.schema import VERSION, LinkDefaults, LinkValues, NodeDefaults
+from te_core.network import Network
+from te_core.units import format_duration, format_rate
+
+Element = TypeVar("Element", Node, Link)
+Values = dict[str, Any]
+
+_KEYS = {"source": "from", "target": "to", "source_port": "from_port", "target_port": "to_port"}
+_SPELLINGS: dict[str, Callable[[Any], Any]] = {
+    "capacity": lambda rate: format_rate(rate, exact=True),
+    "delay": lambda seconds: format_duration(seconds, exact=True),
+    "weight": lambda weight: int(weight) if weight < 1e15 and weight % 1 == 0 else float(weight),
+    "loss": float,
+    "dpid": lambda dpid: int(dpid) if dpid < 1 << 32 else f"{dpid:#018x}",
+    "prefixes": lambda prefixes: [str(prefix) for prefix in prefixes],
+    "position": lambda position: [float(value) for value in position],
+    "risk_groups": list,
+    "reverse": lambda values: _spelt(values),
+    **dict.fromkeys(("controlled", "transit", "border", "up"), bool),
+    **dict.fromkeys(("host_port", "source_port", "target_port"), int),
+}
+
+
+def network_to_yaml(network: Network) -> str:
+    """The text of a network file that loads as a network equal to this one."""
+    nodes = _underived(
+        network.nodes, complete_nodes, {"dpid": 0}, {"prefixes": ()}, {"host_mac": ""}
+    )
+    links = _underived(
+        network.links,
+        lambda links: complete_links(links, network.nodes),
+        {"id": ""},
+        {"source_port": 0, "target_port": 0},
+    )
+    node_rows = [{key: getattr(node, key) for key in _defaults(Node)} for node in nodes]
+    link_rows = list(_link_rows(links, network))
+    node_base, link_base = _defaults(Node), _defaults(Link) | {"one_way": False, "reverse": {}}
+    node_usual = _usual(node_rows, list(NodeDefaults.model_fields), node_base)
+    link_usual = _usual(link_rows, list(LinkDefaults.model_fields), link_base)
+
+    lines = [f"version: {VERSION}"]
+    if network.name:
+        lines.append(f"name: {_flow([network.name])[1:-1]}")
+    if node_usual or link_usual:
+        lines += ["", "defaults:"]
+        usual = {"node": node_usual, "link": link_usual}
+        lines += [f"  {kind}: {_flow(_spelt(values))}" for kind, values in usual.items() if values]
+    lines += ["", "nodes:"]
+    for row in node_rows:
+        values = _spelt(_differing(row, node_base | node_usual))
+        lines.append(f"  - {_flow(values) if len(values) > 1 else _flow([row['name']])[1:-1]}")
+    lines += ["", "links:" if link_rows else "links: []"]
+    lines += [f"  - {_flow(_spelt(_differing(row, link_base | link_usual)))}" for row in link_rows]
+    return "\n".join(lines) + "\n"
+
+
+def _underived(
+    elements: tuple[Element, ...],
+    complete: Callable[[Sequence[Element]], tuple[Element, ...]],
+    *blanks: Values,
+) -> list[Element]:
+    """Blank each group of fields wherever completing the elements would restore it."""
+    kept = list(elements)
+    for blank in blanks:
+        try:
+            bare = [replace(element, **blank) for element in kept]
+            trial = [
+                blanked if all(getattr(derived, k) == getattr(own, k) for k in blank) else own
+                for blanked, derived, own in zip(bare, complete(bare), kept, strict=True)
+            ]
+            if complete(trial) == elements:
+                kept = trial
+        except InputError:
+            continue
+    return kept
+
+
+def _link_rows(links: list[Link], network: Network) -> Iterator[Values]:
+    """One row for a cable whose directions are neighbours in the list, else one for each."""
+    index = 0
+    while index < len(links):
+        link = links[index]
+        row = {key: getattr(link, key) for key in _defaults(Link)}
+        back = links[index + 1] if network.reverse[index] == index + 1 else None
+        if back and (back.source_port, back.target_port) == (link.target_port, link.source_port):
+            values = {key: getattr(back, key) for key in ("id", *LinkValues.model_fields)}
+            yield row | {"one_way": False, "reverse": _differing(values, row | {"id": ""})}
+            index += 2
+        else:
+            yield row | {"one_way": True}
+            index += 1
+
+
+def _defaults(kind: type[Node] | type[Link]) -> Values:
+    return {field.name: field.default for field in fields(kind)}
+
+
+def _usual(rows: list[Values], keys: list[str], base: Values) -> Values:
+    """The values that most rows share, where they are not the default anyway."""
+    usual = {}
+    for key in keys:
+        for value, count in Counter(row[key] for row in rows).most_common(1):
+            if count > max(1, len(rows) / 2):
+                usual[key] = value
+    return _differing(usual, base)
+
+
+def _differing(values: Values, base: Values) -> Values:
+    return {key: value for key, value in values.items() if value != base[key]}
+
+
+def _spelt(values: Values) -> Values:
+    return {
+        _KEYS.get(key, key): _SPELLINGS[key](value) if key in _SPELLINGS else value
+        for key, value in values.items()
+    }
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        # Only double quotes keep line breaks and control characters on one line.
+        style = None if text.isprintable() else '"'
+        return self.represent_scalar("tag:yaml.org,2002:str", str(text), style)
+
+
+_Dumper.add_multi_representer(str, _Dumper.represent_text)
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
+def _flow(value: Any) -> str:
+    text: str = yaml.dump(
+        value,
+        Dumper=_Dumper,
+        default_flow_style=True,
+        sort_keys=False,
+        allow_unicode=True,
+        width=1 << 30,
+    )
+    return text.rstrip("\n")
