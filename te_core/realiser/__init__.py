@@ -1,0 +1,1 @@
+"""Splits as static routes and ACL rules, for routers that cannot split by ratio."""
