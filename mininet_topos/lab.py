@@ -1,0 +1,192 @@
+"""A network of real switches and hosts on this machine."""
+
+import subprocess
+import time
+from collections.abc import Collection, Mapping
+from contextlib import ExitStack, closing
+from typing import Any, Self
+
+from mininet_topos.cables import Cables
+from mininet_topos.counters import Counters, read_counters
+from mininet_topos.errors import LabError, require
+from mininet_topos.hosts import Host
+from mininet_topos.namespace import Argument, Namespace
+from mininet_topos.openvswitch import PROGRAMS, PROTOCOLS, Datapath, OpenVSwitch, best_datapath
+from mininet_topos.relay import LOOPBACK, Relay, parse_address
+from mininet_topos.sandbox import Sandbox
+from mininet_topos.streams import Demands
+from mininet_topos.traffic import Traffic
+from mininet_topos.wiring import HOST_SETTINGS, QUEUE_SECONDS, Wiring, host_commands
+from te_core.addressing import gateway_mac
+from te_core.arrays import Floats
+from te_core.errors import InputError, unknown
+from te_core.network import Network
+
+DEFAULT_CONTROLLER = f"{LOOPBACK}:6653"
+# Nothing listens here. A switch with no controller at all would empty its tables.
+_NOWHERE = f"tcp:{LOOPBACK}:1"
+
+
+class Lab:
+    """One Open vSwitch bridge and one host for each node, joined by shaped links.
+
+    While the lab is open the calling thread is inside its `Sandbox`, with the threads, sockets and
+    processes that it makes. Capacities are taken as they are: see `scaling`.
+
+    `controller` is an address inside the lab, one for each node name, or None. `openflow` is the
+    highest version that switches offer. With `static_neighbours`, hosts need no ARP or neighbour
+    discovery. The cables of the `spliced` links are left open in the middle: see `Cables`.
+    """
+
+    ovs: OpenVSwitch
+    cables: Cables
+    hosts: dict[str, Host]
+
+    def __init__(
+        self,
+        network: Network,
+        *,
+        openflow: str = "1.5",
+        controller: str | Mapping[str, str] | None = DEFAULT_CONTROLLER,
+        datapath: Datapath | None = None,
+        static_neighbours: bool = False,
+        spliced: Collection[str] = (),
+        queue_seconds: float = QUEUE_SECONDS,
+    ) -> None:
+        if openflow not in PROTOCOLS:
+            raise InputError(unknown("OpenFlow version", openflow, PROTOCOLS))
+        self.network = network
+        self.openflow = openflow
+        self.wiring = Wiring(network)
+        self.sandbox = Sandbox()
+        if isinstance(controller, str):
+            controller = dict.fromkeys(network.names, controller)
+        self._targets = dict.fromkeys(network.names, _NOWHERE)
+        for name, address in (controller or {}).items():
+            self._aim(name, address)
+        self._datapath = datapath
+        self._static_neighbours = static_neighbours
+        self._spliced = spliced
+        self._queue_seconds = queue_seconds
+        self._link_interfaces = [self.wiring.ends(link)[0] for link in network.links]
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        require("ip", "tc", *PROGRAMS)
+        with ExitStack() as stack:
+            inside = stack.enter_context(self.sandbox).inside
+            # Switch ports must not speak for themselves.
+            inside.sysctl({"ipv6/conf/default/disable_ipv6": 1, "ipv4/conf/all/arp_ignore": 8})
+            self.ovs = OpenVSwitch(self.sandbox, self._datapath or best_datapath(), self.openflow)
+            self._add_hosts()
+            self.cables = Cables(inside, self.wiring, self.ovs, self._spliced, self._queue_seconds)
+            self.cables.lay()
+            self.ovs.add_switches(self.wiring, self._targets)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def run(self, *command: Argument, host: str | None = None, **options: Any) -> str:
+        """Run a program in the lab or on a node's host. See `Namespace.run`."""
+        return self._namespace(host).run(*command, **options)
+
+    def spawn(
+        self, *command: Argument, host: str | None = None, **options: Any
+    ) -> "subprocess.Popen[Any]":
+        """Start a program in the lab or on a node's host. It ends with the lab at the latest."""
+        process = self._namespace(host).spawn(*command, **options)
+        self._stack.callback(process.wait)
+        self._stack.callback(process.kill)
+        return process
+
+    def ofctl(self, command: str, node: str, *arguments: Argument, input: str = "") -> str:
+        """Run `ovs-ofctl` on a node's switch."""
+        return self.ovs.ofctl(command, self.wiring.switch(node), *arguments, input=input)
+
+    def play(self, demands: Demands, seconds: float, **options: Any) -> Traffic:
+        """Start traffic between the hosts. See `Traffic`."""
+        return self._stack.enter_context(Traffic(self.hosts, demands, seconds, **options))
+
+    def counters(self) -> Counters:
+        """What each link has carried, in the order of `network.links`."""
+        return read_counters(self.sandbox.inside, self._link_interfaces)
+
+    def measure_loads(self, seconds: float) -> Floats:
+        """Each link's load in bit/s over the next `seconds`."""
+        before = self.counters()
+        time.sleep(seconds)
+        return self.counters().loads_since(before)
+
+    def measure_mlu(self, seconds: float) -> float:
+        """The highest link utilisation over the next `seconds`."""
+        return float((self.measure_loads(seconds) / self.network.capacities).max(initial=0))
+
+    def disconnect(self, *nodes: str) -> None:
+        """End these switches' sessions (by default all) until `connect`. They go on forwarding."""
+        names = nodes or self.network.names
+        self.ovs.set_controllers({self.wiring.switch(name): _NOWHERE for name in names})
+
+    def connect(self, *nodes: str, controller: str | None = None) -> None:
+        """Make these switches (by default all) call their controller, or another one, afresh.
+
+        Left alone, a switch without a session tries once a second.
+        """
+        names = nodes or self.network.names
+        if controller:
+            for name in names:
+                self._aim(name, controller)
+        self.disconnect(*names)
+        self.ovs.set_controllers({self.wiring.switch(name): self._targets[name] for name in names})
+
+    def wipe(self, node: str) -> None:
+        """Empty a switch's flows, groups and meters, behind its controller's back."""
+        for kind in ("flows", "groups", "meters"):
+            self.ofctl(f"del-{kind}", node)
+
+    def reboot(self, node: str) -> None:
+        """Make a switch lose its session, and come back with empty tables."""
+        self.disconnect(node)
+        self.wipe(node)
+        if left := self.ofctl("dump-flows", node, "--no-stats").strip():
+            raise LabError(f"switch {node!r} still holds flows: {left}")
+        self.connect(node)
+
+    def expose(self, port: int, outside_port: int = 0) -> int:
+        """Offer a port of the lab's loopback on the machine's own. Returns the port there."""
+        relay = Relay(self.sandbox.outside, outside_port, self.sandbox.inside, (LOOPBACK, port))
+        return self._stack.enter_context(closing(relay)).port
+
+    def reach(self, address: str) -> str:
+        """Offer an outside `HOST:PORT` on the lab's loopback. Returns the address there."""
+        relay = Relay(self.sandbox.inside, 0, self.sandbox.outside, parse_address(address))
+        return f"{LOOPBACK}:{self._stack.enter_context(closing(relay)).port}"
+
+    def _aim(self, node: str, address: str) -> None:
+        self.network.node_index(node)
+        parse_address(address)
+        self._targets[node] = f"tcp:{address}"
+
+    def _namespace(self, host: str | None) -> Namespace:
+        if host is None:
+            return self.sandbox.inside
+        self.network.node_index(host)
+        return self.hosts[host].namespace
+
+    def _add_hosts(self) -> None:
+        self.hosts = {}
+        commands = []
+        for node in self.network.nodes:
+            namespace = self.sandbox.add_namespace()
+            namespace.sysctl(HOST_SETTINGS)
+            interface = self.wiring.host_interface(node.name)
+            port = self.wiring.port(node.name, node.host_port)
+            commands.append(f"link add {port} up type veth peer {interface} netns {namespace.path}")
+            self.hosts[node.name] = Host(node, namespace, interface, gateway_mac(node))
+        self.sandbox.inside.batch("ip", commands)
+        for host in self.hosts.values():
+            host.namespace.disable_offload(host.interface)
+            host.namespace.batch(
+                "ip", host_commands(host.node, host.interface, self._static_neighbours)
+            )
