@@ -1,11 +1,11 @@
 """Traffic between prefixes."""
 
 from collections.abc import Iterable, Sequence
-from ipaddress import IPv4Address, IPv6Address
 from typing import NamedTuple
 
 import numpy as np
 
+from te_core.addressing import Address
 from te_core.arrays import Floats
 from te_core.elements import Prefix
 from te_core.errors import InputError
@@ -35,13 +35,12 @@ class PrefixIndex:
             for version in (4, 6)
         }
 
-    def covering(self, inner: Prefix | IPv4Address | IPv6Address) -> Prefix | None:
+    def covering(self, inner: Prefix | Address) -> Prefix | None:
         """The longest prefix of any node that holds all of `inner`."""
-        single = isinstance(inner, IPv4Address | IPv6Address)
+        longest = inner.max_prefixlen if isinstance(inner, Address) else inner.prefixlen
         for length in self._lengths[inner.version]:
-            if single or length <= inner.prefixlen:  # type: ignore[union-attr]
-                if found := self._by_bits.get(_bits(inner, length)):
-                    return found
+            if length <= longest and (found := self._by_bits.get(_bits(inner, length))):
+                return found
         return None
 
     def owner(self, prefix: Prefix) -> int:
@@ -53,8 +52,8 @@ class PrefixIndex:
         return self._owners[covering]
 
 
-def _bits(of: Prefix | IPv4Address | IPv6Address, length: int) -> tuple[int, int, int]:
-    address = of if isinstance(of, IPv4Address | IPv6Address) else of.network_address
+def _bits(of: Prefix | Address, length: int) -> tuple[int, int, int]:
+    address = of if isinstance(of, Address) else of.network_address
     return of.version, length, int(address) >> of.max_prefixlen - length
 
 
@@ -117,4 +116,5 @@ def _parts(name: str, prefixes: Sequence[Prefix], count: int) -> list[Prefix]:
     whole, bits = min(prefixes, key=lambda prefix: prefix.version), (count - 1).bit_length()
     if whole.prefixlen + bits > whole.max_prefixlen:
         raise InputError(f"{whole} cannot be cut into {count} prefixes", place=f"node {name!r}")
-    return list(whole.subnets(bits))[:count]
+    parts: list[Prefix] = [*whole.subnets(bits)]
+    return parts[:count]
