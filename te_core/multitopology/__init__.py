@@ -1,0 +1,1 @@
+"""Virtual topologies, and the source agents that share traffic between them. Internal."""
