@@ -1,0 +1,1 @@
+"""A study's result as terminal tables, JSON, CSV, an HTML page or a plot."""

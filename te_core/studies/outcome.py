@@ -1,0 +1,71 @@
+"""One scheme on one matrix, and how its plan compares with shortest paths."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from te_core.arrays import Floats
+from te_core.evaluation import Evaluation, evaluate
+from te_core.network import Network
+from te_core.pins import Pins
+from te_core.plan import Plan
+from te_core.quantising import quantise
+from te_core.routing import reachable
+from te_core.schemes import make_scheme
+from te_core.schemes.base import Proposal, Scheme
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A scheme's name and settings. This can travel to a worker, which a scheme object may not."""
+
+    name: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    def make(self) -> Scheme[Any]:
+        return make_scheme(self.name, **self.settings)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a proposal does to one matrix."""
+
+    proposal: Proposal
+    exact: Evaluation
+    igp: Evaluation
+    #: The plan as switches would hold it, and its loads.
+    rounded: Plan
+    quantised: Evaluation
+    #: The demand that the proposal's rate limits turn away, and the MLU of the rest.
+    refused_bps: float
+    admitted_mlu: float
+
+
+def assess(network: Network, demands: Floats, proposal: Proposal) -> Outcome:
+    """Route `demands` by the proposal, by its quantised form and by the IGP."""
+    exact = evaluate(network, proposal.plan, demands)
+    rounded = quantise(network, proposal.plan, demands)
+    admitted = Pins(caps=proposal.rate_limits).capped(demands)
+    refused = float((demands - admitted).sum())
+    return Outcome(
+        proposal=proposal,
+        exact=exact,
+        igp=evaluate(network, Plan.igp(network), demands),
+        rounded=rounded,
+        quantised=evaluate(network, rounded, demands),
+        refused_bps=refused,
+        admitted_mlu=evaluate(network, proposal.plan, admitted).mlu if refused else exact.mlu,
+    )
+
+
+def stretch(lengths: Floats, loads: Floats, igp_loads: Floats) -> float:
+    """The mean length of a bit's path, as a multiple of that under the IGP."""
+    shortest = float(igp_loads @ lengths)
+    return float(loads @ lengths) / shortest if shortest else 1.0
+
+
+def routable(network: Network, demands: Floats) -> float:
+    """The demand between different nodes that some path joins."""
+    return float(demands[reachable(network) & ~np.eye(len(demands), dtype=np.bool_)].sum())
