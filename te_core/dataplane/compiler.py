@@ -30,6 +30,7 @@ from te_core.dataplane.tables import (
     Hop,
     Key,
     Table,
+    detour_key,
 )
 from te_core.network import Network
 
@@ -55,7 +56,7 @@ class Compiler:
         self._node = node
         self._pipeline = pipeline_for(network)
         self._fixed_flows = self._pipeline.fixed_flows(node)
-        self._hairpin = (Action("in_port", 0),) if features.hairpin else ()
+        self._hairpin = (Action("in_port_nxm", 0),) if features.hairpin else ()
         dpid = network.nodes[node].dpid
         self._basis = crc32(dpid.to_bytes(8)) if features.hash_basis else None
 
@@ -120,7 +121,7 @@ class Compiler:
         groups = {}
         for link in self._network.outgoing[self._node]:
             port = self._port(link)
-            key = Key(int(self._network.heads[link]), DETOUR_TAGS.start + link)
+            key = detour_key(self._network, link)
             for tag, push in ((UNTAGGED, (_PUSH,)), (1, ())):
                 buckets = [Bucket((Action("output", port),), port)]
                 for hop in table.entries.get(key, ())[:1]:

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from te_core.dataplane.rules import CONTROLLER_PORT, VLAN_PRESENT, Action, Flow, FlowKey
-from te_core.dataplane.tables import DETOUR_TAGS, INGRESS, UNTAGGED, Key
+from te_core.dataplane.tables import DETOUR_TAGS, INGRESS, UNTAGGED, Key, detour_key
 from te_core.elements import Prefix
 from te_core.network import Network
 
@@ -25,6 +25,7 @@ class Pipeline:
     def __init__(self, network: Network) -> None:
         self._network = network
         self._flow_keys: dict[Key, tuple[FlowKey, ...]] = {}
+        self._keys: dict[FlowKey, Key | None] = {}
         self._owners = {
             match: node for node in range(len(network.nodes)) for match, _ in self._prefixes(node)
         }
@@ -37,18 +38,9 @@ class Pipeline:
 
     def key_of(self, flow: FlowKey) -> Key | None:
         """The entry that a flow belongs to, if any."""
-        match = dict(flow.match)
-        vlan = match.pop("vlan_vid", 0)
-        tag = vlan & ~VLAN_PRESENT if isinstance(vlan, int) else UNTAGGED
-        if flow.table == DETOUR_TABLE:
-            if tag not in DETOUR_TAGS[: len(self._network.links)]:
-                return None
-            key = Key(int(self._network.heads[tag - DETOUR_TAGS.start]), tag)
-        elif (destination := self._owners.get(tuple(match.items()))) is not None:
-            key = Key(destination, INGRESS if flow.table == INGRESS_TABLE else tag)
-        else:
-            return None
-        return key if flow in self.flow_keys(key) else None
+        if flow not in self._keys:
+            self._keys[flow] = self._find_key(flow)
+        return self._keys[flow]
 
     def fixed_flows(self, node: int) -> dict[FlowKey, Flow]:
         """Sorts frames by port. A host can send only untagged IP, and nothing is flooded."""
@@ -65,6 +57,7 @@ class Pipeline:
             from_host(200, eth_type=ETH_IPV4, vlan_vid=0): Flow(goto=INGRESS_TABLE),
             from_host(200, eth_type=ETH_IPV6, vlan_vid=0): Flow(goto=INGRESS_TABLE),
             from_host(100): Flow(),
+            FlowKey.of(INGRESS_TABLE, 0): Flow(),
             FlowKey.of(DETOUR_TABLE, 0): Flow(goto=ROUTE_TABLE),
         }
         for link in self._network.links:
@@ -72,6 +65,20 @@ class Pipeline:
                 key = FlowKey.of(PORT_TABLE, 100, in_port=link.target_port)
                 flows[key] = Flow(goto=DETOUR_TABLE)
         return flows
+
+    def _find_key(self, flow: FlowKey) -> Key | None:
+        match = dict(flow.match)
+        vlan = match.pop("vlan_vid", 0)
+        tag = vlan & ~VLAN_PRESENT if isinstance(vlan, int) else UNTAGGED
+        if flow.table == DETOUR_TABLE:
+            if tag not in DETOUR_TAGS[: len(self._network.links)]:
+                return None
+            key = detour_key(self._network, DETOUR_TAGS.index(tag))
+        elif (destination := self._owners.get(tuple(match.items()))) is not None:
+            key = Key(destination, INGRESS if flow.table == INGRESS_TABLE else tag)
+        else:
+            return None
+        return key if flow in self.flow_keys(key) else None
 
     def _build_flow_keys(self, key: Key) -> Iterator[FlowKey]:
         vlan = {} if key.tag == INGRESS else {"vlan_vid": key.tag and key.tag | VLAN_PRESENT}

@@ -67,3 +67,8 @@ def starts_detour(network: Network, state: State) -> bool:
     """Whether this is the entry that takes over when one of the node's own links fails."""
     node, key = state
     return key.tag in DETOUR_TAGS and network.tails[key.tag - DETOUR_TAGS.start] == node
+
+
+def detour_key(network: Network, link: int) -> Key:
+    """The key of the entries along the detour round `link`."""
+    return Key(int(network.heads[link]), DETOUR_TAGS.start + link)

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from te_core.errors import InputError, unknown
+from te_core.network import Network
 from te_core.schemes.base import Scheme
 
 # Named, not imported, so that a command loads only the solver that it uses.
@@ -47,3 +48,11 @@ def make_scheme(name: str = DEFAULT_SCHEME, /, **settings: Any) -> Scheme[Any]:
         setting = "".join(f", setting {part}" for part in error["loc"][:1])
         cause = error["msg"].removeprefix("Value error, ")
         raise InputError(cause, place=f"scheme {name}{setting}") from None
+
+
+def check_installable(scheme: str, network: Network) -> None:
+    """Refuse a scheme that is unknown, or that would steer at nodes which are not controlled."""
+    scheme_type(scheme)
+    if scheme == "optimal" and not network.controlled.all():
+        core = network.names[network.controlled.argmin()]
+        raise InputError(f"optimal needs every node controlled, and {core!r} is not; use cte")
