@@ -1,0 +1,128 @@
+"""Reads the configuration file, which Ryu reads too: `[DEFAULT]` is Ryu's own."""
+
+import configparser
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from mininet_topos.builtin import resolve
+from ryu_apps.extensions import extension_types
+from ryu_apps.settings import LoopSettings, Section
+from te_core.errors import InputError, unknown
+from te_core.formats import load_network
+from te_core.network import Network
+from te_core.schemes import check_installable, make_scheme, scheme_names
+
+SectionT = TypeVar("SectionT", bound=Section)
+_MAIN = "edgesteer"
+_SCHEME = "scheme."
+
+
+@dataclass(frozen=True)
+class Config:
+    path: Path
+    loop: LoopSettings
+    network: Network
+    #: Keywords for `make_scheme`, by scheme.
+    schemes: Mapping[str, Mapping[str, Any]]
+    #: The settings of each extension that is to run, by section.
+    sections: Mapping[str, Section]
+
+
+def load_config(path: Path, warn: Callable[[str], None]) -> Config:
+    """Read and check the file, and the network that it names."""
+    file = _File(path)
+    kinds = extension_types()
+    known = [_MAIN, *kinds, *(_SCHEME + name for name in scheme_names())]
+    for name in file.sections.keys() - {"DEFAULT", *known}:
+        raise file.error(unknown("section", name, known), name)
+    if _MAIN not in file.sections:
+        raise InputError(f"there is no [{_MAIN}] section", file=str(path))
+    loop = file.validated(_MAIN, LoopSettings)
+    source = resolve(loop.network)
+    if source == loop.network and not source.startswith("topohub:"):
+        source = str(path.parent / Path(source).expanduser())
+    network = load_network(source, warn=warn)
+    try:
+        check_installable(loop.scheme, network)
+    except InputError as error:
+        raise file.error(error.cause, _MAIN, "scheme") from None
+    sections = {
+        name: file.validated(name, kind.settings_type)
+        for name, kind in kinds.items()
+        if name in file.sections or not kind.optional
+    }
+    for name, settings in sections.items():
+        try:
+            kinds[name].check(settings, network)
+        except InputError as error:
+            raise (error if error.file else file.error(str(error), name)) from None
+    return Config(path, loop, network, _scheme_settings(file), sections)
+
+
+def _scheme_settings(file: "_File") -> dict[str, Mapping[str, Any]]:
+    schemes: dict[str, Mapping[str, Any]] = {}
+    for section, values in file.sections.items():
+        if section.startswith(_SCHEME):
+            name = section.removeprefix(_SCHEME)
+            try:
+                make_scheme(name, **values)
+            except InputError as error:
+                raise (error if error.file else file.error(str(error), section)) from None
+            schemes[name] = values
+    return schemes
+
+
+class _File:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        parser = configparser.ConfigParser(interpolation=None, default_section="")
+        try:
+            self._text = path.read_text(encoding="utf-8-sig")
+            parser.read_string(self._text, source=path.name)
+        except OSError as error:
+            raise InputError(error.strerror or str(error), file=str(path)) from None
+        except UnicodeError:
+            raise InputError("this is not UTF-8 text", file=str(path)) from None
+        except configparser.Error as error:
+            line = getattr(error, "lineno", None) or getattr(error, "errors", [[1]])[0][0]
+            # The parser's own message quotes the line, which may hold a token.
+            repeated = "Duplicate" in type(error).__name__
+            cause = "this was given before" if repeated else "expected [section] or key = value"
+            raise InputError(cause, str(path), f"line {line}") from None
+        self.sections = {
+            name: {key.replace("-", "_"): _unquoted(value) for key, value in parser[name].items()}
+            for name in parser.sections()
+        }
+
+    def validated(self, section: str, model: type[SectionT]) -> SectionT:
+        values = self.sections.get(section, {})
+        for key in values.keys() - model.model_fields.keys():
+            raise self.error(unknown("key", key, model.model_fields), section, key)
+        try:
+            return model.model_validate(values, context={"folder": self._path.parent})
+        except ValidationError as invalid:
+            error = invalid.errors()[0]
+            key = "".join(map(str, error["loc"][:1]))
+            cause = error["msg"].removeprefix("Value error, ")
+            if (section, key) == (_MAIN, "version"):
+                cause = "this release reads version 1 only"
+            raise self.error(
+                "is missing" if error["type"] == "missing" else cause, section, key
+            ) from None
+
+    def error(self, cause: str, section: str, key: str = "") -> InputError:
+        heading = rf"^\[{re.escape(section)}\]"
+        setting = rf"{heading}(?:.*\n(?!\[))+?{re.escape(key).replace('_', '[-_]')}\s*[=:]"
+        found = key and re.search(setting, self._text, re.M | re.I)
+        found = found or re.search(heading, self._text, re.M)
+        line = f"line {self._text.count(chr(10), 0, found.end()) + 1}, " if found else ""
+        return InputError(cause, str(self._path), f"{line}[{section}] {key}".strip())
+
+
+def _unquoted(value: str) -> str:
+    return value[1:-1] if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"" else value

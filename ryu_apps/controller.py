@@ -1,0 +1,97 @@
+"""The Ryu application: `ryu-manager ryu_apps.controller --config-file edgesteer.conf`."""
+
+import os
+import socket
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, ClassVar, cast
+
+from ryu_apps.config import load_config
+from ryu_apps.events import Events
+from ryu_apps.framework import App, handler, ofp_event, ofproto13, ofproto15
+from ryu_apps.runtime import Runtime
+from te_core.errors import EdgesteerError, InputError
+
+_OPENFLOW_PORT = 6653
+_REPLIES = [
+    getattr(ofp_event, f"EventOFP{name}Reply")
+    for name in (
+        *("Barrier", "DescStats", "PortStats", "FlowStats", "FlowDescStats", "GroupDescStats"),
+        *("MeterStats", "MeterConfigStats", "MeterDescStats"),
+    )
+]
+
+
+_Handler = Callable[[Any, Any], None]
+
+
+def _on(events: Any, *states: str) -> Callable[[_Handler], _Handler]:
+    decorator = handler.set_ev_cls(events, list(states) or handler.MAIN_DISPATCHER)
+    return cast(Callable[[_Handler], _Handler], decorator)
+
+
+class Edgesteer(App):  # type: ignore[misc]
+    """Passes Ryu's events to the runtime, and does nothing else."""
+
+    OFP_VERSIONS: ClassVar = [ofproto13.OFP_VERSION, ofproto15.OFP_VERSION]
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        # Ryu's own default is every address.
+        self.CONF.set_default("ofp_listen_host", "127.0.0.1")
+        events = Events()
+        try:
+            config = load_config(self._config_file(), lambda text: events.warn("network", text))
+            self._check_port()
+            self.runtime = Runtime(config, events)
+            self.runtime.start()
+        except EdgesteerError as error:
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(2 if isinstance(error, InputError) else 1)
+
+    def close(self) -> None:
+        self.runtime.stop()
+
+    @_on(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER)
+    def _state_changed(self, event: Any) -> None:
+        if event.state == handler.MAIN_DISPATCHER:
+            self.runtime.fabric.connected(event.datapath)
+        else:
+            self.runtime.fabric.disconnected(event.datapath)
+
+    @_on(_REPLIES)
+    def _replied(self, event: Any) -> None:
+        self.runtime.fabric.replied(event.msg)
+
+    @_on(ofp_event.EventOFPErrorMsg)
+    def _complained(self, event: Any) -> None:
+        self.runtime.fabric.complained(event.msg)
+
+    @_on(ofp_event.EventOFPPortStateChange)
+    def _port_changed(self, event: Any) -> None:
+        self.runtime.fabric.port_changed(event)
+
+    @_on(ofp_event.EventOFPPacketIn)
+    def _frame_arrived(self, event: Any) -> None:
+        self.runtime.fabric.frame_arrived(event.msg)
+
+    def _config_file(self) -> Path:
+        if not self.CONF.config_file:
+            raise InputError("name the configuration with --config-file edgesteer.conf")
+        return Path(self.CONF.config_file[-1]).expanduser()
+
+    def _check_port(self) -> None:
+        """Ryu would share a busy port, and two controllers would each get some of the switches."""
+        options = self.CONF
+        host = options.ofp_listen_host
+        port = options.ofp_ssl_listen_port if options.ctl_cert else options.ofp_tcp_listen_port
+        address = host, port or _OPENFLOW_PORT
+        try:
+            family = socket.AF_INET6 if ":" in host else socket.AF_INET
+            socket.create_server(address, family=family).close()
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+            raise EdgesteerError(
+                f"cannot listen for switches on {host}:{address[1]}: {cause}"
+            ) from None

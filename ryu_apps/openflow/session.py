@@ -1,0 +1,142 @@
+"""Requests and replies over one switch's connection."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ryu_apps.framework import hub, ofproto15
+from ryu_apps.southbound import DeviceError
+
+
+class RejectedError(DeviceError):
+    """The switch answered with an OpenFlow error."""
+
+
+@dataclass
+class _Exchange:
+    """Messages sent together. `replies` collects the parts of each answer that is awaited."""
+
+    awaited: set[int]
+    replies: dict[int, list[Any]]
+    done: Any = field(default_factory=hub.Event)
+    errors: list[str] = field(default_factory=list)
+
+
+class Session:
+    """Wraps a Ryu datapath. A switch that does not answer in time is disconnected."""
+
+    def __init__(self, datapath: Any, timeout: float) -> None:
+        self.datapath = datapath
+        self.ofproto = datapath.ofproto
+        self.parser = datapath.ofproto_parser
+        self.timeout = timeout
+        self.open = True
+        #: Messages sent, by class name.
+        self.sent: Counter[str] = Counter()
+        self._exchanges: dict[int, _Exchange] = {}
+
+    @property
+    def address(self) -> str:
+        return ":".join(map(str, self.datapath.address[:2]))
+
+    @property
+    def is_v15(self) -> bool:
+        return self.ofproto is ofproto15
+
+    def ask(self, *requests: Any) -> list[list[Any]]:
+        """Send multipart requests, and return the whole body of each reply."""
+        return self._exchange(requests, awaited=requests)
+
+    def apply(self, batches: Sequence[Sequence[Any]]) -> None:
+        """Send each batch followed by a barrier, and wait for the last."""
+        messages: list[Any] = []
+        for batch in batches:
+            messages += [*batch, self.parser.OFPBarrierRequest(self.datapath)]
+        if messages:
+            self._exchange(messages, awaited=messages[-1:])
+
+    def send_frame(self, frame: bytes, port: int) -> None:
+        """Send a frame out of a port, unless the connection is backed up."""
+        if self.datapath.send_q is None or self.datapath.send_q.full():
+            return
+        source = self.ofproto.OFPP_CONTROLLER
+        origin = (
+            {"match": self.parser.OFPMatch(in_port=source)} if self.is_v15 else {"in_port": source}
+        )
+        message = self.parser.OFPPacketOut(
+            self.datapath,
+            buffer_id=self.ofproto.OFP_NO_BUFFER,
+            actions=[self.parser.OFPActionOutput(port)],
+            data=frame,
+            **origin,
+        )
+        self.datapath.send(self._serialised(message))
+
+    def port_is_up(self, number: int) -> bool:
+        port = self.datapath.ports.get(number)
+        return port is not None and not (
+            port.config & self.ofproto.OFPPC_PORT_DOWN or port.state & self.ofproto.OFPPS_LINK_DOWN
+        )
+
+    def take_reply(self, message: Any) -> None:
+        """Take a barrier reply, or one part of a multipart reply."""
+        exchange = self._exchanges.get(message.xid)
+        if exchange is None or message.xid not in exchange.awaited:
+            return
+        body = getattr(message, "body", [])
+        exchange.replies[message.xid] += body if isinstance(body, list) else [body]
+        if not getattr(message, "flags", 0) & self.ofproto.OFPMPF_REPLY_MORE:
+            self._answered(exchange, message.xid)
+
+    def take_error(self, message: Any) -> bool:
+        """Take an error. False if nobody is waiting to hear of it."""
+        exchange = self._exchanges.get(message.xid)
+        if exchange is not None:
+            exchange.errors.append(self.describe_error(message))
+            self._answered(exchange, message.xid)
+        return exchange is not None
+
+    def describe_error(self, message: Any) -> str:
+        if message.type == self.ofproto.OFPET_EXPERIMENTER:
+            return f"experimenter error {message.exp_type}"
+        return str(self.ofproto.ofp_error_code_to_str(message.type, message.code))
+
+    def close(self) -> None:
+        self.open = False
+        for exchange in list(self._exchanges.values()):
+            exchange.done.set()
+        # Closing raises an event, which would block the event loop if its queue were full.
+        hub.spawn(self.datapath.close)
+
+    def _exchange(self, messages: Sequence[Any], awaited: Sequence[Any]) -> list[list[Any]]:
+        data = b"".join(map(self._serialised, messages))
+        exchange = _Exchange({each.xid for each in awaited}, {each.xid: [] for each in awaited})
+        self._exchanges.update((message.xid, exchange) for message in messages)
+        try:
+            if self.open and self.datapath.send(data):
+                # A switch needs longer for thousands of modifications than for one.
+                exchange.done.wait(self.timeout * (1 + len(messages) / 1000))
+        finally:
+            for message in messages:
+                self._exchanges.pop(message.xid, None)
+        if exchange.awaited:
+            cause = f"no answer within {self.timeout:g} s" if self.open else "the session ended"
+            self.close()
+            raise DeviceError(cause)
+        if exchange.errors:
+            count = len(exchange.errors)
+            raise RejectedError(f"rejected {count} message(s), first with {exchange.errors[0]}")
+        return list(exchange.replies.values())
+
+    def _serialised(self, message: Any) -> bytes:
+        self.datapath.set_xid(message)
+        message.serialize()
+        self.sent[type(message).__name__] += 1
+        return bytes(message.buf)
+
+    @staticmethod
+    def _answered(exchange: _Exchange, xid: int) -> None:
+        exchange.awaited.discard(xid)
+        if not exchange.awaited:
+            exchange.done.set()

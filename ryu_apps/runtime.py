@@ -1,0 +1,115 @@
+"""Holds the running controller's parts together."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+from ryu_apps.config import Config
+from ryu_apps.events import Events
+from ryu_apps.extensions import extension_types
+from ryu_apps.extensions.base import Extension
+from ryu_apps.loop import Loop
+from ryu_apps.openflow.fabric import Fabric
+from ryu_apps.southbound import Southbound
+from ryu_apps.updater import Updater
+from ryu_apps.worker import Worker
+from te_core.deciding import Intent
+from te_core.errors import InputError
+from te_core.network import Network
+from te_core.partition import without_transit
+
+
+class Runtime:
+    """`loop` and `updater` are replaced when a reload changes the network: do not keep them."""
+
+    loop: Loop
+    updater: Updater
+
+    def __init__(self, config: Config, events: Events) -> None:
+        self.config = config
+        self.events = events
+        self.started = time.time()
+        self.fabric = Fabric(self)
+        self.extensions: dict[str, Extension[Any]] = {
+            name: extension_types()[name](self, settings)
+            for name, settings in config.sections.items()
+        }
+        drivers = {name: each.southbound() for name, each in self.extensions.items()}
+        self._driver_section = next((name for name in drivers if drivers[name]), None)
+        self.southbound: Southbound = drivers.get(self._driver_section or "") or self.fabric
+
+    @property
+    def network(self) -> Network:
+        """The network as configured, before failures and overrides."""
+        return self.config.network
+
+    def start(self) -> None:
+        self._start_loop()
+        for extension in self.extensions.values():
+            extension.start()
+        self.southbound.start()
+
+    def stop(self) -> None:
+        """Devices keep their rules, and go on forwarding."""
+        for extension in self.extensions.values():
+            extension.stop()
+        self.loop.stop()
+        self.updater.stop()
+
+    def intent(self) -> Intent:
+        """What the loop should aim for now."""
+        settings, links = self.config.loop, self.network.links
+        network = self.network.with_links_down(links[i].id for i in self.southbound.down_links())
+        overdue = time.monotonic() - settings.switch_grace
+        silent = [node for node, since in self.updater.missing_since.items() if since <= overdue]
+        intent = Intent(
+            without_transit(network, silent),
+            settings.scheme,
+            self.config.schemes.get(settings.scheme, {}),
+        )
+        # Overrides come last: whether one is safe depends on all that has failed.
+        for name in sorted(self.extensions, key=lambda name: name == "overrides"):
+            intent = self.extensions[name].constrain(intent)
+        return intent
+
+    def reconfigure(self, config: Config) -> None:
+        """Change to a checked configuration. Devices get only the difference."""
+        old, driver = self.config, self._driver_section
+        new_network = config.network != old.network
+        if driver and (new_network or config.sections.get(driver) != old.sections[driver]):
+            raise InputError(f"with [{driver}], this change needs a restart", file=str(config.path))
+        self.config = config if new_network else replace(config, network=old.network)
+        if new_network:
+            self.loop.stop()
+            self.updater.stop()
+            self._start_loop()
+            self.southbound.start()
+        for name in {**old.sections, **config.sections}:
+            settings = config.sections.get(name)
+            if settings == old.sections.get(name) and not new_network:
+                continue
+            if name in self.extensions:
+                if settings is not None and self.extensions[name].reconfigure(settings):
+                    continue
+                self.extensions.pop(name).stop()
+            if settings is not None:
+                self.extensions[name] = extension_types()[name](self, settings)
+                self.extensions[name].start()
+        self.updater.configure(config.loop)
+        self.updater.rewrite()
+        scheme = config.loop.scheme
+        retuned = (old.loop.scheme, old.schemes.get(scheme)) != (scheme, config.schemes.get(scheme))
+        self.loop.replan("reload", forced=retuned)
+
+    def _start_loop(self) -> None:
+        worker = Worker()
+        worker.start()
+        self.loop = Loop(self, worker)
+        self.updater = Updater(
+            self.network,
+            self.config.loop,
+            self.southbound.unmanaged(),
+            self.events,
+            on_change=self.loop.wake,
+            on_synced=self.loop.note_synced,
+        )

@@ -1,0 +1,148 @@
+"""Runs the reconciler against real devices, with a green thread for each."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ryu_apps.events import Events
+from ryu_apps.framework import hub
+from ryu_apps.settings import LoopSettings
+from ryu_apps.southbound import Device, DeviceError
+from te_core.dataplane.reconciler import Reconciler
+from te_core.dataplane.tables import Table
+from te_core.network import Network
+
+_FIRST_RETRY, _SLOWEST_RETRY = 0.2, 10.0
+
+
+@dataclass
+class _Attachment:
+    device: Device
+    writes: Any = field(default_factory=hub.Queue)
+    thread: Any = None
+
+
+class Updater:
+    """Calls `on_change` when a device comes, goes or is read, and `on_synced` when all agree."""
+
+    def __init__(
+        self,
+        network: Network,
+        settings: LoopSettings,
+        unmanaged: Collection[int],
+        events: Events,
+        on_change: Callable[[], None],
+        on_synced: Callable[[], None],
+    ) -> None:
+        self.reconciler = Reconciler(network, unmanaged=unmanaged)
+        #: Modifications confirmed since the start, and the trouble that a device is in, by node.
+        self.modifications: Counter[int] = Counter()
+        self.problems: dict[int, str] = {}
+        #: Since when each managed node has had no device.
+        self.missing_since = {
+            node: time.monotonic() for node in range(len(network.nodes)) if node not in unmanaged
+        }
+        #: When a device last confirmed a modification.
+        self.modified_at = 0.0
+        self._names = network.names
+        self._events = events
+        self._on_change = on_change
+        self._on_synced = on_synced
+        self._attached: dict[int, _Attachment] = {}
+        self._work = hub.Event()
+        self.configure(settings)
+        self._thread = hub.spawn(self._run)
+
+    def configure(self, settings: LoopSettings) -> None:
+        self._audit = settings.audit
+        self.reconciler.settle, self.reconciler.drain = settings.settle, settings.drain
+
+    def device(self, node: int) -> Device | None:
+        return self._attached[node].device if node in self._attached else None
+
+    def attach(self, node: int, device: Device) -> None:
+        attachment = self._attached[node] = _Attachment(device)
+        attachment.thread = hub.spawn(self._serve, node, attachment)
+        self.missing_since.pop(node, None)
+        self._events.info("switch-up", f"{self._names[node]} connected")
+        self._on_change()
+
+    def detach(self, node: int) -> None:
+        if attachment := self._attached.pop(node, None):
+            self.reconciler.lost(node)
+            self.missing_since[node] = time.monotonic()
+            hub.kill(attachment.thread)
+            self._events.warn("switch-down", f"{self._names[node]} disconnected")
+            self._work.set()
+            self._on_change()
+
+    def aim(
+        self, network: Network, tables: Sequence[Table], via: Sequence[Sequence[Table]] = ()
+    ) -> None:
+        self.reconciler.aim(network, tables, via)
+        self._work.set()
+
+    def rewrite(self) -> None:
+        """Write to every device, because rules that the tables do not show have changed."""
+        for node in self._attached:
+            self.reconciler.touch(node)
+        self._work.set()
+
+    def stop(self) -> None:
+        for thread in [self._thread, *(each.thread for each in self._attached.values())]:
+            hub.kill(thread)
+
+    def _run(self) -> None:
+        while True:
+            deadline = self.reconciler.next_deadline()
+            self._work.wait(None if deadline is None else max(deadline - time.monotonic(), 0))
+            self._work.clear()
+            for node, table in self.reconciler.step(time.monotonic()).items():
+                self._attached[node].writes.put(table)
+            if self.reconciler.synced:
+                self._on_synced()
+
+    def _serve(self, node: int, attachment: _Attachment) -> None:
+        retry = _FIRST_RETRY
+        while True:
+            try:
+                table = attachment.device.read()
+                attachment.writes = hub.Queue()
+                self.reconciler.found(node, table)
+                self._work.set()
+                self._on_change()
+                self._write_until_drift(node, attachment)
+                self._events.warn("drift", f"{self._names[node]}'s rules were changed: repairing")
+                self.reconciler.lost(node)
+            except DeviceError as error:
+                self.reconciler.lost(node)
+                self._work.set()
+                if node not in self.problems:
+                    retry = _FIRST_RETRY
+                if self.problems.get(node) != str(error):
+                    self._events.warn("update-stopped", f"{self._names[node]}: {error}")
+                self.problems[node] = str(error)
+                hub.sleep(retry)
+                retry = min(2 * retry, _SLOWEST_RETRY)
+
+    def _write_until_drift(self, node: int, attachment: _Attachment) -> None:
+        # Spreads the audits out, since reading a whole table is costly.
+        audited = time.monotonic() - self._audit * node / (2 * len(self._names))
+        while True:
+            if (until_audit := audited + self._audit - time.monotonic()) <= 0:
+                if not attachment.device.intact():
+                    return
+                audited = time.monotonic()
+                continue
+            try:
+                table = attachment.writes.get(timeout=until_audit)
+            except hub.QueueEmpty:
+                continue
+            if count := attachment.device.write(table):
+                self.modifications[node] += count
+                self.modified_at = time.monotonic()
+            self.problems.pop(node, None)
+            self.reconciler.written(node, time.monotonic())
+            self._work.set()
