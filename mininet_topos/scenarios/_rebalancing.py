@@ -1,0 +1,102 @@
+"""The plot that most demos share: shortest paths, then the scheme, then other traffic."""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from mininet_topos.controller import Controller
+from mininet_topos.errors import LabError
+from mininet_topos.lab import Lab
+from mininet_topos.scenarios import Options, Outcome, Screen
+from te_core.arrays import Floats
+from te_core.network import Network
+from te_core.observation import Observation
+from te_core.planning import propose
+from te_core.schemes import DEFAULT_SCHEME, check_installable, make_scheme
+from te_core.solver import optimum
+
+DEFAULT_SECONDS = 24.0
+_INTERVAL = 1.0
+_REFRESH = 0.5
+# The turn that straddles a change, and three whole intervals after it.
+_TURNS_TO_SETTLE = 4
+_MEASURING_SECONDS = 2.0
+# Ends the traffic even if the controller never settles.
+_SLACK_SECONDS = 120.0
+
+
+def announce(lab: Lab, controller: Controller, screen: Screen) -> None:
+    """Make the REST port reachable from the user's shell, and say where."""
+    try:
+        port = lab.expose(controller.rest_port, controller.rest_port)
+    except LabError:
+        port = lab.expose(controller.rest_port)
+    screen.say(f"Dashboard: http://127.0.0.1:{port}/   REST: http://127.0.0.1:{port}/v1/status")
+
+
+def rebalance(
+    network: Network, matrices: Sequence[Floats], options: Options, screen: Screen
+) -> Outcome:
+    scheme = options.scheme or DEFAULT_SCHEME
+    check_installable(scheme, network)
+    # A scheme that does not suit the network says so now, before the lab is built.
+    propose(make_scheme(scheme, **options.settings), network, Observation(matrices[0]))
+    seconds = options.seconds or DEFAULT_SECONDS
+    phase = seconds / (1 + len(matrices))
+    sections = {f"scheme.{scheme}": options.settings}
+    with (
+        Lab(network, openflow=options.openflow) as lab,
+        Controller(lab.sandbox, network, sections, scheme="igp", interval=_INTERVAL) as controller,
+    ):
+        lab.connect()
+        controller.wait_synced()
+        if not network.controlled.all():
+            controller.feed_loads(lab.counters)
+        screen.say(f"{len(network.nodes)} switches are up, speaking OpenFlow {options.openflow}.")
+        announce(lab, controller, screen)
+        watch = _Watch(lab, controller, screen)
+
+        traffic = lab.play(matrices[0], seconds + _SLACK_SECONDS)
+        screen.say("Playing traffic over shortest paths.")
+        baseline = watch.phase("shortest paths", phase, turns=1)
+        controller.reload(scheme=scheme)
+        screen.say(f"Busiest link: {baseline:.0%}. Switching {scheme} on.")
+        final = watch.phase(scheme, phase, _TURNS_TO_SETTLE)
+        for matrix in matrices[1:]:
+            traffic.change(matrix)
+            screen.say(f"Busiest link: {final:.0%}. Shifting the traffic.")
+            final = watch.phase("after the shift", phase, _TURNS_TO_SETTLE)
+        status, report = controller.status(), traffic.stop()
+    best = optimum(network, matrices[-1], 1e-4)
+    screen.say(
+        f"Busiest link: {final:.0%}. Shortest paths would give {status['igp_mlu']:.0%}, "
+        f"and no routing less than {best:.0%}."
+    )
+    more = {"scheme": scheme, "optimal_mlu": best, "igp_mlu": status["igp_mlu"]}
+    return Outcome(baseline, final, status["planned_mlu"], report.sent, report.lost, more)
+
+
+class _Watch:
+    def __init__(self, lab: Lab, controller: Controller, screen: Screen) -> None:
+        self._lab = lab
+        self._controller = controller
+        self._screen = screen
+        self._columns: dict[str, Sequence[float]] = {}
+
+    def phase(self, heading: str, seconds: float, turns: int) -> float:
+        """Show the loads for `seconds`, or longer if the loop needs it. Returns the last MLU."""
+        until = time.monotonic() + seconds - _MEASURING_SECONDS
+        last_turn = self._controller.status()["turns"] + turns
+        for _ in range(int((seconds + _SLACK_SECONDS / 4) / _REFRESH)):
+            self._show(heading, _REFRESH)
+            if time.monotonic() >= until and self._controller.status()["turns"] >= last_turn:
+                break
+        return float(np.max(self._show(heading, _MEASURING_SECONDS)))
+
+    def _show(self, heading: str, seconds: float) -> Floats:
+        network = self._lab.network
+        utilisation = self._lab.measure_loads(seconds) / network.capacities
+        self._columns[heading] = utilisation.tolist()
+        self._screen.links([link.id for link in network.links], self._columns)
+        return utilisation

@@ -1,0 +1,25 @@
+"""Abilene under traffic that overloads its shortest paths, and then shifts."""
+
+from mininet_topos.builtin import resolve
+from mininet_topos.scaling import lab_factor, scale
+from mininet_topos.scenarios import Options, Outcome, Screen
+from mininet_topos.scenarios._rebalancing import rebalance
+from te_core.arrays import Floats
+from te_core.formats import load_network
+from te_core.gravity import gravity
+from te_core.network import Network
+
+# Two matrices whose busiest links differ, and which routing can relieve.
+_SEEDS = (10, 1)
+_OVERLOAD = 1.05
+
+
+def setting() -> tuple[Network, list[Floats]]:
+    """The network at the lab's scale, and the matrices before and after the shift."""
+    network = load_network(resolve("abilene"))
+    network = scale(network, lab_factor(network))
+    return network, [gravity(network, seed, _OVERLOAD) for seed in _SEEDS]
+
+
+def run(options: Options, screen: Screen) -> Outcome:
+    return rebalance(*setting(), options, screen)
