@@ -32,12 +32,15 @@ class Presentation(Protocol):
         """What people read, with at most so many rows in a ranked table."""
 
 
-class Warnings(list[str]):
+class Warnings:
     """Says each warning once, and keeps it for the JSON and the report."""
 
+    def __init__(self) -> None:
+        self.said: list[str] = []
+
     def __call__(self, message: str) -> None:
-        if message not in self:
-            self.append(message)
+        if message not in self.said:
+            self.said.append(message)
             complain("warning", message)
 
 
@@ -65,7 +68,7 @@ class Outputs(Group):
             self._write_files(result, warnings)
         finally:
             if self.as_json:
-                print_json(result.document() | {"warnings": warnings})
+                print_json(result.document() | {"warnings": warnings.said})
             else:
                 _print_page(result.page(self.top))
 
@@ -75,7 +78,7 @@ class Outputs(Group):
         if self.report:
             from edgesteer.report.html_page import html_page
 
-            write_file(self.report, html_page(result.page(_REPORT_ROWS), warnings))
+            write_file(self.report, html_page(result.page(_REPORT_ROWS), warnings.said))
         if self.plot:
             from edgesteer.report.figures import draw
 
