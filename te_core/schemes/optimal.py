@@ -28,5 +28,6 @@ class Optimal(Scheme[OptimalSettings]):
         if observation.background is not None:
             background = np.add(background, observation.background)
         choices = self.choices(network).pinned(observation.pins.splits)
-        solution = solve(Problem(choices, demands, background), self.settings.gap)
-        return Proposal(Plan(solution.splits), solution.lower_bound)
+        installed = observation.installed.splits if observation.installed else None
+        solution = solve(Problem(choices, demands, background, installed), self.settings.gap)
+        return Proposal(Plan(solution.hops.dense()), min(solution.bound.value, solution.mlu))

@@ -8,7 +8,11 @@ import numpy as np
 
 from te_core.arrays import Floats, Mask
 from te_core.network import Network
-from te_core.routing import igp_splits, loop_free_hops, node_totals, usable_hops
+from te_core.plan import Plan
+from te_core.routing import igp_distances, igp_splits, loop_free_hops, usable_hops
+from te_core.solver.hops import Hops
+from te_core.solver.potentials import Relaxation
+from te_core.verification import verify
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,17 +24,26 @@ class Choices:
     allowed: Mask
     #: `[destination, node]`: the states that must split as `default` does.
     fixed: Mask
-    #: `[destination, link]`: loop-free splits within these choices.
+    #: `[destination, link]`: splits within these choices that have no loop.
     default: Floats
 
     @cached_property
-    def fixed_hops(self) -> Mask:
-        return self.allowed & self.fixed[:, self.network.tails]
+    def default_hops(self) -> Hops:
+        return Hops.of(self.network, self.default)
 
     @cached_property
     def sending(self) -> Mask:
-        """`[destination, node]`: the states that have a way on."""
-        return node_totals(self.network, self.default) > 0
+        """By state: whether the node has a way to the destination."""
+        return self.default_hops.counts > 0
+
+    @cached_property
+    def forks(self) -> Mask:
+        """By state: whether it is fixed and has several hops. The others are plain graph nodes."""
+        return self.fixed.ravel() & (self.default_hops.counts > 1)
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        return Relaxation(self.network, self.allowed, self.forks, self.default)
 
     def pinned(self, pins: Mapping[tuple[int, int], Mapping[int, float]]) -> "Choices":
         """These choices with some splits fixed, by (node, destination)."""
@@ -43,7 +56,28 @@ class Choices:
             default[destination, list(fractions)] = list(fractions.values())
             allowed[destination, exits] = default[destination, exits] > 0
             fixed[destination, node] = True
+        for row in {destination for _, destination in pins}:
+            _lead_out_of_loops(self.network, row, allowed[row], fixed[row], default[row])
+        verify(self.network, Plan(default))
         return Choices(self.network, allowed, fixed, default)
+
+    def without(self, hops: Hops) -> "Choices":
+        """These choices less some hops, none of which `default` uses."""
+        allowed = self.allowed.copy()
+        allowed[hops.destinations, hops.links] = False
+        return Choices(self.network, allowed, self.fixed, self.default)
+
+    def nearest(self, splits: Floats | None) -> Hops:
+        """As much of `splits` as these choices allow, and `default` for the rest."""
+        if splits is None or splits.shape != self.default.shape:
+            return self.default_hops
+        hops = Hops.of(self.network, splits)
+        hops = hops[self.allowed[hops.destinations, hops.links] & ~self.fixed.ravel()[hops.starts]]
+        hops = hops.normalised().over(self.default_hops)
+        looping = hops.destinations[hops.on_cycles()]
+        if len(looping):
+            return hops[~np.isin(hops.destinations, looping)].over(self.default_hops)
+        return hops
 
 
 @lru_cache(maxsize=2)
@@ -59,3 +93,28 @@ def loop_free_at_controlled(network: Network) -> Choices:
     igp = igp_splits(network)
     allowed = np.where(network.controlled[network.tails], loop_free_hops(network), igp > 0)
     return Choices(network, allowed, np.tile(~network.controlled, (len(network.nodes), 1)), igp)
+
+
+def _lead_out_of_loops(
+    network: Network, destination: int, allowed: Mask, fixed: Mask, splits: Floats
+) -> None:
+    """Change one destination's `splits` at free nodes until no loop is left, if that can be."""
+    tails, heads = network.tails, network.heads
+    cost = igp_distances(network)[destination]
+    while True:
+        # A node is safe once all its hops lead to safe nodes.
+        unsafe = np.ones(len(network.nodes), dtype=np.bool_)
+        while True:
+            still = np.bincount(tails[(splits > 0) & unsafe[heads]], minlength=len(unsafe)) > 0
+            if (still == unsafe).all():
+                break
+            unsafe = still
+        ways_out = np.flatnonzero(allowed & unsafe[tails] & ~fixed[tails] & ~unsafe[heads])
+        if not len(ways_out):
+            return
+        hops = Hops.of(network, splits[None])
+        off_loop = ~np.isin(tails[ways_out], hops.starts[hops.on_cycles()])
+        length = network.weights[ways_out] + cost[heads[ways_out]]
+        link = ways_out[np.lexsort((length, off_loop))[0]]
+        splits[tails == tails[link]] = 0.0
+        splits[link] = 1.0

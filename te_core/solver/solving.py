@@ -1,33 +1,37 @@
-"""The minimum-MLU linear program, given to HiGHS whole."""
+"""Choosing the method, and turning its flows into splits that have no loop."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
-from te_core.arrays import Floats, Mask
-from te_core.errors import SolverError
-from te_core.evaluation import evaluate
-from te_core.hop_graph import HopGraph
+from te_core.arrays import Floats
 from te_core.network import Network
-from te_core.plan import Plan
-from te_core.routing import node_totals, normalised
-from te_core.solver.choices import Choices, any_hop
+from te_core.solver.choices import any_hop
+from te_core.solver.columns import generate
+from te_core.solver.hops import Hops
+from te_core.solver.loops import untangled
+from te_core.solver.problem import Bound, Problem
+from te_core.solver.program import solve_whole
 
+#: Up to this many (destination, link) choices, the whole program is the faster method.
+SMALL = 6000
+#: The least gap that floating point can be relied on to prove.
+MIN_GAP = 1e-6
+_MAX_REPAIRS = 8
 
-@dataclass(frozen=True, eq=False)
-class Problem:
-    choices: Choices
-    demands: Floats
-    background: Floats
+#: Gives the seconds that are left.
+Countdown = Callable[[], float]
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    splits: Floats
+    """Fractions for every state that can reach its destination, with no loop."""
+
+    hops: Hops
     mlu: float
-    lower_bound: float
+    bound: Bound
 
 
 def optimum(network: Network, demands: Floats, gap: float = 0.001) -> float:
@@ -35,57 +39,89 @@ def optimum(network: Network, demands: Floats, gap: float = 0.001) -> float:
     return solve(Problem(any_hop(network), demands, np.zeros(len(network.links))), gap).mlu
 
 
-def solve(problem: Problem, gap: float) -> Solution:
-    """Splits whose MLU is within `gap` of the least possible."""
-    choices, network = problem.choices, problem.choices.network
-    scale = evaluate(network, Plan(choices.default), problem.demands, problem.background).mlu
-    if scale == 0:
-        return Solution(choices.default, 0.0, 0.0)
-    allowed = choices.allowed.copy()
-    splits, bound = _program(problem, allowed, scale)
-    while cycle := (graph := HopGraph(network, splits)).cycle():
-        hops = graph.destinations[cycle], graph.links[cycle]
-        allowed[hops] = choices.default[hops] > 0
-        splits, _ = _program(problem, allowed, scale)
-    mlu = evaluate(network, Plan(splits), problem.demands, problem.background).mlu
-    return Solution(splits, mlu, min(bound, mlu))
+def solve(
+    problem: Problem,
+    gap: float,
+    prices: Floats | None = None,
+    countdown: Countdown = lambda: math.inf,
+) -> Solution:
+    """Splits whose MLU is within `gap` of a proved bound, or the best that time allowed.
+
+    `prices` are those of an earlier solution's bound, from which a large problem starts.
+    """
+    gap = max(gap, MIN_GAP)
+    best = Solution(problem.reference, problem.reference_mlu, _plain_bound(problem))
+    if not problem.supply.any():
+        return best
+    if prices is not None and not is_small(problem):
+        best = replace(best, bound=best.bound.better(Bound.proved(problem, prices)))
+    relaxed, cut = _solve_once(problem, gap, best, countdown)
+    best, latest, narrowed = relaxed, relaxed, problem
+    # A loop through a forced split cannot be cancelled: forbid the hops cut from it, and go again.
+    for _ in range(_MAX_REPAIRS):
+        if not len(cut) or best.mlu <= relaxed.bound.value * (1 + gap) or countdown() <= 0:
+            break
+        choices = narrowed.choices.without(cut)
+        narrowed = replace(problem, choices=choices, installed=latest.hops.dense())
+        start = Solution(narrowed.reference, narrowed.reference_mlu, latest.bound)
+        latest, cut = _solve_once(narrowed, gap, start, countdown)
+        best = min(best, latest, key=lambda solution: solution.mlu)
+    if problem.reference_mlu < best.mlu * (1 - 1e-9):
+        return Solution(problem.reference, problem.reference_mlu, relaxed.bound)
+    return replace(best, bound=relaxed.bound)
 
 
-def _program(problem: Problem, allowed: Mask, scale: float) -> tuple[Floats, float]:
-    choices, network = problem.choices, problem.choices.network
-    size, unit = len(network.nodes), network.capacities.mean() * scale
-    destinations, links = np.nonzero(allowed)
-    starts = destinations * size + network.tails[links]
-    ends = destinations * size + network.heads[links]
-    fixed = choices.fixed.ravel()[starts]
-    shares = np.where(fixed, choices.default[destinations, links], 1.0)
-    keys = np.where(fixed, starts, size * size + np.arange(len(links)))
-    actions = np.unique(keys, return_inverse=True)[1]
-    count = actions.max() + 2
-    leaving = sparse.csr_array((shares, (starts, actions)), (size * size, count))
-    entering = sparse.csr_array((shares, (ends, actions)), (size * size, count))
-    rows = np.flatnonzero(choices.sending)
-    use = sparse.lil_array(
-        sparse.csr_array((shares, (links, actions)), (len(network.links), count))
-    )
-    use[:, -1] = -network.capacities * scale / unit
-    costs = use.T @ (network.weights / network.weights.sum() / size * 1e-4)
-    costs[-1] = 1.0
-    result = linprog(
-        costs * 1e3,
-        use,
-        -problem.background / unit,
-        (leaving - entering)[rows],
-        problem.demands.T.ravel()[rows] / unit,
-    )
-    if not result.success:
-        raise SolverError(f"the linear program failed: {result.message}")
-    flows = np.zeros_like(choices.default)
-    flows[destinations, links] = np.where(result.x > 1e-12, result.x, 0.0)[actions] * shares
-    busy = (node_totals(network, flows) > 0) & ~choices.fixed
-    splits = np.where(busy[:, network.tails], normalised(network, flows), choices.default)
-    return splits, float(result.x[-1] * scale / (1 + gap_of_costs(costs, result.x)))
+def is_small(problem: Problem) -> bool:
+    return bool(np.count_nonzero(problem.choices.allowed) <= SMALL)
 
 
-def gap_of_costs(costs: Floats, values: Floats) -> float:
-    return float(costs[:-1] @ values[:-1] / values[-1])
+def _solve_once(
+    problem: Problem, gap: float, start: Solution, countdown: Countdown
+) -> tuple[Solution, Hops]:
+    """A solution, and the hops that were cut from loops. Each method stands in for the other."""
+
+    def whole() -> tuple[Hops, Bound] | None:
+        return solve_whole(problem, gap, max(countdown(), 0.0))
+
+    def by_columns() -> tuple[Hops, Bound] | None:
+        return generate(problem, gap, best.bound, lambda: countdown() <= 0)
+
+    best, cut = start, start.hops[np.arange(0)]
+    if not is_small(problem) and best.mlu <= best.bound.value * (1 + gap):
+        return best, cut
+    for attempt, method in enumerate(
+        (whole, by_columns) if is_small(problem) else (by_columns, whole)
+    ):
+        if countdown() <= 0:
+            break
+        if (found := method()) is None:
+            continue
+        hops, cut = _fractions(problem, found[0])
+        mlu = problem.mlu(hops.with_values(hops.flows(problem.supply)).loads())
+        bound = best.bound.better(found[1])
+        better = attempt == 0 or mlu < best.mlu
+        best = Solution(hops, mlu, bound) if better else replace(best, bound=bound)
+        if best.mlu <= bound.value * (1 + gap) or len(cut) or problem.inertia:
+            break
+    return best, cut
+
+
+def _fractions(problem: Problem, flows: Hops) -> tuple[Hops, Hops]:
+    """The splits that give `flows`, with the reference plan where there is no flow."""
+    if flows is problem.reference_flows:
+        return problem.reference, flows[np.arange(0)]
+    flows, cut = untangled(problem.choices, flows)
+    hops = flows[~problem.choices.fixed.ravel()[flows.starts]].normalised().over(problem.reference)
+    # A state that lost all its flow to a cut or to rounding may now lead back into a loop.
+    while (looping := hops.on_cycles()).any():
+        unusual = problem.choices.default[hops.destinations, hops.links] == 0
+        hops = hops[~(looping & unusual)].normalised().over(problem.choices.default_hops)
+    return hops, cut
+
+
+def _plain_bound(problem: Problem) -> Bound:
+    """The utilisation of the link that is fullest before anything is routed."""
+    use = problem.background / problem.network.capacities
+    if not use.any():
+        return Bound(0.0, np.full(len(use), 1 / max(len(use), 1)))
+    return Bound(float(use.max()), (np.arange(len(use)) == use.argmax()).astype(np.float64))

@@ -1,0 +1,126 @@
+"""Splits and flows as lists of hops, which is far smaller than `[destination, link]`."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from te_core.arrays import Floats, Ints, Mask, spans, sum_by
+from te_core.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Hops:
+    """A fraction or a flow on each of some hops, in order of the state that they leave.
+
+    A state is `destination * node count + node`.
+    """
+
+    network: Network
+    starts: Ints
+    links: Ints
+    values: Floats
+
+    @classmethod
+    def of(cls, network: Network, per_link: Floats | Mask) -> "Hops":
+        """The entries of a `[destination, link]` array that are not zero."""
+        cells = np.flatnonzero(per_link > 0)
+        destinations = cells // per_link.shape[1]
+        links = cells - destinations * per_link.shape[1]
+        values = per_link.ravel()[cells].astype(np.float64, copy=False)
+        return cls.sorted(network, destinations, links, values)
+
+    @classmethod
+    def sorted(cls, network: Network, destinations: Ints, links: Ints, values: Floats) -> "Hops":
+        starts = destinations * len(network.nodes) + network.tails[links]
+        return cls(network, starts, links, values)[np.argsort(starts, kind="stable")]
+
+    def __len__(self) -> int:
+        return len(self.links)
+
+    def __getitem__(self, keep: Mask | Ints) -> "Hops":
+        keep = np.flatnonzero(keep) if keep.dtype == np.bool_ else keep
+        return Hops(self.network, self.starts[keep], self.links[keep], self.values[keep])
+
+    @property
+    def states(self) -> int:
+        return len(self.network.nodes) ** 2
+
+    @cached_property
+    def destinations(self) -> Ints:
+        return self.starts // len(self.network.nodes)
+
+    @cached_property
+    def ends(self) -> Ints:
+        return self.starts + (self.network.heads - self.network.tails)[self.links]
+
+    @cached_property
+    def counts(self) -> Ints:
+        """The number of hops that leave each state."""
+        return np.bincount(self.starts, minlength=self.states)
+
+    def with_values(self, values: Floats) -> "Hops":
+        return replace(self, values=values)
+
+    def dense(self) -> Floats:
+        """`[destination, link]`."""
+        per_link = np.zeros((len(self.network.nodes), len(self.network.links)))
+        per_link[self.destinations, self.links] = self.values
+        return per_link
+
+    def normalised(self) -> "Hops":
+        """The fractions that give these flows."""
+        return self.with_values(self.values / sum_by(self.starts, self.values, 0)[self.starts])
+
+    def over(self, other: "Hops") -> "Hops":
+        """These hops, and those of `other` at the states that have none here."""
+        return self.joined(other[self.counts[other.starts] == 0])
+
+    def joined(self, other: "Hops") -> "Hops":
+        starts = np.concatenate([self.starts, other.starts])
+        links = np.concatenate([self.links, other.links])
+        values = np.concatenate([self.values, other.values])
+        return Hops(self.network, starts, links, values)[np.argsort(starts, kind="stable")]
+
+    def loads(self) -> Floats:
+        """The flows added up by link."""
+        return sum_by(self.links, self.values, len(self.network.links))
+
+    def flows(self, supply: Floats) -> Floats:
+        """The traffic on each hop when these fractions carry each state's `supply`."""
+        counts, ends, traffic = self.counts, self.ends, supply.copy()
+        first = np.cumsum(counts) - counts
+        waiting = np.bincount(ends, minlength=self.states)
+        last_seen = np.empty(self.states, dtype=np.int64)
+        ready = np.flatnonzero((waiting == 0) & (counts > 0))
+        left = len(self)
+        while len(hops := spans(first[ready], counts[ready])):
+            left -= len(hops)
+            reached = ends[hops]
+            np.add.at(traffic, reached, traffic[self.starts[hops]] * self.values[hops])
+            np.subtract.at(waiting, reached, 1)
+            ready = reached[waiting[reached] == 0]
+            last_seen[ready] = order = np.arange(len(ready))
+            ready = ready[last_seen[ready] == order]
+        if left:
+            self[waiting[self.starts] > 0]._circulate(traffic)
+        return traffic[self.starts] * self.values
+
+    def on_cycles(self) -> Mask:
+        """The hops that are part of a loop."""
+        offsets = np.concatenate([[0], np.cumsum(self.counts)])
+        graph = sparse.csr_array((self.values, self.ends, offsets), (self.states,) * 2, copy=True)
+        # The search for components never ends on a graph with parallel edges.
+        graph.sum_duplicates()
+        component = csgraph.connected_components(graph, connection="strong")[1]
+        inside: Mask = component[self.starts] == component[self.ends]
+        return inside
+
+    def _circulate(self, traffic: Floats) -> None:
+        """Finish `flows` on and after loops. Each loop leaks, so there is one steady state."""
+        states, local = np.unique(np.concatenate([self.ends, self.starts]), return_inverse=True)
+        passing = sparse.csc_array((self.values, local.reshape(2, -1)), (len(states),) * 2)
+        system = sparse.eye_array(len(states), format="csc") - passing
+        traffic[states] = np.maximum(linalg.spsolve(system, traffic[states]), 0.0)

@@ -1,0 +1,70 @@
+"""Taking the loops out of flows."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from te_core.arrays import Floats, Mask
+from te_core.solver.choices import Choices
+from te_core.solver.hops import Hops
+
+
+def untangled(choices: Choices, flows: Hops) -> tuple[Hops, Hops]:
+    """`flows` without loops, and the hops that had to be cut out for that.
+
+    A loop is cancelled by taking the same flow off each of its hops, which only lowers loads.
+    That cannot be done through a node that must keep its split, so such a loop is cut.
+    """
+    looping = flows.on_cycles()
+    if not looping.any():
+        return flows, flows[looping]
+    values = flows.values.copy()
+    plain = looping & ~choices.forks[flows.starts]
+    values[plain] = _cancelled(flows[plain], None)
+    cut = np.zeros(len(flows), dtype=np.bool_)
+    if (looping & ~plain).any():
+        left = looping & (values > 0)
+        hops = flows.with_values(values)[left]
+        cut[left] = _cancelled(hops, choices.default[hops.destinations, hops.links] == 0) == 0
+    return flows.with_values(values)[(values > 0) & ~cut], flows[cut]
+
+
+def _cancelled(flows: Hops, removable: Mask | None) -> Floats:
+    """The flows after a depth-first search has broken every loop.
+
+    With `removable`, a loop loses the least of those hops. Without, all its hops lose that flow.
+    """
+    values, ends = flows.values.tolist(), flows.ends.tolist()
+    exits: defaultdict[int, list[int]] = defaultdict(list)
+    for hop, state in enumerate(flows.starts.tolist()):
+        exits[state].append(hop)
+    for root in list(exits):
+        path: list[int] = []
+        depth = {root: 0}
+        while path or exits[root]:
+            state = ends[path[-1]] if path else root
+            if not exits[state]:
+                del depth[state]
+                path.pop()
+                continue
+            hop = exits[state][-1]
+            if values[hop] == 0 or not exits[ends[hop]]:
+                exits[state].pop()
+            elif ends[hop] not in depth:
+                path.append(hop)
+                depth[ends[hop]] = len(path)
+            else:
+                start = depth[ends[hop]]
+                _break([*path[start:], hop], values, removable)
+                while len(path) > start:
+                    del depth[ends[path.pop()]]
+    return np.array(values)
+
+
+def _break(loop: list[int], values: list[float], removable: Mask | None) -> None:
+    if removable is not None:
+        values[min((hop for hop in loop if removable[hop]), key=values.__getitem__)] = 0.0
+        return
+    least = min(values[hop] for hop in loop)
+    for hop in loop:
+        values[hop] = values[hop] - least if values[hop] > least * (1 + 1e-13) else 0.0

@@ -1,0 +1,122 @@
+"""The routings that column generation has found, and their best mixture."""
+
+import numpy as np
+from scipy import sparse
+
+from te_core.arrays import Floats, Mask, sum_by
+from te_core.solver.hops import Hops
+from te_core.solver.master import best_mixture
+from te_core.solver.problem import Problem
+
+# A routing is forgotten after this many rounds with a weight below `_IDLE`.
+_PATIENCE = 3
+_IDLE = 0.005
+# The weight from which the search for a mixture starts, for a new routing.
+_TRIAL = 0.1
+# The master problem starts with at most this many links, of those above `_HOT` times the bound.
+_FIRST_LINKS = 120
+_HOT = 0.8
+
+
+class Pool:
+    """Routings, each for one destination, and a weight on each. The first is the reference."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._base = problem.background / problem.network.capacities
+        self._size = size = len(problem.network.nodes)
+        #: `[routing, link]` utilisation, sorted by destination.
+        self._columns = self.columns_of(problem.reference_flows)
+        self._destinations = np.arange(size)
+        self._moved = np.zeros(size)
+        self._idle = np.zeros(size)
+        self._weights = np.ones(size)
+        self.utilisation: Floats = self._utilisation(self._weights)
+
+    @property
+    def mlu(self) -> float:
+        return float(self.utilisation.max())
+
+    @property
+    def moved(self) -> float:
+        """The traffic that the mixture takes off the reference plan."""
+        return float(self._weights @ self._moved)
+
+    def columns_of(self, flows: Hops) -> sparse.csr_array:
+        """`[destination, link]` utilisation."""
+        network = self._problem.network
+        offsets = np.searchsorted(flows.starts, np.arange(self._size + 1) * self._size)
+        use = flows.values / network.capacities[flows.links]
+        return sparse.csr_array((use, flows.links, offsets), (self._size, len(network.links)))
+
+    def least_costs(self, prices: Floats, toll: float) -> Floats:
+        """The cost of each destination's cheapest routing, at a price for each unit of use."""
+        firsts = np.searchsorted(self._destinations, np.arange(self._size))
+        costs: Floats = np.minimum.reduceat(self._columns @ prices + toll * self._moved, firsts)
+        return costs
+
+    def add(self, columns: sparse.csr_array, moved: Floats, wanted: Mask) -> None:
+        """Take the routings of the `wanted` destinations, and forget those long unused."""
+        idle = np.where(self._weights > _IDLE, 0, self._idle + 1)
+        reference = np.diff(self._destinations, prepend=-1) > 0
+        keep = np.flatnonzero(np.concatenate([reference | (idle <= _PATIENCE), wanted]))
+        destinations = np.concatenate([self._destinations, np.arange(self._size)])
+        keep = keep[np.argsort(destinations[keep], kind="stable")]
+        self._destinations = destinations[keep]
+        self._columns = sparse.vstack([self._columns, columns], format="csr")[keep]
+        self._moved = np.concatenate([self._moved, moved])[keep]
+        self._idle = np.concatenate([idle, np.zeros(self._size)])[keep]
+        self._weights = self._shares(np.append(self._weights, np.full(self._size, _TRIAL))[keep])
+
+    def mix(self, lengths: Floats, toll: float, bound: float, tolerance: float) -> Floats:
+        """Find the best weights, and return the links' prices.
+
+        `lengths` is the cost of each unit of use, beside an MLU that counts as 1.
+        """
+        before, costs = self.mlu, self._columns @ lengths + toll * self._moved
+        use = np.maximum(self.utilisation, self._utilisation(self._weights))
+        hot = use >= min(max(_HOT * bound, _largest(use, _FIRST_LINKS)), use.max())
+        hot |= self.utilisation >= before * (1 - 3 * tolerance) - 1e-3 * before
+        while True:
+            links = np.flatnonzero(hot)
+            columns, base = self._columns[:, links].toarray() / before, self._base[links] / before
+            mixture = best_mixture(
+                columns, base, costs, self._destinations, self._weights, tolerance
+            )
+            self._weights = mixture.weights
+            self.utilisation = use = self._utilisation(mixture.weights)
+            peak = use[links].max()
+            # An overlooked link is tolerated while the round still makes most of its progress.
+            if use.max() - peak <= max(tolerance * peak, (before - use.max()) / 2):
+                break
+            hot |= use >= max(_HOT * peak, _largest(np.where(hot, 0.0, use), len(links)))
+        prices = np.zeros(len(use))
+        prices[links] = mixture.prices
+        return prices
+
+    def flows(self, ceiling: float) -> Hops:
+        """The mixture, without as many small weights as can go with an MLU under `ceiling`."""
+        network = self._problem.network
+        for least in (0.03, 0.005, 1e-4, 0.0):
+            weights = self._shares(np.where(self._weights >= least, self._weights, 1e-300))
+            weights[weights < 1e-200] = 0.0
+            if self._utilisation(weights).max() <= ceiling:
+                break
+        used = np.flatnonzero(weights)
+        shape = (self._size, len(weights))
+        mixing = sparse.csr_array((weights[used], (self._destinations[used], used)), shape)
+        use = (mixing @ self._columns).tocoo()
+        use.eliminate_zeros()
+        destinations, links = (index.astype(np.int64) for index in use.coords)
+        return Hops.sorted(network, destinations, links, use.data * network.capacities[links])
+
+    def _shares(self, weights: Floats) -> Floats:
+        return weights / sum_by(self._destinations, weights, 0)[self._destinations]
+
+    def _utilisation(self, weights: Floats) -> Floats:
+        use: Floats = weights @ self._columns + self._base
+        return use
+
+
+def _largest(values: Floats, rank: int) -> float:
+    return float(np.sort(values)[-min(rank, len(values))])

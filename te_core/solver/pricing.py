@@ -1,0 +1,58 @@
+"""The routing that each destination would choose under link prices."""
+
+import numpy as np
+
+from te_core.arrays import Floats, Ints, spans, sum_by
+from te_core.solver.hops import Hops
+from te_core.solver.problem import Problem
+
+
+class Pricing:
+    """Cheapest routings, when moving one bit/s off the reference plan costs 1."""
+
+    def __init__(self, problem: Problem) -> None:
+        network = problem.network
+        self._problem = problem
+        self._tolls = problem.choices.relaxation.tolls(problem.reference_splits == 0)
+        self._by_tail = np.argsort(network.tails, kind="stable")
+        self._degrees = np.bincount(network.tails, minlength=len(network.nodes))
+        self._first = np.cumsum(self._degrees) - self._degrees
+
+    def potentials(self, prices: Floats) -> Floats:
+        return self._problem.choices.relaxation.potentials(prices, self._tolls)[0]
+
+    def routings(self, prices: Floats, potentials: Floats) -> tuple[Hops, Floats]:
+        """The flows towards every destination, and the traffic that each one moves."""
+        problem, reference = self._problem, self._problem.reference
+        size = len(problem.network.nodes)
+        here, there = potentials[reference.starts], potentials[reference.ends]
+        regrets = (prices[reference.links] + there - here) * reference.values
+        # Hops that all lead downhill cannot form a loop.
+        regrets[there >= here] = np.inf
+        leaving = sum_by(reference.starts, regrets, size * size) > 0.5
+        leaving &= ~problem.choices.fixed.ravel()
+        states = np.flatnonzero(leaving)
+        links, shares = self._cheapest(states, prices, potentials)
+        turned = Hops(problem.network, states, links, np.ones(len(states)))
+        hops = reference[~leaving[reference.starts]].joined(turned)
+        flows = hops.flows(problem.supply)
+        moved = flows[np.searchsorted(hops.starts, states)] * (1 - shares)
+        return hops.with_values(flows), sum_by(turned.destinations, moved, size)
+
+    def _cheapest(self, states: Ints, prices: Floats, potentials: Floats) -> tuple[Ints, Floats]:
+        """The best link out of each state, and its share in the reference plan."""
+        problem, network = self._problem, self._problem.network
+        destinations, nodes = np.divmod(states, len(network.nodes))
+        degrees = self._degrees[nodes]
+        owners = np.repeat(np.arange(len(states)), degrees)
+        links = self._by_tail[spans(self._first[nodes], degrees)]
+        cells = destinations[owners] * len(network.links) + links
+        shares = problem.reference_splits.ravel()[cells]
+        there = potentials[(states - nodes)[owners] + network.heads[links]]
+        costs = prices[links] + there + (1 - shares)
+        uphill = there >= potentials[states][owners]
+        costs[uphill | ~problem.choices.allowed.ravel()[cells]] = np.inf
+        firsts = np.cumsum(degrees) - degrees
+        tied = np.flatnonzero(costs == np.minimum.reduceat(costs, firsts)[owners])
+        best = tied[np.searchsorted(tied, firsts)]
+        return links[best], shares[best]

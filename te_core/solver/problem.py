@@ -1,0 +1,89 @@
+"""One instance of the minimum-MLU problem, and the bound that link prices prove for it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from te_core.arrays import Floats
+from te_core.network import Network
+from te_core.solver.choices import Choices
+from te_core.solver.hops import Hops
+
+#: Among plans of equal MLU, moving traffic costs as much as this share of a typical path's length.
+CHANGE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Route `demands[source, destination]` within `choices`, on top of `background` loads."""
+
+    choices: Choices
+    demands: Floats
+    background: Floats
+    #: The `[destination, link]` splits to stay close to, by default the IGP's.
+    installed: Floats | None = None
+    #: The relative rise in MLU that is as bad as moving all traffic once.
+    inertia: float = 0.0
+
+    @property
+    def network(self) -> Network:
+        return self.choices.network
+
+    @cached_property
+    def supply(self) -> Floats:
+        """By state: the demand that enters there, if it can be delivered."""
+        return np.where(self.choices.sending, self.demands.T.ravel(), 0.0)
+
+    @cached_property
+    def reference(self) -> Hops:
+        """The plan from which changes are counted. It is complete, allowed and has no loop."""
+        return self.choices.nearest(self.installed)
+
+    @cached_property
+    def reference_splits(self) -> Floats:
+        unchanged = self.reference is self.choices.default_hops
+        return self.choices.default if unchanged else self.reference.dense()
+
+    @cached_property
+    def reference_flows(self) -> Hops:
+        return self.reference.with_values(self.reference.flows(self.supply))
+
+    @cached_property
+    def reference_mlu(self) -> float:
+        return self.mlu(self.reference_flows.loads())
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """The cost of one bit/s on each link, such that the reference plan costs 1."""
+        weights = self.network.weights
+        return weights / float(self.reference_flows.loads() @ weights)
+
+    def mlu(self, loads: Floats) -> float:
+        return float(((loads + self.background) / self.network.capacities).max(initial=0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """A lower bound on the MLU, and the link prices that prove it."""
+
+    value: float
+    #: For a whole link's capacity, adding up to 1.
+    prices: Floats
+
+    @classmethod
+    def proved(cls, problem: Problem, prices: Floats) -> "Bound":
+        """What any prices that are not negative prove.
+
+        Whatever the plan, its MLU is at least the priced mean of the links' utilisations, and
+        that mean is at least what the traffic would pay if all of it took the cheapest way.
+        """
+        capacities, prices = problem.network.capacities, prices / prices.sum()
+        potentials, excess = problem.choices.relaxation.potentials(prices / capacities)
+        paid = problem.supply @ np.maximum(potentials - excess, 0.0)
+        paid += prices @ (problem.background / capacities)
+        # The margin covers rounding in the sums and in the potentials.
+        return cls(float(paid) * (1 - 1e-9), prices)
+
+    def better(self, other: "Bound") -> "Bound":
+        return other if other.value > self.value else self
