@@ -1,0 +1,1 @@
+"""Route control for multihomed sites: paths, their quality, and the fractions that follow."""
