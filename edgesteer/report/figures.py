@@ -20,7 +20,8 @@ from edgesteer.report.geometry import LOAD_COLOURS, NAME_SIZE, WIDTH, Geometry, 
 _INCHES = 10.0
 # Points on paper for each unit of a map that takes half of the width.
 _MAP_SCALE = 0.64
-_MARKERS = "^so"
+# Each is smaller than the one beneath it, so that equal values all show.
+_MARKERS = (("^", 10.0), ("s", 6.0), ("o", 5.5))
 
 
 def draw(page: Page, path: Path) -> None:
@@ -91,8 +92,10 @@ def _ranking(axes: Axes, ranking: Ranking) -> None:
     values = np.array([marks.values for marks in ranking.marks])
     axes.hlines(rows, values.min(axis=0), values.max(axis=0), color="#b9c1cc")
     for index, marks in enumerate(ranking.marks, -len(ranking.marks)):
-        marker = _MARKERS[index % len(_MARKERS)]
-        axes.plot(marks.values, rows, marker, color=marks.colour, label=marks.label, clip_on=False)
+        marker, size = _MARKERS[index % len(_MARKERS)]
+        axes.plot(
+            marks.values, rows, marker, ms=size, c=marks.colour, label=marks.label, clip_on=False
+        )
     if ranking.reference:
         label, value = ranking.reference
         axes.axvline(value, color="#1c2430", linestyle="--", linewidth=0.9, label=label)

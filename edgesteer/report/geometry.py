@@ -15,7 +15,7 @@ from te_core.network import Network
 WIDTH = 480.0
 NAME_SIZE = 9.5
 #: Light to dark, so that the order survives colour blindness and greyscale printing.
-LOAD_COLOURS = ("#d3dce6", "#f3cf6b", "#ee8434", "#c22f45", "#4a0d4e")
+LOAD_COLOURS = ("#c3cedb", "#f3cf6b", "#ee8434", "#c22f45", "#4a0d4e")
 
 _TALLEST, _MARGIN = 400.0, 34.0
 _MOST_NAMES = 60
@@ -42,7 +42,7 @@ class Geometry:
 
     def thickness(self, levels: Floats) -> Floats:
         """The width of links at these shares of the top of the scale."""
-        return self.radius * (0.35 + 0.95 * levels)
+        return 0.35 * self.radius + (2 + 0.45 * self.radius) * levels
 
 
 def lay_out(network: Network) -> Geometry:
@@ -72,6 +72,10 @@ def _coordinates(network: Network) -> Floats:
     graph.add_edges_from(zip(network.tails.tolist(), network.heads.tolist(), strict=True))
     points = np.array([node.position or (np.nan, np.nan) for node in network.nodes], dtype=float)
     known = np.isfinite(points).all(axis=1)
+    origin = ~points.any(axis=1)
+    if origin.sum() > 1:
+        # Files that must give every node a position put those without one here.
+        known &= ~origin
     if len(np.unique(points[known], axis=0)) < max(2, len(points) / 2):
         return _by_topology(graph)
     if (abs(points[known]) <= (180, 90)).all():

@@ -141,7 +141,7 @@ class ReplayResult:
             [str(interval), *(percent(mlu[interval]) for mlu in series.values())]
             for interval in np.argsort(-first.mlu, kind="stable")[:rows]
         ]
-        columns = [f">{name}" for name in ("Interval", *series)]
+        columns = ["Interval", *(f">{name}" for name in series)]
         title = f"MLU in the worst intervals for {first.name}"
         return Table(title, columns, cells, total=len(first.mlu))
 

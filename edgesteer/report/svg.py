@@ -15,7 +15,7 @@ from te_core.units import format_rate
 
 _WIDE, _NARROW, _HEIGHT = 1000.0, 480.0, 280.0
 _ROW = 24.0
-_SHAPES = ("M0-5.5 5.5 4H-5.5z", "M-4-4h8v8h-8z", "M-4 0a4 4 0 1 0 8 0 4 4 0 1 0-8 0z")
+_SHAPES = ("M0-8 7.5 5H-7.5z", "M-4-4h8v8h-8z", "M-4 0a4 4 0 1 0 8 0 4 4 0 1 0-8 0z")
 
 
 @dataclass(frozen=True)
@@ -133,7 +133,7 @@ def line_key(colour: str, dashed: bool) -> Markup:
 
 
 def mark_key(index: int, colour: str) -> Markup:
-    return element("svg", _mark(index, colour, 7, 6), width=14, height=12)
+    return element("svg", _mark(index, colour, 8, 8), width=16, height=15)
 
 
 def _mark(index: int, colour: str, x: float, y: float, *children: Markup) -> Markup:

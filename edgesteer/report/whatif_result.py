@@ -141,7 +141,10 @@ class WhatIfResult:
         study, capacities = self.study, self.network.capacities
         drawings: list[Drawing] = [
             self._ranking(title, ranked[:_RANKED])
-            for title, ranked in (("Worst failures", study.failures), ("Growth", study.growth))
+            for title, ranked in (
+                ("Worst failures", study.failures),
+                ("Worst growth", study.growth),
+            )
             if ranked
         ]
         peaks = {
@@ -160,7 +163,7 @@ class WhatIfResult:
         names = [self._marked_label(each) for each in ranked]
         if any(name.endswith(" *") for name in names):
             title += " (* cuts traffic off)"
-        return Ranking(title, "MLU", names, marks, ("as it is", self.study.intact.exact.mlu))
+        return Ranking(title, "MLU", names, marks, ("intact", self.study.intact.exact.mlu))
 
     def _label(self, consequence: Consequence) -> str:
         scenario = consequence.scenario
