@@ -23,7 +23,7 @@ INTERVAL = "interval"
 
 
 class Loop:
-    """Follows one network. A reload that changes the network starts a new loop."""
+    """Follows one network. A reload that changes its nodes or cables starts a new loop."""
 
     def __init__(self, runtime: "Runtime", worker: Worker) -> None:
         #: The layout that the devices are being brought to, and the network that it is for.

@@ -18,6 +18,7 @@ def main() -> None:
 
         eventlet.monkey_patch()
     from ryu_apps.framework import PACKAGE, app_manager, cfg, hub, log
+    from ryu_apps.signals import Signals
 
     options = cfg.CONF
     options.register_cli_opts(
@@ -45,13 +46,15 @@ def main() -> None:
         _refuse(f"cannot load {' '.join(options.app)}: {error}")
     if options.pid_file:
         Path(options.pid_file).write_text(f"{os.getpid()}\n")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        hub.joinall(manager.instantiate_apps(**manager.create_contexts()))
-    except KeyboardInterrupt:
-        pass
-    finally:
-        manager.close()
+    interruptions = Signals(signal.SIGINT, signal.SIGTERM)
+    services = manager.instantiate_apps(**manager.create_contexts())
+    statuses = hub.Queue()
+    hub.spawn(interruptions.wait).link(lambda _: statuses.put(0))
+    # Ryu's services end only by failing, and have then logged why.
+    hub.spawn(hub.joinall, services).link(lambda _: statuses.put(1))
+    status = statuses.get()
+    manager.close()
+    sys.exit(status)
 
 
 def _refuse(message: str) -> None:

@@ -20,7 +20,7 @@ from te_core.partition import without_transit
 
 
 class Runtime:
-    """`loop` and `updater` are replaced when a reload changes the network: do not keep them."""
+    """`loop` and `updater` are replaced when a reload changes the wiring: do not keep them."""
 
     loop: Loop
     updater: Updater
@@ -79,7 +79,7 @@ class Runtime:
         if driver and (new_network or config.sections.get(driver) != old.sections[driver]):
             raise InputError(f"with [{driver}], this change needs a restart", file=str(config.path))
         self.config = config if new_network else replace(config, network=old.network)
-        if new_network:
+        if _wiring(config.network) != _wiring(old.network):
             self.loop.stop()
             self.updater.stop()
             self._start_loop()
@@ -113,3 +113,9 @@ class Runtime:
             on_change=self.loop.wake,
             on_synced=self.loop.note_synced,
         )
+
+
+def _wiring(network: Network) -> object:
+    """All that gives meaning to positions, rules and counters. The rest is just planned for."""
+    ends = [(ln.id, ln.source, ln.target, ln.source_port, ln.target_port) for ln in network.links]
+    return [replace(node, position=None, transit=True) for node in network.nodes], ends

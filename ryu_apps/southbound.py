@@ -62,6 +62,10 @@ class Southbound(ABC):
         """The nodes that follow the IGP by themselves, and never get a device."""
         return ()
 
+    def refuses_overrides(self) -> str | None:
+        """Why these devices cannot carry out drains, pins and caps, if they cannot."""
+        return None
+
     def shared_hash(self) -> bool:
         """Whether some devices hash alike."""
         return False

@@ -48,6 +48,9 @@ class Layout:
     tables: Sequence[Table]
     payload: Any = None
 
+    def same_rules(self, other: "Layout") -> bool:
+        return list(self.tables) == list(other.tables) and bool(self.payload == other.payload)
+
 
 #: For devices that cannot split by slots: turns a plan into what they will really do.
 Realiser = Callable[[Network, Plan], Layout]
@@ -149,9 +152,11 @@ class Decider:
         keep = replace(keep, lower_bound=proposal.lower_bound, notices=proposal.notices)
         layout = self._lay_out(network, proposal, seen, policy, scheme.damped)
         expected = loads(layout.plan)
+        if current and former and layout.same_rules(current):
+            # The same routes and ACLs split other traffic differently.
+            self._current = layout
+            return replace(keep, reason="no change", expected=expected)
         if current and former and policy.realiser is None:
-            if list(layout.tables) == list(current.tables):
-                return replace(keep, reason="no change")
             noise = max(policy.min_gain * former.mlu, _NEGLIGIBLE_UTILISATION)
             optional = scheme.damped and not forced and _only_reweights(network, current, layout)
             if optional and former.mlu - expected.mlu < noise:

@@ -1,5 +1,7 @@
 """Abilene under traffic that overloads its shortest paths, and then shifts."""
 
+import numpy as np
+
 from mininet_topos.builtin import resolve
 from mininet_topos.scaling import lab_factor, scale
 from mininet_topos.scenarios import Options, Outcome, Screen
@@ -9,16 +11,18 @@ from te_core.formats import load_network
 from te_core.gravity import gravity
 from te_core.network import Network
 
-# Two matrices whose busiest links differ, and which routing can relieve.
-_SEEDS = (10, 1)
-_OVERLOAD = 1.05
+# Two matrices whose busiest links differ, and which loop-free alternates can fully relieve.
+_SEEDS = (10, 3)
+# Added to every pair, since gravity leaves some almost silent.
+_FLOOR_BPS = 15e3
 
 
 def setting() -> tuple[Network, list[Floats]]:
     """The network at the lab's scale, and the matrices before and after the shift."""
     network = load_network(resolve("abilene"))
     network = scale(network, lab_factor(network))
-    return network, [gravity(network, seed, _OVERLOAD) for seed in _SEEDS]
+    floor = _FLOOR_BPS * (1 - np.eye(len(network.nodes)))
+    return network, [gravity(network, seed, mlu=1.0) + floor for seed in _SEEDS]
 
 
 def run(options: Options, screen: Screen) -> Outcome:

@@ -1,14 +1,11 @@
 """Reads the configuration again on SIGHUP."""
 
-import os
 import signal
 from contextlib import suppress
 
-from eventlet.hubs import trampoline
-from eventlet.patcher import original
-
 from ryu_apps.extensions.base import Extension
 from ryu_apps.settings import Section
+from ryu_apps.signals import Signals
 from te_core.errors import EdgesteerError
 
 
@@ -16,10 +13,7 @@ class Reload(Extension[Section]):
     section = "reload"
 
     def start(self) -> None:
-        # A handler runs inside whichever green thread it interrupts, so it only rings a bell.
-        bell, rope = os.pipe()
-        signal.signal(signal.SIGHUP, lambda *_: original("os").write(rope, b"!"))
-        self.spawn(self._answer, bell)
+        self.spawn(self._answer, Signals(signal.SIGHUP))
 
     def reconfigure(self, settings: Section) -> bool:
         return True
@@ -39,9 +33,8 @@ class Reload(Extension[Section]):
             raise
         runtime.events.info("reload", f"applied {path}")
 
-    def _answer(self, bell: int) -> None:
+    def _answer(self, hangups: Signals) -> None:
         while True:
-            trampoline(bell, read=True)
-            os.read(bell, 4096)
+            hangups.wait()
             with suppress(EdgesteerError):
                 self.reload()

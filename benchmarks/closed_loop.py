@@ -1,0 +1,56 @@
+"""The trials behind the closed loop's figures. The live tests run them too."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mininet_topos.controller import Controller
+from mininet_topos.lab import Lab
+from mininet_topos.traffic import Traffic
+from te_core.arrays import Floats
+from te_core.solver import optimum
+
+CONVERGENCE_TURNS = 3
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """`matrix_error` is the summed absolute error over the summed demand."""
+
+    pairs_sending: int
+    matrix_error: float
+    igp_mlu: float
+    optimal_mlu: float
+    measured_mlu: float
+    steady_modifications: int
+
+
+def converge(
+    lab: Lab, controller: Controller, traffic: Traffic, demands: Floats, steady_turns: int
+) -> Convergence:
+    """Play `demands` from just after a turn, and measure from the third turn after that on."""
+    controller.wait_turns(1)
+    traffic.change(demands)
+    settled = controller.wait_turns(CONVERGENCE_TURNS)
+    traffic.lap()
+    before = lab.counters()
+    steady = controller.wait_turns(steady_turns)
+    loads = lab.counters().loads_since(before)
+    measured, report = measured_matrix(controller), traffic.lap()
+    return Convergence(
+        pairs_sending=int(np.count_nonzero(report.offered)),
+        matrix_error=float(abs(measured - demands).sum() / demands.sum()),
+        igp_mlu=steady["igp_mlu"],
+        optimal_mlu=optimum(lab.network, demands, 1e-4),
+        measured_mlu=float((loads / lab.network.capacities).max()),
+        steady_modifications=steady["modifications"] - settled["modifications"],
+    )
+
+
+def measured_matrix(controller: Controller) -> Floats:
+    network = controller.network
+    matrix = np.zeros((len(network.nodes),) * 2)
+    for demand in controller.get("/v1/demands")["demands"]:
+        pair = network.node_index(demand["source"]), network.node_index(demand["destination"])
+        matrix[pair] = demand["rate_bps"]
+    return matrix
