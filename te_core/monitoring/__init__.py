@@ -1,0 +1,1 @@
+"""Partial link monitoring, and what domains tell each other (V-PLMA). Internal."""
