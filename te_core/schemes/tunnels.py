@@ -27,9 +27,12 @@ from te_core.tunnels.widths import LinkBook
 
 # A rate measured over fewer steps of a counter can be out by more than a quarter.
 _COUNTER_STEPS = 4
-# Searches for a wider path in one interval, and in the whole of `settle`.
+# Searches for a wider path in one interval.
 _SEARCHES = 256
-_SETTLING_SEARCHES = 20_000
+# A large network always has some tunnel with a little to gain. `settle` stops looking when this
+# many searches have not lowered the MLU by this much.
+_SETTLING_PATIENCE = 3000
+_PROGRESS = 0.002
 _SETTLING_MOVES_EACH = 8
 _SETTLING_ROUNDS = 200
 
@@ -61,6 +64,7 @@ class Tunnels(Scheme[TunnelSettings]):
         super().__init__(settings)
         self._run, self._shard_count = run, shard_count
         self._now = 0
+        self._measuring = False
         self._last: Round | None = None
         self._tags: TagPool | None = None
         self._searched_at: Ints | None = None
@@ -69,17 +73,24 @@ class Tunnels(Scheme[TunnelSettings]):
         self._quarantine = Quarantine(settings.retry_after)
 
     def step(self, network: Network, observation: Observation) -> Proposal:
-        self._now += 1
+        # Between intervals the live loop repeats its last measurement, to answer a failure.
+        repeated = self._measuring and not observation.interval
+        self._measuring |= observation.interval > 0
         routes, displaced, traffic = self._begin(network, observation)
         rates, previous = self._sending(traffic, routes)
         links, tunnels = traffic.aggregate(routes, rates, previous)
 
-        utilisation = links.loads / network.capacities
-        interval = traffic.aggregator.interval
-        self._losses.record(network, routes, utilisation, observation.deliveries, interval)
-        notices = self._quarantine.update(network, routes, self._losses, self._now)
+        notices = []
+        free = np.zeros(len(routes), dtype=np.bool_)
+        if not repeated:
+            self._now += 1
+            utilisation, interval = links.loads / network.capacities, traffic.aggregator.interval
+            self._losses.record(network, routes, utilisation, observation.deliveries, interval)
+            notices = self._quarantine.update(network, routes, self._losses, self._now)
+            # Moving a tunnel that seems to be losing packets would throw the evidence away.
+            free = ~self._losses.losing()
 
-        moved = self._move_few(traffic, routes, rates, displaced)
+        moved = self._move_few(traffic, routes, rates, displaced, free)
         if moved is not routes:
             links, tunnels = traffic.aggregate(moved, rates, previous)
         return self._finish(traffic, observation, moved, rates, links, tunnels, notices)
@@ -90,32 +101,24 @@ class Tunnels(Scheme[TunnelSettings]):
         closed = self._quarantine.closed(len(network.links))
         routes, _ = evacuate(network, routes, closed, np.zeros(len(routes), dtype=np.bool_))
         moves = np.zeros(len(routes), dtype=np.int64)
-        # A search stands until something else moves.
+        # A search that found nothing stands until something else moves.
         searched_after = np.full(len(routes), -1)
-        total = searches = 0
-        notices = []
-        mover = None
-        while True:
-            if mover is None or self.settings.enforce:
-                rates = self._steady(traffic, routes)[0] if self.settings.enforce else None
-                mover = self._mover(traffic, routes, traffic.offered if rates is None else rates)
-            batch = mover.candidates((searched_after < total) & (moves < _SETTLING_MOVES_EACH))
-            if not len(batch):
+        total, fruitless, lowest = 0, 0, np.inf
+        while fruitless < _SETTLING_PATIENCE:
+            rates = self._steady(traffic, routes)[0] if self.settings.enforce else traffic.offered
+            mover = self._mover(traffic, routes, rates)
+            if mover.mlu < lowest * (1 - _PROGRESS):
+                fruitless, lowest = 0, mover.mlu
+            queue = mover.candidates((searched_after < total) & (moves < _SETTLING_MOVES_EACH))
+            if not len(queue):
                 break
-            if searches >= _SETTLING_SEARCHES:
-                message = f"stopped after {searches} searches; some tunnels could still be wider"
-                notices.append(Notice("unsettled", message))
-                break
-            batch = batch[np.argsort(searched_after[batch], kind="stable")]
-            for tunnel in batch[: max(_SEARCHES, len(routes) // 50)].tolist():
+            for tunnel in _batch(queue, searched_after, max(_SEARCHES, len(routes) // 100)):
                 improved = mover.improve(tunnel)
                 moves[tunnel] += improved
-                total, searches = total + improved, searches + 1
+                total, fruitless = total + improved, fruitless + 1
                 searched_after[tunnel] = total
             routes = mover.routes
-        return self._finish(
-            traffic, observation, routes, *self._steady(traffic, routes), notices=notices
-        )
+        return self._finish(traffic, observation, routes, *self._steady(traffic, routes), [])
 
     def describe(self, network: Network) -> dict[str, Any]:
         if self._last is None:
@@ -124,11 +127,10 @@ class Tunnels(Scheme[TunnelSettings]):
 
     def control_interval(self, network: Network) -> float:
         """Twice the delay of the longest tunnel, but long enough for counters to resolve."""
-        size = len(network.nodes)
-        known = self._last.routes if self._last else Routes.of()
-        return self._interval(
-            network, lay_out(network, Observation(np.zeros((size, size))), known)[0]
-        )
+        if self._last is not None:
+            return self._interval(network, self._last.routes)
+        idle = Observation(np.zeros((len(network.nodes),) * 2))
+        return self._interval(network, lay_out(network, idle, Routes.of())[0])
 
     def _interval(self, network: Network, routes: Routes) -> float:
         longest = float(along(np.add, routes, network.delays).max(initial=0.0))
@@ -139,7 +141,8 @@ class Tunnels(Scheme[TunnelSettings]):
         known = self._last.routes if self._last else Routes.of()
         routes, displaced = lay_out(network, observation, known)
         ends = routes.sources, routes.destinations
-        interval = observation.interval or self._interval(network, routes)
+        usual = self._last.interval if self._last and self._measuring else None
+        interval = observation.interval or usual or self._interval(network, routes)
         traffic = _Traffic(
             network,
             Aggregator(
@@ -183,7 +186,7 @@ class Tunnels(Scheme[TunnelSettings]):
         return Mover(network, self.settings, routes, book, closed, traffic.offered)
 
     def _move_few(
-        self, traffic: _Traffic, routes: Routes, rates: Floats, displaced: Mask
+        self, traffic: _Traffic, routes: Routes, rates: Floats, displaced: Mask, free: Mask
     ) -> Routes:
         network, now = traffic.network, self._now
         pairs = pair_numbers(network, routes)
@@ -200,16 +203,11 @@ class Tunnels(Scheme[TunnelSettings]):
             mover.improve(tunnel)
         moved = forced.tolist()
 
-        # Moving a tunnel that seems to be losing packets would throw the evidence away.
-        free = ~(testing | self._losses.losing() | self._damper.held(pairs, now))
+        free = free & ~testing & ~self._damper.held(pairs, now)
         free[forced] = False
         if self._searched_at is None:
             self._searched_at = np.zeros(len(network.nodes) ** 2, dtype=np.int64)
-        queue = mover.candidates(free)
-        # Half the searches go to the most pressing tunnels, and half to the others in turn.
-        pressing, rest = queue[: _SEARCHES // 2], queue[_SEARCHES // 2 :]
-        rest = rest[np.argsort(self._searched_at[pairs[rest]], kind="stable")[: _SEARCHES // 2]]
-        for tunnel in [*pressing.tolist(), *rest.tolist()]:
+        for tunnel in _batch(mover.candidates(free), self._searched_at[pairs], _SEARCHES):
             if len(moved) - len(forced) == self.settings.moves:
                 break
             self._searched_at[pairs[tunnel]] = now
@@ -249,3 +247,10 @@ class Tunnels(Scheme[TunnelSettings]):
             ends = zip(routes.sources.tolist(), routes.destinations.tolist(), strict=True)
             limits = dict(zip(ends, tunnels.fair_rates.tolist(), strict=True))
         return Proposal(Plan.from_routes(network, routes), None, limits, tuple(notices))
+
+
+def _batch(queue: Ints, last_searched: Ints, size: int) -> list[int]:
+    """Half from the head of the queue, and half from the rest in turn, so that none starves."""
+    head, rest = queue[: size // 2], queue[size // 2 :]
+    waiting = rest[np.argsort(last_searched[rest], kind="stable")[: size // 2]]
+    return [*head.tolist(), *waiting.tolist()]

@@ -89,7 +89,7 @@ class LossLog:
     def losing(self) -> Mask:
         """The tunnels that seemed to lose packets in the last interval."""
         losing = np.zeros(self._tunnel_count, dtype=np.bool_)
-        losing[self._tunnels] = self._excess()[0] > 0
+        losing[self._tunnels] = self._excess()[0] > 1
         return losing
 
     def lossy(self) -> list[Lossy]:
@@ -97,10 +97,11 @@ class LossLog:
         excess = self._excess()
         losing = excess > 0
         windows = np.arange(1, MEMORY + 1)[:, None]
-        peak = np.maximum.accumulate(self._rates)
-        # A steady skew shows only when the rate changes, as a loss while the rate rises.
+        # A window's first counts may belong to the interval before it.
         earlier = np.vstack([self._rates[1:], np.zeros_like(self._rates[:1])])
-        seen = self._skew() * peak + self._step * np.maximum(self._rates[0] - earlier, 0.0)
+        peak = np.maximum(np.maximum.accumulate(self._rates), earlier)
+        # A steady skew shows only when the rate changes.
+        seen = self._skew() * peak + self._step * np.abs(self._rates[0] - earlier)
         worst = 2 * self._step * peak
         unbroken = np.logical_and.accumulate(losing) & (windows >= RUN)
         allowance = np.where(unbroken, np.minimum(seen, worst), worst) + _STRAY_PACKETS
@@ -124,6 +125,9 @@ class LossLog:
         skew = np.maximum(self._skew() * rates.max(axis=0) / 3, -missing.min(axis=0))
         variance = expected + skew**2 + excused.sum(axis=0) ** 2 + 1
         ratios = expected * (missing.sum(axis=0) - expected / 2) / variance
+        # A tunnel that clearly loses less than this, but does lose packets, clears no link.
+        unwell = self._excess()[:window].sum(axis=0) > 3 * skew + _STRAY_PACKETS
+        ratios[unwell & (ratios < 0)] = 0.0
         votes = np.zeros(self._tunnel_count)
         votes[self._tunnels] = np.clip(ratios, -CERTAIN, CERTAIN)
         return votes

@@ -1,7 +1,6 @@
 """Moving tunnels to wider paths, one after another."""
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from te_core.tunnels.widths import LinkBook
 
 # A tunnel that sends this share of its width is taken to be held back by it.
 _PRESSING = 0.9
+_SPECK = 1e-3
 _ROUNDING = 1e-9
 
 
@@ -46,6 +46,10 @@ class Mover:
         self._routes, self._moved = with_paths(self._routes, self._moved), {}
         return self._routes
 
+    @property
+    def mlu(self) -> float:
+        return float(self._book.utilisation().max(initial=0.0))
+
     def candidates(self, among: Mask) -> Ints:
         """The tunnels that a search might help, the most pressing first.
 
@@ -62,7 +66,9 @@ class Mover:
         widest = self._widest_pairs(np.where(self._closed, 0.0, self._scores(offers)))
         power = 2 if self._settings.metric == "rate_per_price" else 1
         bound = widest[routes.sources, routes.destinations] * book.weights**power + rates * power
-        widening = (rates > 0) & (bound >= goal)
+        # A speck on every link of its path changes nothing by moving.
+        specks = np.minimum(_SPECK * book.loads, book.loads / np.maximum(book.counts(), 1) / 2)
+        widening = (rates > along(np.minimum, routes, specks)) & (bound >= goal)
 
         shortest = igp_distances(network)[routes.destinations, routes.sources]
         astray = along(np.add, routes, network.weights) > shortest * (1 + _ROUNDING)
@@ -91,7 +97,7 @@ class Mover:
         growing = pressing and (settings.elastic or settings.enforce)
         if not growing:
             # Traffic that does not adapt must not be promised a share that others will not yield.
-            barred |= book.utilisation(rate) > book.utilisation().max()
+            barred |= book.utilisation(rate) > self.mlu
         barred[own] = False
         open_scores = np.where(barred, 0.0, scores).tolist()
 
@@ -138,7 +144,7 @@ class Damper:
 
     def __init__(self, hold: int) -> None:
         self._hold = hold
-        self._waits: Mapping[int, tuple[int, int]] = {}
+        self._waits: dict[int, tuple[int, int]] = {}
 
     def held(self, pairs: Ints, now: int) -> Mask:
         return np.isin(

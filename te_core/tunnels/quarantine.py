@@ -41,7 +41,7 @@ class Quarantine:
     def update(self, network: Network, routes: Routes, log: LossLog, now: int) -> list[Notice]:
         """Take in the last interval's evidence."""
         notices: list[Notice] = []
-        lossy = {}
+        lossy: dict[tuple[int, int, int], float] = {}
         for finding in locate(routes, log, len(network.links)):
             lossy |= {_key(routes, tunnel): finding.loss for tunnel in finding.tunnels}
             if finding.links:
@@ -51,7 +51,7 @@ class Quarantine:
                     f"the tunnel from {network.names[key[0]]} to {network.names[key[1]]} loses "
                     f"{finding.loss:.0%}, but healthy tunnels cross all its links"
                 )
-                notices.append(Notice("tunnel_lossy", message))
+                notices.append(Notice("tunnel-lossy", message))
         self._lossy = lossy
         for fault in self.faults:
             notices += self._review(network, routes, log, fault, now)
@@ -100,7 +100,7 @@ class Quarantine:
         blame = f"{_names(network, links)} {again}"
         blame += "drops" if len(links) == 1 else "cannot be told apart, and one of them drops"
         tunnels = "1 tunnel" if count == 1 else f"{count} tunnels"
-        yield Notice("link_suspected", f"{blame} {finding.loss:.0%} of the packets of {tunnels}")
+        yield Notice("link-suspected", f"{blame} {finding.loss:.0%} of the packets of {tunnels}")
 
     def _review(
         self, network: Network, routes: Routes, log: LossLog, fault: Fault, now: int
@@ -111,18 +111,18 @@ class Quarantine:
             totals = link_totals(routes, votes, len(network.links))
             if cleared := frozenset(link for link in fault.links if totals[link] <= -CERTAIN):
                 fault.links -= cleared
-                yield Notice("link_cleared", f"packets get through {_names(network, cleared)}")
+                yield Notice("link-cleared", f"packets get through {_names(network, cleared)}")
         if not fault.links or quiet < fault.wait:
             return
         names = _names(network, fault.links)
         if quiet > fault.wait + MEMORY or self._witness(network, routes, fault) is None:
             fault.links = frozenset()
-            yield Notice("link_cleared", f"no tunnel can test {names}: back in use, untested")
+            yield Notice("link-cleared", f"no tunnel can test {names}: back in use, untested")
         elif not fault.on_trial:
             fault.on_trial = True
             source, destination = (network.names[node] for node in fault.witness[:2])
             message = f"trying {names} again with the tunnel from {source} to {destination}"
-            yield Notice("link_retried", message)
+            yield Notice("link-retried", message)
 
     def _witness(self, network: Network, routes: Routes, fault: Fault) -> int | None:
         witness = fault.witness

@@ -56,7 +56,7 @@ def _main_node(network: Network, settings: TunnelSettings, routes: Routes) -> st
     size = len(network.nodes)
     reach = np.bincount(routes.sources, minlength=size)
     cost = igp_distances(network)[routes.destinations, routes.sources]
-    return network.names[np.lexsort((sum_by(routes.sources, cost, size), -reach))[0]]
+    return network.names[int(np.lexsort((sum_by(routes.sources, cost, size), -reach))[0])]
 
 
 def _tunnels(network: Network, last: Round) -> list[dict[str, Any]]:

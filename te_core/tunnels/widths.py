@@ -31,6 +31,10 @@ class LinkBook:
     def utilisation(self, extra: float = 0.0) -> Floats:
         return (self.loads + self._background + extra) / self._capacities
 
+    def counts(self) -> Ints:
+        """The tunnels that send over each link."""
+        return np.array([len(members) for members in self._members], dtype=np.int64)
+
     def offers(self, weight: float) -> Floats:
         """The rate that each link would give a further tunnel that takes all it may."""
         if weight not in self._offers:
