@@ -80,20 +80,23 @@ class ClusterPool:
 
     def __init__(self, address: str) -> None:
         try:
-            import distributed
+            from distributed import Client
+            from distributed.comm.addressing import get_address_host_port
         except ImportError:
             raise EdgesteerError("--cluster needs Dask: pip install 'edgesteer[cluster]'") from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
         self._address, self._turns = address, count()
         try:
-            self._client = distributed.Client(
-                address, timeout=_CONNECT_SECONDS, set_as_default=False
-            )
-        except (ValueError, TypeError):
+            get_address_host_port(address, strict=False)
+        except (ValueError, TypeError, NotImplementedError):
             cause = f"{address!r} is not a scheduler's address, such as tcp://127.0.0.1:8786"
             raise InputError(cause, place="--cluster") from None
-        except (OSError, RuntimeError):
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except OSError:
             raise EdgesteerError(f"no Dask scheduler answers at {address}") from None
+        except (RuntimeError, TypeError, ValueError, OverflowError) as error:
+            raise EdgesteerError(f"cannot use the Dask scheduler at {address}: {error}") from None
         try:
             self._size = sum(self._threads().values())
             self._check_installation()

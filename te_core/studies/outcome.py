@@ -1,12 +1,14 @@
 """One scheme on one matrix, and how its plan compares with shortest paths."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from te_core.arrays import Floats
+from te_core.errors import SolverError, UnsafePlanError
 from te_core.evaluation import Evaluation, evaluate
 from te_core.network import Network
 from te_core.pins import Pins
@@ -58,6 +60,15 @@ def assess(network: Network, demands: Floats, proposal: Proposal) -> Outcome:
         refused_bps=refused,
         admitted_mlu=evaluate(network, proposal.plan, admitted).mlu if refused else exact.mlu,
     )
+
+
+@contextmanager
+def failures_placed(place: str) -> Iterator[None]:
+    """Say in which of a study's many steps a scheme failed."""
+    try:
+        yield
+    except (SolverError, UnsafePlanError) as error:
+        raise type(error)(f"{place}: {error}") from error
 
 
 def stretch(lengths: Floats, loads: Floats, igp_loads: Floats) -> float:

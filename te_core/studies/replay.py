@@ -21,7 +21,7 @@ from te_core.schemes.base import Notice, Scheme
 from te_core.solver import optimum
 from te_core.studies import Runner
 from te_core.studies.churn import moved_share, rules_changed
-from te_core.studies.outcome import Recipe, stretch
+from te_core.studies.outcome import Recipe, failures_placed, stretch
 
 # Intervals travel to workers in blocks: large enough to be worth the trip, and of a size that
 # depends on the network alone, so that no result depends on the number of workers.
@@ -118,7 +118,7 @@ def objection(network: Network, demands: Floats, recipe: Recipe) -> str | None:
     try:
         propose(recipe.make(), network, Observation(demands))
     except InputError as error:
-        return str(error)
+        return error.cause
     return None
 
 
@@ -180,6 +180,7 @@ class _Follower:
     network: Network
     recipe: Recipe
     lag: int
+    _done: int = field(default=0, init=False)
     _previous: Interval | None = field(default=None, init=False)
     _plan: Plan | None = field(default=None, init=False)
     _rounded: Plan | None = field(default=None, init=False)
@@ -188,6 +189,7 @@ class _Follower:
         tally = _Tally(len(self.network.links))
         for interval in block:
             self._step(interval, tally)
+            self._done += 1
         return tally
 
     @cached_property
@@ -205,7 +207,8 @@ class _Follower:
             observation = Observation(
                 seen.demands, seen.time + seen.length, seen.length, bool(self.lag), installed=plan
             )
-            proposal = propose(self._scheme, network, observation)
+            with failures_placed(f"{self.recipe.name}, interval {self._done}"):
+                proposal = propose(self._scheme, network, observation)
             notices = proposal.notices
             # Rounding an unchanged plan afresh would move traffic that the scheme left alone.
             if rules_changed(network, plan, proposal.plan):

@@ -17,7 +17,7 @@ from te_core.plan import Plan
 from te_core.planning import propose
 from te_core.studies import Runner
 from te_core.studies.failover import fail_over
-from te_core.studies.outcome import Outcome, Recipe, assess
+from te_core.studies.outcome import Outcome, Recipe, assess, failures_placed
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,9 @@ def _try(
     before = fail_over(network, rounded, demands, scenario.links, ways_round)
     damaged = network.with_links_down(network.links[link].id for link in scenario.links)
     # A new scheme object each time, so that no scenario depends on those tried before it.
-    proposal = propose(recipe.make(), damaged, Observation(demands, installed=plan), settle=True)
+    with failures_placed(f"{recipe.name}, {scenario.kind.replace('_', ' ')} {scenario.name}"):
+        observation = Observation(demands, installed=plan)
+        proposal = propose(recipe.make(), damaged, observation, settle=True)
     after = evaluate(damaged, proposal.plan, demands)
     igp = evaluate(damaged, Plan.igp(damaged), demands)
     consequence = Consequence(scenario, Impact.of(before), Impact.of(after), Impact.of(igp))
