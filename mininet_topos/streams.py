@@ -18,7 +18,8 @@ Demands = Floats | Mapping[tuple[str, str], float] | Mapping[tuple[Prefix, Prefi
 """Bit/s: a matrix in node order, or rates by (source, destination) node name or prefix."""
 
 _ETHERTYPES = {4: "0800", 6: "86dd"}
-_MOST_ADDRESSES = 4093
+# OpenFlow 1.3's hash sees only source XOR destination, so a pair has as many flows as addresses.
+_MOST_ADDRESSES = 65521
 _End = tuple[int, Sequence[Prefix]]
 
 

@@ -6,19 +6,20 @@ name: abilene
 defaults:
   link: {capacity: 9.92 Gbps}
 
+# The prefixes are our own, and wide enough to give OpenFlow 1.3's hash many flows.
 nodes:
-  ATLA-M5: {position: [-84.38, 33.75]}
-  ATLAng: {position: [-84.38, 33.75]}
-  CHINng: {position: [-87.62, 41.83]}
-  DNVRng: {position: [-105.00, 40.75]}
-  HSTNng: {position: [-95.52, 29.77]}
-  IPLSng: {position: [-86.16, 39.78]}
-  KSCYng: {position: [-96.60, 38.96]}
-  LOSAng: {position: [-118.25, 34.05]}
-  NYCMng: {position: [-73.97, 40.78]}
-  SNVAng: {position: [-122.03, 37.39]}
-  STTLng: {position: [-122.30, 47.60]}
-  WASHng: {position: [-77.03, 38.90]}
+  ATLA-M5: {position: [-84.38, 33.75], prefixes: [10.1.0.0/16, "fd00:1::/64"]}
+  ATLAng: {position: [-84.38, 33.75], prefixes: [10.2.0.0/16, "fd00:2::/64"]}
+  CHINng: {position: [-87.62, 41.83], prefixes: [10.3.0.0/16, "fd00:3::/64"]}
+  DNVRng: {position: [-105.00, 40.75], prefixes: [10.4.0.0/16, "fd00:4::/64"]}
+  HSTNng: {position: [-95.52, 29.77], prefixes: [10.5.0.0/16, "fd00:5::/64"]}
+  IPLSng: {position: [-86.16, 39.78], prefixes: [10.6.0.0/16, "fd00:6::/64"]}
+  KSCYng: {position: [-96.60, 38.96], prefixes: [10.7.0.0/16, "fd00:7::/64"]}
+  LOSAng: {position: [-118.25, 34.05], prefixes: [10.8.0.0/16, "fd00:8::/64"]}
+  NYCMng: {position: [-73.97, 40.78], prefixes: [10.9.0.0/16, "fd00:9::/64"]}
+  SNVAng: {position: [-122.03, 37.39], prefixes: [10.10.0.0/16, "fd00:a::/64"]}
+  STTLng: {position: [-122.30, 47.60], prefixes: [10.11.0.0/16, "fd00:b::/64"]}
+  WASHng: {position: [-77.03, 38.90], prefixes: [10.12.0.0/16, "fd00:c::/64"]}
 
 links:
   - {from: ATLA-M5, to: ATLAng, weight: 1, delay: 1 us}
