@@ -1,0 +1,113 @@
+"""Any network as a Mininet `Topo`, for the classic command line:
+
+    mn --custom mininet_topos/topo.py --topo abilene --controller remote
+    mn --custom mininet_topos/topo.py --topo network,my-network.yaml --controller remote
+
+`mn` may belong to a Python that has only Mininet, so this file imports nothing of Edgesteer. It
+also copies this file's global names over its own, so they must not clash.
+"""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from mininet.link import TCIntf
+from mininet.node import Host
+from mininet.topo import Topo
+
+# `mn` executes this file without setting `__file__`.
+_PACKAGE = Path((lambda: None).__code__.co_filename).resolve().parent
+
+
+class NetworkTopo(Topo):  # type: ignore[misc]
+    """A switch and a host for each node of a built-in network or a file, scaled for a lab."""
+
+    def build(self, network: str = "abilene") -> None:
+        blueprint = _blueprint(str(network))
+        for node in blueprint["nodes"]:
+            switch = self.addSwitch(
+                node["switch"],
+                dpid=node["dpid"],
+                datapath=blueprint["datapath"],
+                protocols=blueprint["protocols"],
+            )
+            host = self.addHost(node["host"], cls=RoutedHost, blueprint=node)
+            port = {"setup": node["port_setup"]}
+            self.addLink(host, switch, 0, node["port"], cls2=ShapedIntf, params2=port)
+        for near, far in blueprint["cables"]:
+            self.addLink(
+                *(near["switch"], far["switch"], near["port"], far["port"]),
+                cls1=ShapedIntf,
+                cls2=ShapedIntf,
+                params1={"setup": near["setup"]},
+                params2={"setup": far["setup"]},
+            )
+
+
+class RoutedHost(Host):  # type: ignore[misc]
+    """A host with an address in each of its node's prefixes, and default routes."""
+
+    def __init__(self, name: str, **params: Any) -> None:
+        super().__init__(name, **params)
+        _run_all(self, params["blueprint"]["settings"])
+
+    def config(self, blueprint: dict[str, Any], **_: Any) -> None:
+        _run_all(self, blueprint["setup"])
+        interface = self.defaultIntf()
+        interface.ip, interface.mac = blueprint["address"], blueprint["mac"]
+
+
+class ShapedIntf(TCIntf):  # type: ignore[misc]
+    """A switch port. Mininet configures a `TCIntf` again after Open vSwitch has reset its queue."""
+
+    def config(self, setup: list[str], **_: Any) -> None:
+        _run_all(self.node, [f"ip link set {self.name} up", *setup])
+
+
+def _run_all(node: Any, commands: list[str]) -> None:
+    for command in commands:
+        said = node.cmd(f"{{ {command}; }} || echo failed").strip()
+        if said.endswith("failed"):
+            raise RuntimeError(f"{node}: `{command}`: {said}")
+
+
+def _blueprint(network: str) -> dict[str, Any]:
+    # SystemExit, because any other exception makes `mn` kill processes by name.
+    for python in _pythons():
+        result = subprocess.run(
+            [python, "-P", "-m", "mininet_topos.blueprint", network],
+            env={**os.environ, "PYTHONPATH": str(_PACKAGE.parent)},
+            capture_output=True,
+            check=False,
+        )
+        if result.returncode == 0:
+            blueprint: dict[str, Any] = json.loads(result.stdout)
+            if "error" in blueprint:
+                raise SystemExit(f"error: {blueprint['error']}")
+            return blueprint
+    raise SystemExit(
+        "error: found no Python with Edgesteer installed. Put the `edgesteer` command on the path: "
+        'sudo env "PATH=$PATH" mn ...'
+    )
+
+
+def _pythons() -> Iterator[Path]:
+    """The interpreters that may have Edgesteer's dependencies, likeliest first."""
+    root = _PACKAGE.parent
+    folders = [root.parents[2] / "bin" if root.name == "site-packages" else root / ".venv" / "bin"]
+    if command := shutil.which("edgesteer"):
+        folders.append(Path(command).resolve().parent)
+    candidates = [*(folder / "python3" for folder in folders), Path(sys.executable)]
+    return (python for python in candidates if python.exists())
+
+
+topos = {
+    "network": NetworkTopo,
+    **{path.stem: partial(NetworkTopo, path.stem) for path in _PACKAGE.glob("networks/*.yaml")},
+}
