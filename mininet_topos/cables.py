@@ -94,7 +94,10 @@ class Cables:
                 f'{chance} counter fwd to "{_SINK}"\n'
                 "}\n}\n"
             )
-        self._namespace.run("nft", "-f", "-", input=script)
+        try:
+            self._namespace.run("nft", "-f", "-", input=script)
+        except LabError as error:
+            raise LabError(f"loss needs Linux 5.16 and nftables 1.0.1 or later: {error}") from None
 
     def dropped(self, link_id: str) -> int:
         """How many packets the link's current `set_loss` has dropped."""
@@ -103,7 +106,7 @@ class Cables:
         return sum(map(int, re.findall(r"counter packets (\d+)", listing)))
 
     def overflows(self) -> dict[str, int]:
-        """How many packets each link's full queue has refused."""
+        """How often each link's queue was full. A switch may lose a batch of packets each time."""
         queues = json.loads(self._namespace.run("tc", "-s", "-j", "qdisc", "show"))
         drops = {queue["dev"]: queue["drops"] for queue in queues if queue["kind"] == "tbf"}
         return {link.id: drops[self._wiring.ends(link)[0]] for link in self._network.links}

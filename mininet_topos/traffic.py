@@ -163,6 +163,9 @@ class Traffic:
                 return self._channel.recv()
             except (EOFError, OSError):
                 raise LabError("the traffic generator has stopped") from None
+            except KeyboardInterrupt:
+                self.close()  # Its answer would be taken for that of the next question.
+                raise
 
     def _report(self, lap: dict[str, Any]) -> Report:
         if lap["overruns"]:

@@ -1,0 +1,191 @@
+"""`edgesteer lab`: an emulated network with Mininet's prompt."""
+
+import shlex
+from contextlib import ExitStack, suppress
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from edgesteer.app import app
+from edgesteer.files import check_outputs, write_file
+from edgesteer.inputs import NetworkInput, OptionalDemandsInput, SchemeInput, grouped, warn
+from edgesteer.output import printable, stdout, table
+from te_core.errors import InputError
+from te_core.formats import network_to_yaml
+from te_core.network import Network
+from te_core.units import format_rate, parse_rate
+
+if TYPE_CHECKING:
+    from mininet_topos.lab import Lab
+
+_REST_PORT = 8080
+_Sections = dict[str, dict[str, object]]
+
+
+class OpenFlow(StrEnum):
+    v13 = "1.3"
+    v15 = "1.5"
+
+
+@app.command()
+@grouped
+def lab(
+    network: NetworkInput,
+    demands: OptionalDemandsInput,
+    scheme: SchemeInput,
+    controller: Annotated[
+        str | None,
+        typer.Option(
+            metavar="HOST:PORT", help="Use a controller outside, instead of starting one."
+        ),
+    ] = None,
+    openflow: Annotated[
+        OpenFlow, typer.Option(help="The highest version that the switches offer.")
+    ] = OpenFlow.v15,
+    max_capacity: Annotated[
+        str, typer.Option(metavar="RATE", help="Scale down until no link is faster than this.")
+    ] = "10 Mbps",
+    seconds: Annotated[int, typer.Option(min=1, help="How long the demands play.")] = 3600,
+    rest_port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, help="Where to offer REST. Default: 8080, or a free port."),
+    ] = None,
+    export: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FOLDER",
+            help="Only write the scaled network and a controller's configuration. Needs no root.",
+        ),
+    ] = None,
+) -> None:
+    """Emulate a network on Open vSwitch, and open Mininet's prompt. Needs root on Linux."""
+    from mininet_topos.errors import require
+    from mininet_topos.lab import Lab
+    from mininet_topos.openvswitch import PROGRAMS
+    from mininet_topos.relay import parse_address
+    from mininet_topos.scaling import TOTAL_DEMAND, lab_factor, scale
+
+    port = parse_address(controller)[1] if controller else 6653
+    if controller and rest_port is not None:
+        raise InputError("an outside controller serves REST itself", place="--rest-port")
+    largest = _capacity(max_capacity)
+    full_size = network.load()
+    matrix = demands.load(full_size)
+    factor = lab_factor(full_size, matrix, largest, max(TOTAL_DEMAND, 10 * largest))
+    net = scale(full_size, factor)
+    sections: _Sections = {
+        "DEFAULT": {"ofp_tcp_listen_port": port},
+        "edgesteer": {"version": 1, "network": "network.yaml", "scheme": scheme.scheme},
+        f"scheme.{scheme.scheme}": scheme.settings(),
+    }
+    if export:
+        _export(export, net, sections, network.network, factor)
+        return
+    require("ip", "tc", *PROGRAMS, "mnexec", "ifconfig")
+    from mininet_topos.prompt import Prompt
+
+    with ExitStack() as stack:
+        running = stack.enter_context(Lab(net, openflow=openflow.value, controller=None))
+        _describe(running, factor)
+        if controller:
+            running.connect(controller=running.reach(controller))
+            # Readable by a controller that does not run as root.
+            running.sandbox.folder.chmod(0o711)
+            command = _write_files(running.sandbox.folder / "outside", net, sections)
+            _say(f"The switches call {controller}. To start a controller there:\n  {command}")
+        else:
+            _start_controller(stack, running, scheme, rest_port)
+        _say("Try names, pingall, loads, traffic and help. Leave with exit or Ctrl-C.")
+        Prompt(running, None if matrix is None else matrix * factor, seconds, _show)
+
+
+def _capacity(text: str) -> float:
+    try:
+        if rate := parse_rate(text):
+            return rate
+    except InputError as error:
+        raise InputError(error.cause, place="--max-capacity") from None
+    raise InputError("must be above zero", place="--max-capacity")
+
+
+def _describe(running: "Lab", factor: float) -> None:
+    net = running.network
+    _say(
+        f"{net.name or 'Lab'}: {len(net.nodes)} switches and {len(net.cables)} cables on the "
+        f"{running.ovs.datapath} datapath. {_scale_note(net, factor)}"
+    )
+    if net.delays.any() and not running.cables.has_netem:
+        warn("this kernel has no netem, so links have no delay")
+
+
+def _scale_note(net: Network, factor: float) -> str:
+    fastest = format_rate(net.capacities.max(initial=0))
+    scaled = f"Capacities and demands are scaled 1:{1 / factor:,.0f}. " if factor < 1 else ""
+    return f"{scaled}The fastest link carries {fastest}."
+
+
+def _start_controller(
+    stack: ExitStack, running: "Lab", scheme: SchemeInput, rest_port: int | None
+) -> None:
+    from mininet_topos.controller import Controller
+    from mininet_topos.errors import LabError
+    from mininet_topos.lab import DEFAULT_CONTROLLER
+
+    outside = None
+    if rest_port is None:
+        with suppress(LabError):
+            outside = running.expose(_REST_PORT, _REST_PORT)
+    outside = outside or running.expose(_REST_PORT, rest_port or 0)
+    sections = {f"scheme.{scheme.scheme}": scheme.settings()}
+    own = Controller(running.sandbox, running.network, sections, scheme=scheme.scheme)
+    stack.enter_context(own)
+    running.connect(controller=DEFAULT_CONTROLLER)
+    own.wait_synced(timeout=30 + len(running.network.nodes))
+    if not running.network.controlled.all():
+        own.feed_loads(running.counters)
+    _say(f"The controller runs {scheme.scheme}. Its log: {running.sandbox.log('controller')}")
+    _say(f"REST: http://127.0.0.1:{outside}/v1/status")
+
+
+def _export(folder: Path, net: Network, sections: _Sections, source: str, factor: float) -> None:
+    from mininet_topos import builtin
+
+    command = _write_files(folder, net, sections, source)
+    custom = Path(builtin.__file__).with_name("topo.py")
+    topo = f"network,{folder / 'network.yaml'}"
+    classic = shlex.join(["mn", "--custom", str(custom), "--topo", topo, "--controller", "remote"])
+    _say(f"{_scale_note(net, factor)}\nTo start the controller:\n  {command}")
+    _say(f"To build the network with Mininet's own command:\n  sudo {classic}")
+
+
+def _write_files(folder: Path, net: Network, sections: _Sections, source: str = "") -> str:
+    """Write what a controller needs, and return the command that starts it."""
+    config = "\n".join(
+        f"[{name}]\n" + "".join(f"{key} = {value}\n" for key, value in values.items())
+        for name, values in sections.items()
+        if values
+    )
+    files = {folder / "network.yaml": network_to_yaml(net), folder / "edgesteer.conf": config}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot be made a folder: {error.strerror}", file=str(folder)) from None
+    check_outputs(*files, inputs=[source])
+    for path, text in files.items():
+        if path.exists() and path.read_bytes() != text.encode():
+            raise InputError("exists with other content; remove it first", file=str(path))
+    for path, text in files.items():
+        write_file(path, text)
+    return "ryu-manager ryu_apps.controller --config-file " + shlex.quote(
+        str(folder / "edgesteer.conf")
+    )
+
+
+def _say(text: str) -> None:
+    print(printable(text), flush=True)
+
+
+def _show(title: str, columns: list[str], rows: list[list[str]]) -> None:
+    stdout.print(table(title, columns, rows))
