@@ -58,7 +58,7 @@ class LoopSettings(Section):
     scheme: str = "cte"
     interval: PositiveDuration | None = None
     min_gain: float = Field(0.03, ge=0, lt=1)
-    settle: Duration = 0.02
+    settle: Duration = 0.1
     drain: Duration = 1.0
     audit: PositiveDuration = 30.0
     solve_timeout: PositiveDuration = 60.0

@@ -31,6 +31,14 @@ class Device(ABC):
     def intact(self) -> bool:
         """Whether the device still holds what was last read or written."""
 
+    def untidy_since(self) -> float | None:
+        """When the oldest thing that `write` left behind to drain fell out of use."""
+        return None
+
+    def tidy(self, before: float) -> int:
+        """Remove what fell out of use before this time, and return how many modifications."""
+        return 0
+
     def describe(self) -> dict[str, Any]:
         """Facts for the status: `address`, `protocol`."""
         return {}

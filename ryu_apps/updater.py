@@ -1,8 +1,10 @@
 """Runs the reconciler against real devices, with a green thread for each."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -130,19 +132,25 @@ class Updater:
     def _write_until_drift(self, node: int, attachment: _Attachment) -> None:
         # Spreads the audits out, since reading a whole table is costly.
         audited = time.monotonic() - self._audit * node / (2 * len(self._names))
+        device = attachment.device
         while True:
-            if (until_audit := audited + self._audit - time.monotonic()) <= 0:
-                if not attachment.device.intact():
+            now, untidy = time.monotonic(), device.untidy_since()
+            audit_at = audited + self._audit
+            tidy_at = math.inf if untidy is None else untidy + self.reconciler.drain
+            if now >= tidy_at:
+                self.modifications[node] += device.tidy(before=now - self.reconciler.drain)
+            elif now >= audit_at:
+                if not device.intact():
                     return
                 audited = time.monotonic()
-                continue
-            try:
-                table = attachment.writes.get(timeout=until_audit)
-            except hub.QueueEmpty:
-                continue
-            if count := attachment.device.write(table):
-                self.modifications[node] += count
-                self.modified_at = time.monotonic()
-            self.problems.pop(node, None)
-            self.reconciler.written(node, time.monotonic())
-            self._work.set()
+            else:
+                with suppress(hub.QueueEmpty):
+                    self._write(node, attachment.writes.get(timeout=min(audit_at, tidy_at) - now))
+
+    def _write(self, node: int, table: Table) -> None:
+        if count := self._attached[node].device.write(table):
+            self.modifications[node] += count
+            self.modified_at = time.monotonic()
+        self.problems.pop(node, None)
+        self.reconciler.written(node, time.monotonic())
+        self._work.set()
