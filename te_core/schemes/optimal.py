@@ -1,33 +1,119 @@
 """The least MLU that any routing can reach."""
 
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from pydantic import Field
 
+from te_core.arrays import Floats
 from te_core.network import Network
 from te_core.observation import Observation
 from te_core.plan import Plan
-from te_core.schemes.base import Proposal, Scheme, SchemeSettings
-from te_core.solver import Choices, Problem, any_hop, solve
+from te_core.schemes.base import Notice, Proposal, Scheme, SchemeSettings
+from te_core.solver import MIN_GAP, Choices, Hedger, Problem, Solution, any_hop, solve
+
+# A link with less of the bound's prices than this is not worth naming.
+_NOTABLE_PRICE = 1e-3
 
 
 class OptimalSettings(SchemeSettings):
+    """The parameters of `optimal` and `cte`."""
+
     gap: float = Field(0.001, ge=0, description="Allowed relative distance from the optimum.")
+    deadline: float | None = Field(
+        None, gt=0, description="Seconds after which the best plan so far is taken."
+    )
+    hedge: float = Field(
+        0.03,
+        ge=0,
+        le=1,
+        description="Most MLU, relative, given up on the last measurement to suit the next one.",
+    )
+    inertia: float = Field(
+        0.02,
+        ge=0,
+        le=100,
+        description="When hedging, the relative rise in MLU that is as bad as moving all traffic.",
+    )
 
 
 class Optimal(Scheme[OptimalSettings]):
-    """Minimum MLU over any next hop at any node."""
+    """Minimum MLU over any next hop at any node. `clock` is read only if there is a deadline."""
 
     settings_type = OptimalSettings
+
+    def __init__(
+        self, settings: OptimalSettings, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        super().__init__(settings)
+        self._clock = clock
+        self._hedger = Hedger(settings.hedge, settings.inertia)
+        self._measured: Floats | None = None
+        self._prices: Floats | None = None
+        self._summary: dict[str, Any] = {}
 
     def choices(self, network: Network) -> Choices:
         """The hops that the scheme may use."""
         return any_hop(network)
 
     def step(self, network: Network, observation: Observation) -> Proposal:
+        return self._propose(network, observation, observation.lagged and self.settings.hedge > 0)
+
+    def settle(self, network: Network, observation: Observation) -> Proposal:
+        return self._propose(network, observation, hedging=False)
+
+    def describe(self, network: Network) -> dict[str, Any]:
+        if self._prices is None:
+            return {}
+        dearest = np.argsort(-self._prices, kind="stable")
+        bottleneck = [
+            {"link": network.links[link].id, "price": float(self._prices[link])}
+            for link in dearest[self._prices[dearest] >= _NOTABLE_PRICE].tolist()
+        ]
+        return {**self._summary, "bottleneck": bottleneck}
+
+    def _propose(self, network: Network, observation: Observation, hedging: bool) -> Proposal:
+        countdown, gap = self._countdown(), self.settings.gap
+        problem = self._problem(network, observation)
+        if hedging:
+            same = self._measured is not None and np.array_equal(
+                self._measured, observation.demands
+            )
+            self._hedger.record(problem, repeated=same and not observation.interval)
+            self._measured = observation.demands.copy()
+        method = self._hedger.solve if hedging else solve
+        solution = method(problem, gap, self._prices, countdown)
+        bound, hedged = min(solution.bound.value, solution.mlu), len(self._hedger) if hedging else 0
+        self._prices = solution.bound.prices if bound > 0 else None
+        self._summary = {"mlu": solution.mlu, "lower_bound": bound, "hedged_changes": hedged}
+        notices = () if hedged and countdown() > 0 else self._shortfall(solution, countdown() <= 0)
+        return Proposal(Plan(solution.hops.dense()), bound, notices=notices)
+
+    def _problem(self, network: Network, observation: Observation) -> Problem:
         demands, background = observation.pins.set_aside(network, observation.demands)
         if observation.background is not None:
-            background = np.add(background, observation.background)
+            background = background + observation.background
+        installed = None if observation.installed is None else observation.installed.splits
         choices = self.choices(network).pinned(observation.pins.splits)
-        installed = observation.installed.splits if observation.installed else None
-        solution = solve(Problem(choices, demands, background, installed), self.settings.gap)
-        return Proposal(Plan(solution.hops.dense()), min(solution.bound.value, solution.mlu))
+        return Problem(choices, demands, background, installed)
+
+    def _countdown(self) -> Callable[[], float]:
+        if self.settings.deadline is None:
+            return lambda: math.inf
+        end = self._clock() + self.settings.deadline
+        return lambda: end - self._clock()
+
+    def _shortfall(self, solution: Solution, late: bool) -> tuple[Notice, ...]:
+        """Say so, and why, if the plan is not proved to be within the gap."""
+        mlu, bound = solution.mlu, solution.bound.value
+        if mlu <= bound * (1 + max(self.settings.gap, MIN_GAP)):
+            return ()
+        outcome = f"the plan has MLU {mlu:.4g}, and no plan can have less than {bound:.4g}"
+        if late:
+            return (Notice("deadline", f"the solver stopped at its deadline: {outcome}"),)
+        return (
+            Notice("gap_not_met", f"no plan without loops was found within the gap: {outcome}"),
+        )

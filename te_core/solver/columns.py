@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
 from te_core.arrays import Floats
 from te_core.solver.cuts import tightest_cut
@@ -23,10 +22,13 @@ _STEADYING = 0.3
 def generate(
     problem: Problem, gap: float, bound: Bound, expired: Callable[[], bool]
 ) -> tuple[Hops, Bound]:
-    """Flows within `gap` of a proved bound, or the best found before time or progress ends."""
+    """Flows within `gap` of a proved bound, or the best found before time or progress ends.
+
+    The first round always runs, so that there is a bound to report.
+    """
     search = _Search(problem, gap, bound)
     for number in range(_MAX_ROUNDS):
-        if expired() or not search.improve(number):
+        if not search.improve(number) or expired():
             break
     return search.result(), search.bound
 
@@ -61,24 +63,22 @@ class _Search:
             prices = (1 - _STEADYING) * prices + _STEADYING * self.bound.prices
         # Far from the optimum, prices exaggerate. Detours are then kept short by a higher thrift.
         thrift = max(self._thrift, 0.2 * (distance - gap) * 0.5**number)
-        columns, moved, potentials = self._reroute(prices, thrift)
+        per_bit = (prices / pool.mlu + thrift * self._lengths) / problem.network.capacities
+        flows, moved, potentials = self._pricing.reroute(per_bit / self._toll(thrift))
+        columns = pool.columns_of(flows)
         if not met:
             self._raise_bound(prices, potentials, float((columns @ prices).sum()))
             if number == 0 and pool.mlu <= self._ceiling:
                 return False
 
-        toll = self._toll(self._thrift)
         unit_costs = prices / pool.mlu + self._thrift * self._lengths
-        known, fresh = pool.least_costs(unit_costs, toll), columns @ unit_costs + toll * moved
-        gain = float(np.maximum(known - fresh, 0.0).sum())
-        pool.add(columns, moved, fresh < known - 1e-4 * self._thrift / len(known))
+        gain = pool.offer(columns, moved, unit_costs, self._toll(self._thrift))
         tolerance = max(0.2 * gap, min(0.1 * 0.7**number, distance / 5))
         if pool.mlu <= self._ceiling:
             self._polished += 1
             tolerance = 0.005 * self._thrift
         elif gain < 0.5 * distance and thrift == self._thrift and not steady:
-            if problem.inertia and gain < gap:
-                return False
+            # The objective is nearly least but the gap is open, so thrift is in the way.
             self._thrift *= 0.25
         self._steady = gain > 0.5 * distance
         self._prices = pool.mix(
@@ -95,18 +95,7 @@ class _Search:
 
     def _toll(self, thrift: float) -> float:
         """The cost of moving one bit/s."""
-        return (thrift * CHANGE + self._problem.inertia) / float(self._problem.supply.sum())
-
-    def _reroute(self, prices: Floats, thrift: float) -> tuple[sparse.csr_array, Floats, Floats]:
-        """Each destination's cheapest routing, the traffic that it moves, and the potentials."""
-        capacities = self._problem.network.capacities
-        per_bit = (prices / self._pool.mlu + thrift * self._lengths) / capacities
-        per_bit /= self._toll(thrift)
-        # Every hop must cost enough to survive rounding, or routings could loop.
-        per_bit += (per_bit.max() + 1) * 1e-14 * len(self._problem.network.nodes)
-        potentials = self._pricing.potentials(per_bit)
-        flows, moved = self._pricing.routings(per_bit, potentials)
-        return self._pool.columns_of(flows), moved, potentials
+        return thrift * CHANGE / float(self._problem.supply.sum())
 
     def _raise_bound(self, prices: Floats, potentials: Floats, paid: float) -> None:
         """Prove a bound from `prices`, and from a cut near them, where that promises a gain."""

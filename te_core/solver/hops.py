@@ -123,4 +123,4 @@ class Hops:
         states, local = np.unique(np.concatenate([self.ends, self.starts]), return_inverse=True)
         passing = sparse.csc_array((self.values, local.reshape(2, -1)), (len(states),) * 2)
         system = sparse.eye_array(len(states), format="csc") - passing
-        traffic[states] = np.maximum(linalg.spsolve(system, traffic[states]), 0.0)
+        traffic[states] = linalg.spsolve(system, traffic[states])

@@ -7,10 +7,26 @@ import numpy as np
 from te_core.arrays import Floats, Mask
 from te_core.solver.choices import Choices
 from te_core.solver.hops import Hops
+from te_core.solver.problem import Problem
 
 
-def untangled(choices: Choices, flows: Hops) -> tuple[Hops, Hops]:
-    """`flows` without loops, and the hops that had to be cut out for that.
+def loop_free_fractions(problem: Problem, flows: Hops) -> tuple[Hops, Hops]:
+    """Splits that give `flows` less their loops, and the hops that had to be cut out for that.
+
+    States that carry nothing keep to the reference plan.
+    """
+    choices = problem.choices
+    flows, cut = _untangled(choices, flows)
+    hops = flows[~choices.fixed.ravel()[flows.starts]].normalised().over(problem.reference)
+    # A state that lost all its flow to a cut or to rounding may now lead back into a loop.
+    while (looping := hops.on_cycles()).any():
+        unusual = choices.default[hops.destinations, hops.links] == 0
+        hops = hops[~(looping & unusual)].normalised().over(choices.default_hops)
+    return hops, cut
+
+
+def _untangled(choices: Choices, flows: Hops) -> tuple[Hops, Hops]:
+    """`flows` without loops, and the hops that were cut out.
 
     A loop is cancelled by taking the same flow off each of its hops, which only lowers loads.
     That cannot be done through a node that must keep its split, so such a loop is cut.

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from te_core.arrays import Floats, Mask, sum_by
+from te_core.arrays import Floats, Ints, Mask, sum_by
 from te_core.solver.hops import Hops
-from te_core.solver.master import best_mixture
+from te_core.solver.master import Mixture, best_mixture
 from te_core.solver.problem import Problem
 
 # A routing is forgotten after this many rounds with a weight below `_IDLE`.
@@ -19,10 +19,17 @@ _HOT = 0.8
 
 
 class Pool:
-    """Routings, each for one destination, and a weight on each. The first is the reference."""
+    """Routings, each for one destination, and a weight on each. The first is the reference.
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    With `margins`, a link should stay that far under the peak, and costs `overshoot` for each
+    unit of utilisation by which it does not.
+    """
+
+    def __init__(
+        self, problem: Problem, margins: Floats | None = None, overshoot: float = 0.0
+    ) -> None:
+        self._problem, self._overshoot = problem, overshoot
+        self._margins = np.zeros(len(problem.network.links)) if margins is None else margins
         self._base = problem.background / problem.network.capacities
         self._size = size = len(problem.network.nodes)
         #: `[routing, link]` utilisation, sorted by destination.
@@ -37,11 +44,6 @@ class Pool:
     def mlu(self) -> float:
         return float(self.utilisation.max())
 
-    @property
-    def moved(self) -> float:
-        """The traffic that the mixture takes off the reference plan."""
-        return float(self._weights @ self._moved)
-
     def columns_of(self, flows: Hops) -> sparse.csr_array:
         """`[destination, link]` utilisation."""
         network = self._problem.network
@@ -49,11 +51,13 @@ class Pool:
         use = flows.values / network.capacities[flows.links]
         return sparse.csr_array((use, flows.links, offsets), (self._size, len(network.links)))
 
-    def least_costs(self, prices: Floats, toll: float) -> Floats:
-        """The cost of each destination's cheapest routing, at a price for each unit of use."""
+    def offer(self, columns: sparse.csr_array, moved: Floats, prices: Floats, toll: float) -> float:
+        """Add the routings that beat all known ones at these prices, and return by how much."""
         firsts = np.searchsorted(self._destinations, np.arange(self._size))
-        costs: Floats = np.minimum.reduceat(self._columns @ prices + toll * self._moved, firsts)
-        return costs
+        known = np.minimum.reduceat(self._columns @ prices + toll * self._moved, firsts)
+        gains = np.maximum(known - columns @ prices - toll * moved, 0.0)
+        self.add(columns, moved, gains > 1e-9 * known + 1e-3 * gains.mean())
+        return float(gains.sum())
 
     def add(self, columns: sparse.csr_array, moved: Floats, wanted: Mask) -> None:
         """Take the routings of the `wanted` destinations, and forget those long unused."""
@@ -73,23 +77,22 @@ class Pool:
 
         `lengths` is the cost of each unit of use, beside an MLU that counts as 1.
         """
-        before, costs = self.mlu, self._columns @ lengths + toll * self._moved
-        use = np.maximum(self.utilisation, self._utilisation(self._weights))
+        before, margins = self.mlu, self._margins
+        costs = self._columns @ lengths + toll * self._moved
+        use = np.maximum(self.utilisation, self._utilisation(self._weights)) + margins
         hot = use >= min(max(_HOT * bound, _largest(use, _FIRST_LINKS)), use.max())
-        hot |= self.utilisation >= before * (1 - 3 * tolerance) - 1e-3 * before
+        hot |= self.utilisation >= before * (1 - min(3 * tolerance, 0.1) - 1e-3)
         while True:
             links = np.flatnonzero(hot)
-            columns, base = self._columns[:, links].toarray() / before, self._base[links] / before
-            mixture = best_mixture(
-                columns, base, costs, self._destinations, self._weights, tolerance
-            )
-            self._weights = mixture.weights
-            self.utilisation = use = self._utilisation(mixture.weights)
+            mixture = self._mix_over(links, before, costs, tolerance)
+            self._weights = mixture.weights[: len(costs)]
+            self.utilisation = use = self._utilisation(self._weights)
             peak = use[links].max()
             # An overlooked link is tolerated while the round still makes most of its progress.
             if use.max() - peak <= max(tolerance * peak, (before - use.max()) / 2):
                 break
-            hot |= use >= max(_HOT * peak, _largest(np.where(hot, 0.0, use), len(links)))
+            others = np.where(hot, 0.0, use + margins)
+            hot |= (others >= max(_HOT * peak, _largest(others, len(links)))) | (use == use.max())
         prices = np.zeros(len(use))
         prices[links] = mixture.prices
         return prices
@@ -109,6 +112,26 @@ class Pool:
         use.eliminate_zeros()
         destinations, links = (index.astype(np.int64) for index in use.coords)
         return Hops.sorted(network, destinations, links, use.data * network.capacities[links])
+
+    def _mix_over(self, links: Ints, unit: float, costs: Floats, tolerance: float) -> Mixture:
+        """The best mixture if only `links` had a limit. Utilisation is counted in `unit`."""
+        columns, groups, start = (
+            self._columns[:, links].toarray(),
+            self._destinations,
+            self._weights,
+        )
+        if self._overshoot:
+            # Each link is a group of its own, with two columns: keep the margin, or pay for it.
+            count, margins = len(links), self._margins[links]
+            keeping = np.zeros((count, 2, count))
+            keeping[:, 0] = np.diag(margins)
+            columns = np.vstack([columns, keeping.reshape(-1, count)])
+            costs = np.append(costs, np.outer(margins, [0.0, self._overshoot / unit]))
+            groups = np.append(groups, self._size + np.arange(2 * count) // 2)
+            start = np.append(start, np.full(2 * count, 0.5))
+        return best_mixture(
+            columns / unit, self._base[links] / unit, costs, groups, start, tolerance
+        )
 
     def _shares(self, weights: Floats) -> Floats:
         return weights / sum_by(self._destinations, weights, 0)[self._destinations]

@@ -18,11 +18,11 @@ class Pricing:
         self._degrees = np.bincount(network.tails, minlength=len(network.nodes))
         self._first = np.cumsum(self._degrees) - self._degrees
 
-    def potentials(self, prices: Floats) -> Floats:
-        return self._problem.choices.relaxation.potentials(prices, self._tolls)[0]
-
-    def routings(self, prices: Floats, potentials: Floats) -> tuple[Hops, Floats]:
-        """The flows towards every destination, and the traffic that each one moves."""
+    def reroute(self, prices: Floats) -> tuple[Hops, Floats, Floats]:
+        """The cheapest flows, the traffic that they move by destination, and the potentials."""
+        # Every hop must cost enough to survive rounding, or routings could loop.
+        prices = prices + (prices.max() + 1) * 1e-14 * len(self._degrees)
+        potentials, _ = self._problem.choices.relaxation.potentials(prices, self._tolls)
         problem, reference = self._problem, self._problem.reference
         size = len(problem.network.nodes)
         here, there = potentials[reference.starts], potentials[reference.ends]
@@ -37,7 +37,7 @@ class Pricing:
         hops = reference[~leaving[reference.starts]].joined(turned)
         flows = hops.flows(problem.supply)
         moved = flows[np.searchsorted(hops.starts, states)] * (1 - shares)
-        return hops.with_values(flows), sum_by(turned.destinations, moved, size)
+        return hops.with_values(flows), sum_by(turned.destinations, moved, size), potentials
 
     def _cheapest(self, states: Ints, prices: Floats, potentials: Floats) -> tuple[Ints, Floats]:
         """The best link out of each state, and its share in the reference plan."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from te_core.arrays import Floats
+from te_core.arrays import Floats, sum_by
 from te_core.network import Network
 from te_core.solver.choices import Choices
 from te_core.solver.hops import Hops
@@ -23,8 +23,6 @@ class Problem:
     background: Floats
     #: The `[destination, link]` splits to stay close to, by default the IGP's.
     installed: Floats | None = None
-    #: The relative rise in MLU that is as bad as moving all traffic once.
-    inertia: float = 0.0
 
     @property
     def network(self) -> Network:
@@ -47,7 +45,7 @@ class Problem:
 
     @cached_property
     def reference_flows(self) -> Hops:
-        return self.reference.with_values(self.reference.flows(self.supply))
+        return self.flows(self.reference)
 
     @cached_property
     def reference_mlu(self) -> float:
@@ -58,6 +56,17 @@ class Problem:
         """The cost of one bit/s on each link, such that the reference plan costs 1."""
         weights = self.network.weights
         return weights / float(self.reference_flows.loads() @ weights)
+
+    def flows(self, hops: Hops) -> Hops:
+        """The traffic on each hop under these fractions."""
+        return hops.with_values(hops.flows(self.supply))
+
+    def moved(self, flows: Hops) -> Floats:
+        """By destination: the traffic that takes other hops than the reference plan's."""
+        traffic = sum_by(flows.starts, flows.values, 0)[flows.starts]
+        usual = traffic * self.reference_splits[flows.destinations, flows.links]
+        excess = np.maximum(flows.values - usual, 0.0)
+        return sum_by(flows.destinations, excess, len(self.network.nodes))
 
     def mlu(self, loads: Floats) -> float:
         return float(((loads + self.background) / self.network.capacities).max(initial=0.0))

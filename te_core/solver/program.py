@@ -66,7 +66,7 @@ def solve_whole(problem: Problem, gap: float, seconds: float) -> tuple[Hops, Bou
     thrift = min(gap / 100, 1e-6)
     costs = sum_by(actions, rates * problem.lengths[hops.links], peak + 1)
     moved = rates[len(kept) :] * (1 - problem.reference_splits[turns.destinations, turns.links])
-    costs[len(states) : peak] += moved * (CHANGE + problem.inertia / thrift) / volumes.sum()
+    costs[len(states) : peak] += moved * CHANGE / volumes.sum()
     costs[peak] = 1 / thrift
 
     supply = problem.supply[states] / volumes[states // size]

@@ -11,7 +11,7 @@ from te_core.network import Network
 from te_core.solver.choices import any_hop
 from te_core.solver.columns import generate
 from te_core.solver.hops import Hops
-from te_core.solver.loops import untangled
+from te_core.solver.loops import loop_free_fractions
 from te_core.solver.problem import Bound, Problem
 from te_core.solver.program import solve_whole
 
@@ -49,26 +49,24 @@ def solve(
 
     `prices` are those of an earlier solution's bound, from which a large problem starts.
     """
-    gap = max(gap, MIN_GAP)
-    best = Solution(problem.reference, problem.reference_mlu, _plain_bound(problem))
+    gap, bound = max(gap, MIN_GAP), _plain_bound(problem)
     if not problem.supply.any():
-        return best
+        return Solution(problem.reference, problem.reference_mlu, bound)
     if prices is not None and not is_small(problem):
-        best = replace(best, bound=best.bound.better(Bound.proved(problem, prices)))
-    relaxed, cut = _solve_once(problem, gap, best, countdown)
-    best, latest, narrowed = relaxed, relaxed, problem
+        bound = bound.better(Bound.proved(problem, prices))
+    best, cut = _solve_once(problem, gap, bound, countdown)
+    bound, latest, narrowed = best.bound, best, problem
     # A loop through a forced split cannot be cancelled: forbid the hops cut from it, and go again.
     for _ in range(_MAX_REPAIRS):
-        if not len(cut) or best.mlu <= relaxed.bound.value * (1 + gap) or countdown() <= 0:
+        if not len(cut) or best.mlu <= bound.value * (1 + gap) or countdown() <= 0:
             break
         choices = narrowed.choices.without(cut)
         narrowed = replace(problem, choices=choices, installed=latest.hops.dense())
-        start = Solution(narrowed.reference, narrowed.reference_mlu, latest.bound)
-        latest, cut = _solve_once(narrowed, gap, start, countdown)
+        latest, cut = _solve_once(narrowed, gap, latest.bound, countdown)
         best = min(best, latest, key=lambda solution: solution.mlu)
     if problem.reference_mlu < best.mlu * (1 - 1e-9):
-        return Solution(problem.reference, problem.reference_mlu, relaxed.bound)
-    return replace(best, bound=relaxed.bound)
+        return Solution(problem.reference, problem.reference_mlu, bound)
+    return replace(best, bound=bound)
 
 
 def is_small(problem: Problem) -> bool:
@@ -76,47 +74,32 @@ def is_small(problem: Problem) -> bool:
 
 
 def _solve_once(
-    problem: Problem, gap: float, start: Solution, countdown: Countdown
+    problem: Problem, gap: float, bound: Bound, countdown: Countdown
 ) -> tuple[Solution, Hops]:
     """A solution, and the hops that were cut from loops. Each method stands in for the other."""
 
     def whole() -> tuple[Hops, Bound] | None:
-        return solve_whole(problem, gap, max(countdown(), 0.0))
+        return solve_whole(problem, gap, seconds) if (seconds := countdown()) > 0 else None
 
     def by_columns() -> tuple[Hops, Bound] | None:
-        return generate(problem, gap, best.bound, lambda: countdown() <= 0)
+        if problem.reference_mlu <= bound.value * (1 + gap):
+            return problem.reference_flows, bound
+        return generate(problem, gap, bound, lambda: countdown() <= 0)
 
-    best, cut = start, start.hops[np.arange(0)]
-    if not is_small(problem) and best.mlu <= best.bound.value * (1 + gap):
-        return best, cut
-    for attempt, method in enumerate(
-        (whole, by_columns) if is_small(problem) else (by_columns, whole)
-    ):
-        if countdown() <= 0:
-            break
+    results: list[tuple[float, Hops, Hops]] = []
+    for method in (whole, by_columns) if is_small(problem) else (by_columns, whole):
         if (found := method()) is None:
             continue
-        hops, cut = _fractions(problem, found[0])
-        mlu = problem.mlu(hops.with_values(hops.flows(problem.supply)).loads())
-        bound = best.bound.better(found[1])
-        better = attempt == 0 or mlu < best.mlu
-        best = Solution(hops, mlu, bound) if better else replace(best, bound=bound)
-        if best.mlu <= bound.value * (1 + gap) or len(cut) or problem.inertia:
+        flows, bound = found[0], bound.better(found[1])
+        if flows is problem.reference_flows:
+            results.append((problem.reference_mlu, problem.reference, flows[np.arange(0)]))
+        else:
+            hops, cut = loop_free_fractions(problem, flows)
+            results.append((problem.mlu(problem.flows(hops).loads()), hops, cut))
+        mlu, hops, cut = min(results, key=lambda result: result[0])
+        if mlu <= bound.value * (1 + gap) or len(cut):
             break
-    return best, cut
-
-
-def _fractions(problem: Problem, flows: Hops) -> tuple[Hops, Hops]:
-    """The splits that give `flows`, with the reference plan where there is no flow."""
-    if flows is problem.reference_flows:
-        return problem.reference, flows[np.arange(0)]
-    flows, cut = untangled(problem.choices, flows)
-    hops = flows[~problem.choices.fixed.ravel()[flows.starts]].normalised().over(problem.reference)
-    # A state that lost all its flow to a cut or to rounding may now lead back into a loop.
-    while (looping := hops.on_cycles()).any():
-        unusual = problem.choices.default[hops.destinations, hops.links] == 0
-        hops = hops[~(looping & unusual)].normalised().over(problem.choices.default_hops)
-    return hops, cut
+    return Solution(hops, mlu, bound), cut
 
 
 def _plain_bound(problem: Problem) -> Bound:
