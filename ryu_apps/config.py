@@ -15,7 +15,7 @@ from ryu_apps.settings import LoopSettings, Section
 from te_core.errors import InputError, unknown
 from te_core.formats import load_network
 from te_core.network import Network
-from te_core.schemes import check_installable, make_scheme, scheme_names
+from te_core.schemes import check_installable, make_scheme, resolve_files, scheme_names
 
 SectionT = TypeVar("SectionT", bound=Section)
 _MAIN = "edgesteer"
@@ -69,6 +69,7 @@ def _scheme_settings(file: "_File") -> dict[str, Mapping[str, Any]]:
     for section, values in file.sections.items():
         if section.startswith(_SCHEME):
             name = section.removeprefix(_SCHEME)
+            values = resolve_files(values, file.folder)
             try:
                 make_scheme(name, **values)
             except InputError as error:
@@ -80,6 +81,7 @@ def _scheme_settings(file: "_File") -> dict[str, Mapping[str, Any]]:
 class _File:
     def __init__(self, path: Path) -> None:
         self._path = path
+        self.folder = path.parent
         parser = configparser.ConfigParser(interpolation=None, default_section="")
         try:
             self._text = path.read_text(encoding="utf-8-sig")
@@ -104,7 +106,7 @@ class _File:
         for key in values.keys() - model.model_fields.keys():
             raise self.error(unknown("key", key, model.model_fields), section, key)
         try:
-            return model.model_validate(values, context={"folder": self._path.parent})
+            return model.model_validate(values, context={"folder": self.folder})
         except ValidationError as invalid:
             error = invalid.errors()[0]
             key = "".join(map(str, error["loc"][:1]))

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from te_core.arrays import Floats
 from te_core.network import Network
 from te_core.observation import Observation
 from te_core.planning import propose
-from te_core.schemes import DEFAULT_SCHEME, check_installable, make_scheme
+from te_core.schemes import DEFAULT_SCHEME, check_installable, make_scheme, resolve_files
 from te_core.solver import optimum
 
 DEFAULT_SECONDS = 24.0
@@ -44,7 +45,7 @@ def rebalance(
     propose(make_scheme(scheme, **options.settings), network, Observation(matrices[0]))
     seconds = options.seconds or DEFAULT_SECONDS
     phase = seconds / (1 + len(matrices))
-    sections = {f"scheme.{scheme}": options.settings}
+    sections = {f"scheme.{scheme}": resolve_files(options.settings, Path.cwd())}
     with (
         Lab(network, openflow=options.openflow) as lab,
         Controller(lab.sandbox, network, sections, scheme="igp", interval=_INTERVAL) as controller,

@@ -75,10 +75,9 @@ class Fabric(Southbound):
         assert counted is not None
         return replace(observation, link_loads=np.where(np.isnan(counted), pushed_loads, counted))
 
-    def send_frame(self, node: int, port: int, frame: bytes) -> None:
-        """Send a frame out of a node's port, if its switch is connected."""
-        if node in self.switches:
-            self.switches[node].session.send_frame(frame, port)
+    def send_frame(self, node: int, port: int, frame: bytes) -> bool:
+        """Send a frame out of a node's port. False if its switch is away or backed up."""
+        return node in self.switches and self.switches[node].session.send_frame(frame, port)
 
     def connected(self, datapath: Any) -> None:
         session = Session(datapath, self._runtime.config.loop.switch_timeout)

@@ -56,10 +56,10 @@ class Session:
         if messages:
             self._exchange(messages, awaited=messages[-1:])
 
-    def send_frame(self, frame: bytes, port: int) -> None:
-        """Send a frame out of a port, unless the connection is backed up."""
+    def send_frame(self, frame: bytes, port: int) -> bool:
+        """Send a frame out of a port. False if the connection is backed up."""
         if self.datapath.send_q is None or self.datapath.send_q.full():
-            return
+            return False
         source = self.ofproto.OFPP_CONTROLLER
         origin = (
             {"match": self.parser.OFPMatch(in_port=source)} if self.is_v15 else {"in_port": source}
@@ -71,7 +71,7 @@ class Session:
             data=frame,
             **origin,
         )
-        self.datapath.send(self._serialised(message))
+        return bool(self.datapath.send(self._serialised(message)))
 
     def port_is_up(self, number: int) -> bool:
         port = self.datapath.ports.get(number)

@@ -1,7 +1,7 @@
 """A node's table as OpenFlow rules."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from itertools import chain, repeat
 from typing import NamedTuple
 from zlib import crc32
 
@@ -57,6 +57,8 @@ class Compiler:
         self._pipeline = pipeline_for(network)
         self._fixed_flows = self._pipeline.fixed_flows(node)
         self._hairpin = (Action("in_port_nxm", 0),) if features.hairpin else ()
+        # Open vSwitch caches "drop" for a deleted group, and would apply it to a reused id.
+        self._fresh_ids = chain.from_iterable(repeat(SELECT_GROUPS))
         dpid = network.nodes[node].dpid
         self._basis = crc32(dpid.to_bytes(8)) if features.hash_basis else None
 
@@ -67,14 +69,13 @@ class Compiler:
         flows = {**self._fixed_flows, **(extra_flows or {})}
         groups = self._failover_groups(table)
         meters = {METERS[node]: _meter(rate) for node, rate in table.limits.items()}
-        ids = _GroupIds(held, (number for number in SELECT_GROUPS if number not in held.groups))
         # Every destination has an ingress flow, for its counter.
         counted = {Key(node, INGRESS): FOLLOW_SPLITS for node in range(len(self._network.nodes))}
         for key, entry in {**counted, **table.entries}.items():
             flow_keys = self._pipeline.flow_keys(key)
             flow = self._plain_flow(key, entry)
             if flow is None:
-                number = ids.take(flow_keys[0], groups)
+                number = self._group_id(flow_keys[0], held, groups)
                 groups[number] = self._select_group(key, entry)
                 flow = self._send(Action("group", number))
             if key.tag == INGRESS and key.destination in table.limits:
@@ -82,6 +83,13 @@ class Compiler:
             for flow_key in flow_keys:
                 flows[flow_key] = flow
         return RuleSet(flows, groups, meters)
+
+    def _group_id(self, flow_key: FlowKey, held: RuleSet, taken: Mapping[int, Group]) -> int:
+        """Ids follow the flows that use them, so editing the network never swaps two groups."""
+        for kind, number in held.flows.get(flow_key, Flow()).actions:
+            if kind == "group" and number in SELECT_GROUPS and number not in taken:
+                return int(number)
+        return next(n for n in self._fresh_ids if n not in held.groups and n not in taken)
 
     def _plain_flow(self, key: Key, entry: Entry) -> Flow | None:
         """The flow for an entry that needs no select group."""
@@ -135,20 +143,6 @@ class Compiler:
 
     def _port(self, link: int) -> int:
         return self._network.links[link].source_port
-
-
-@dataclass
-class _GroupIds:
-    """Ids follow the flows that use them, so editing the network file never swaps two groups."""
-
-    held: RuleSet
-    spare: Iterator[int]
-
-    def take(self, flow_key: FlowKey, taken: Mapping[int, Group]) -> int:
-        for kind, number in self.held.flows.get(flow_key, Flow()).actions:
-            if kind == "group" and number in SELECT_GROUPS and number not in taken:
-                return int(number)
-        return next(self.spare)
 
 
 def _tagging(key: Key, hop: Hop) -> tuple[Action, ...]:

@@ -1,5 +1,7 @@
 """The registry of schemes."""
 
+from collections.abc import Mapping
+from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
@@ -52,7 +54,15 @@ def make_scheme(name: str = DEFAULT_SCHEME, /, **settings: Any) -> Scheme[Any]:
 
 def check_installable(scheme: str, network: Network) -> None:
     """Refuse a scheme that is unknown, or that would steer at nodes which are not controlled."""
-    scheme_type(scheme)
+    scheme_type(scheme).check_installable(network)
     if scheme == "optimal" and not network.controlled.all():
         core = network.names[network.controlled.argmin()]
         raise InputError(f"optimal needs every node controlled, and {core!r} is not; use cte")
+
+
+def resolve_files(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """`settings`, with each one named `*_file` taken as relative to `folder`."""
+    return {
+        key: str(folder / Path(value).expanduser()) if key.endswith("_file") else value
+        for key, value in settings.items()
+    }

@@ -56,6 +56,10 @@ class Scheme(ABC, Generic[SettingsT]):
     def __init__(self, settings: SettingsT) -> None:
         self.settings = settings
 
+    @classmethod  # noqa: B027
+    def check_installable(cls, network: Network) -> None:
+        """Raise `InputError` if the scheme cannot run live on this network."""
+
     @abstractmethod
     def step(self, network: Network, observation: Observation) -> Proposal:
         """Take one control interval's step."""
