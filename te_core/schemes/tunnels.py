@@ -156,15 +156,19 @@ class Tunnels(Scheme[TunnelSettings]):
 
     def _sending(self, traffic: _Traffic, routes: Routes) -> tuple[Floats, LinkValues | None]:
         """The rates that entered the tunnels, and the link values that were then in force."""
-        last, network = self._last, traffic.network
-        if not self.settings.enforce:
-            return traffic.offered, last.links if last else None
-        if last is None:
+        if self._last is not None:
+            return np.minimum(traffic.offered, self._limits(traffic, routes)), self._last.links
+        if self.settings.enforce:
             # Meters may be left from before a restart. They hold the rates that this comes to.
             return self._steady(traffic, routes)[:2]
-        limits = np.full(len(network.nodes) ** 2, np.inf)
-        limits[pair_numbers(network, last.routes)] = last.tunnels.fair_rates
-        return np.minimum(traffic.offered, limits[pair_numbers(network, routes)]), last.links
+        return traffic.offered, None
+
+    def _limits(self, traffic: _Traffic, routes: Routes) -> Floats:
+        """The rate that each tunnel's meter was last set to."""
+        limits = np.full(len(traffic.network.nodes) ** 2, np.inf)
+        if self._last is not None:
+            limits[pair_numbers(traffic.network, self._last.routes)] = self._last.limits
+        return limits[pair_numbers(traffic.network, routes)]
 
     def _steady(self, traffic: _Traffic, routes: Routes) -> tuple[Floats, LinkValues, TunnelValues]:
         """The rates and values that rounds come to, if paths and offered traffic stay."""
@@ -231,6 +235,11 @@ class Tunnels(Scheme[TunnelSettings]):
         if observation.installed is not None:
             self._tags.hold(observation.installed.routes, observation.deliveries)
         routes = self._tags.label(routes)
+        limits = self._limits(traffic, routes)
+        if self.settings.enforce:
+            # A meter that is about right, and far from holding anything back, is not rewritten.
+            close = abs(limits - tunnels.fair_rates) < tunnels.fair_rates / 4
+            limits = np.where(close & (traffic.offered < limits / 2), limits, tunnels.fair_rates)
         self._last = Round(
             time=observation.time,
             interval=traffic.aggregator.interval,
@@ -238,15 +247,16 @@ class Tunnels(Scheme[TunnelSettings]):
             weights=traffic.weights,
             offered=traffic.offered,
             rates=rates,
+            limits=limits,
             links=links,
             tunnels=tunnels,
             losses=self._quarantine.losses(routes, len(network.links)),
         )
-        limits = {}
+        meters = {}
         if self.settings.enforce:
             ends = zip(routes.sources.tolist(), routes.destinations.tolist(), strict=True)
-            limits = dict(zip(ends, tunnels.fair_rates.tolist(), strict=True))
-        return Proposal(Plan.from_routes(network, routes), None, limits, tuple(notices))
+            meters = dict(zip(ends, limits.tolist(), strict=True))
+        return Proposal(Plan.from_routes(network, routes), None, meters, tuple(notices))
 
 
 def _batch(queue: Ints, last_searched: Ints, size: int) -> list[int]:

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from te_core.arrays import Floats, sum_by
 from te_core.plan import Routes
 from te_core.tunnels.loss import CERTAIN, LossLog
-from te_core.tunnels.paths import crossing, path_of
+from te_core.tunnels.paths import crossing, link_totals, path_of
 
 
 class Suspect(NamedTuple):
@@ -63,8 +62,3 @@ def locate(routes: Routes, log: LossLog, link_count: int) -> list[Finding]:
         findings.append(Finding(tuple(suspects), typical, (seed, *(e.tunnel for e in others))))
         unexplained &= ~explained
     return findings
-
-
-def link_totals(routes: Routes, per_tunnel: Floats, link_count: int) -> Floats:
-    """Add up a value of each tunnel over the tunnels that cross each link."""
-    return sum_by(routes.links, per_tunnel[routes.owners], link_count)

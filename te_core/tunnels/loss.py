@@ -15,6 +15,7 @@ from te_core.network import Network
 from te_core.observation import Delivery
 from te_core.plan import Routes
 from te_core.tunnels.aggregator import along
+from te_core.tunnels.paths import link_totals
 
 #: Intervals of counts that are kept.
 MEMORY = 32
@@ -77,11 +78,15 @@ class LossLog:
         passing = (1 - np.clip(worst - 1 + _HEADROOM, 0, _HEADROOM)) / np.maximum(worst, 1.0) ** 2
         least = sound * along(np.multiply, counted_routes, passing)
         excused = sent * (expected - least) + 2 * np.sqrt(sent * sound * (1 - sound))
+        # Nor need it drop in proportion at all: what some tunnels are spared, others lose.
+        missing = sent * expected - received
+        spared = link_totals(counted_routes, np.maximum(-missing, 0.0), len(network.links))
+        excused += along(np.add, counted_routes, spared * (worst > 1))
         self._last_utilisation = utilisation
 
         before = np.array([self._columns.get(key, -1) for key in counted], dtype=np.int64)
         log = np.zeros((4, MEMORY, len(counted)))
-        log[:, 0] = sent / interval, sent, sent * expected - received, excused
+        log[:, 0] = sent / interval, sent, missing, excused
         log[:, 1:, before >= 0] = self._log[:, :-1, before[before >= 0]]
         self._log, self._columns = log, {key: column for column, key in enumerate(counted)}
         self._rates, self._sent, self._missing, self._excused = log

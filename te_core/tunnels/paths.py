@@ -6,7 +6,7 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from te_core.arrays import Floats, Ints, Mask
+from te_core.arrays import Floats, Ints, Mask, sum_by
 from te_core.network import Network
 from te_core.plan import Route, Routes
 from te_core.routing import shortest_hops
@@ -72,6 +72,11 @@ def crossing(routes: Routes, links: Mask) -> Mask:
     """The routes that cross any of these links."""
     found: Mask = np.logical_or.reduceat(links[routes.links], routes.offsets[:-1])
     return found
+
+
+def link_totals(routes: Routes, per_tunnel: Floats, link_count: int) -> Floats:
+    """Add up a value of each tunnel over the tunnels that cross each link."""
+    return sum_by(routes.links, per_tunnel[routes.owners], link_count)
 
 
 def broken(network: Network, routes: Routes) -> Mask:

@@ -9,9 +9,9 @@ from te_core.arrays import Floats, Mask
 from te_core.network import Network
 from te_core.plan import Route, Routes
 from te_core.schemes.base import Notice
-from te_core.tunnels.location import Finding, Suspect, link_totals, locate
+from te_core.tunnels.location import Finding, Suspect, locate
 from te_core.tunnels.loss import CERTAIN, MEMORY, RUN, LossLog
-from te_core.tunnels.paths import Path, broken, crossing, path_of
+from te_core.tunnels.paths import Path, broken, crossing, link_totals, path_of
 
 _LONGEST_WAIT = 16
 

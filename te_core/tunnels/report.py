@@ -29,6 +29,8 @@ class Round:
     offered: Floats
     #: What enters the tunnel, which is less than is offered only under enforcement.
     rates: Floats
+    #: What the meters are set to, or infinity.
+    limits: Floats
     links: LinkValues
     tunnels: TunnelValues
     #: The share of the packets that is lost for no known reason.

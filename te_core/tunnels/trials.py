@@ -11,6 +11,9 @@ from te_core.evaluation import evaluate, route_loads
 from te_core.network import Network
 from te_core.plan import Plan, Routes
 from te_core.schemes import make_scheme
+from te_core.tunnels.aggregator import Aggregator
+from te_core.tunnels.paths import shortest_routes
+from te_core.tunnels.settings import TunnelSettings
 from te_core.tunnels.simulation import Simulation, Skew
 
 _WARM_UP = 8
@@ -23,6 +26,17 @@ class FaultTrial(NamedTuple):
     faulty: frozenset[str]
     #: Each set of top-ranked suspects, and the intervals from the fault to its first report.
     alarms: dict[frozenset[str], int]
+
+    def delay(self, link: str) -> float:
+        """The intervals until the link was among the top-ranked suspects, or infinity."""
+        times = [time for links, time in self.alarms.items() if link in links and time > 0]
+        return min(times, default=np.inf)
+
+
+class FairnessTrial(NamedTuple):
+    #: The largest relative distance of a tunnel's final rate from water-filling.
+    error: float
+    rounds_to_one_percent: int
 
 
 def water_fill(capacities: Floats, routes: Routes, demands: Floats, weights: Floats) -> Floats:
@@ -49,6 +63,29 @@ def trial_network(random: np.random.Generator, size: int, chords: int, border: i
         links += [Link(f"n{one}", f"n{other}", *values), Link(f"n{other}", f"n{one}", *values)]
     controlled = random.permutation(size) < border
     return Network([Node(f"n{i}", bool(controlled[i])) for i in range(size)], links)
+
+
+def fairness_trial(seed: int, rounds: int = 200) -> FairnessTrial:
+    """Let greedy and modest sources of unequal weight follow their rates. A third are rings."""
+    random = np.random.default_rng(seed)
+    size = int(random.integers(3, 15))
+    network = trial_network(random, size, int(random.choice([0, size // 2, size])), size)
+    routes = shortest_routes(network, *np.nonzero(~np.eye(size, dtype=np.bool_)))
+    greedy = random.random(len(routes)) < random.random()
+    demands = np.where(greedy, 1e9, random.exponential(3e6, len(routes)))
+    weights = random.choice([1.0, 1.0, 2.0, 5.0], len(routes))
+    fair = water_fill(network.capacities, routes, demands, weights)
+
+    aggregator = Aggregator(network.capacities, interval=2.0, buffer=TunnelSettings().buffer)
+    rates, links, needed = demands, None, 1
+    for number in range(1, rounds + 1):
+        links, tunnels = aggregator.round(routes, rates, weights, previous=links)
+        before, rates = rates, np.minimum(demands, tunnels.fair_rates)
+        if (error := float(abs(rates / fair - 1).max())) > 0.01:
+            needed = number + 1
+        if np.allclose(rates, before, rtol=1e-12, atol=0):
+            break
+    return FairnessTrial(error, needed)
 
 
 def shifting_demands(network: Network, random: np.random.Generator) -> Iterator[Floats]:

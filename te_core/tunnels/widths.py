@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from te_core.arrays import Floats, Ints, Mask, sum_by
+from te_core.arrays import Floats, Ints, Mask
 from te_core.plan import Routes
 from te_core.tunnels.aggregator import RESERVED_SHARE
-from te_core.tunnels.paths import Path
+from te_core.tunnels.paths import Path, link_totals
 
 _CACHED_WEIGHTS = 32
 
@@ -19,7 +19,7 @@ class LinkBook:
         self.rates = rates.copy()
         self.weights = weights
         self.room: Floats = np.maximum(capacities - background, capacities * RESERVED_SHARE)
-        self.loads = sum_by(routes.links, rates[routes.owners], len(capacities))
+        self.loads = link_totals(routes, rates, len(capacities))
         self._capacities = capacities
         self._background = background
         sending = np.flatnonzero(rates[routes.owners] > 0)
