@@ -13,6 +13,7 @@ from itertools import count
 from multiprocessing.connection import Connection
 from typing import Any, Protocol
 
+from edgesteer.output import complain
 from te_core.errors import EdgesteerError, InputError
 from te_core.studies import Item, Result
 
@@ -84,7 +85,8 @@ class ClusterPool:
             from distributed.comm.addressing import get_address_host_port
         except ImportError:
             raise EdgesteerError("--cluster needs Dask: pip install 'edgesteer[cluster]'") from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        # Dask logs a traceback for each failure that is explained here in one line.
+        logging.getLogger("distributed").handlers = [logging.NullHandler()]
         self._address, self._turns = address, count()
         try:
             get_address_host_port(address, strict=False)
@@ -98,8 +100,11 @@ class ClusterPool:
         except (RuntimeError, TypeError, ValueError, OverflowError) as error:
             raise EdgesteerError(f"cannot use the Dask scheduler at {address}: {error}") from None
         try:
-            self._size = sum(self._threads().values())
-            self._check_installation()
+            with self._failures_explained():
+                if not self._client.nthreads():
+                    complain("warning", f"waiting for a worker to join {address}")
+                self._size = sum(self._threads().values())
+                self._check_installation()
         except BaseException:
             self.close()
             raise
