@@ -56,7 +56,7 @@ class Scheme(ABC, Generic[SettingsT]):
     def __init__(self, settings: SettingsT) -> None:
         self.settings = settings
 
-    @classmethod  # noqa: B027
+    @classmethod
     def check_installable(cls, network: Network) -> None:
         """Raise `InputError` if the scheme cannot run live on this network."""
 
