@@ -1,5 +1,6 @@
 """Rounding a plan's fractions to the slots of a select group, with the least harm to MLU."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,10 +8,10 @@ from scipy import sparse
 
 from te_core.arrays import Floats, Ints, Mask, spans, sum_by
 from te_core.errors import InputError
-from te_core.evaluation import evaluate
+from te_core.evaluation import check_demands, route_loads
 from te_core.hop_graph import HopGraph
 from te_core.network import Network
-from te_core.plan import Plan
+from te_core.plan import Plan, Routes
 
 # A count of slots this close to a whole number is that number.
 _WHOLE = 1e-6
@@ -18,7 +19,8 @@ _WHOLE = 1e-6
 # makes room on the runners-up, which the sharp one then uses.
 _SHARPNESS = (300.0, 3000.0)
 _MAX_SWAPS = 200
-_HARMLESS = 1 + 1e-9
+_MAX_GROUPS = 800
+_HARMLESS = 1 + 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,32 +49,51 @@ def quantise(
     """
     if slots < 1:
         raise InputError(f"a group needs at least one slot, not {slots}")
+    check_demands(network, demands)
     graph = HopGraph(network, plan.splits)
     buckets = _uneven_buckets(network, plan, graph, slots)
     if not len(buckets.ideal):
         return plan
 
-    def rounded(raised: Mask) -> Plan:
+    split_demands = np.where(plan.routes.pairs(len(network.nodes)), 0.0, demands)
+
+    def shares(raised: Mask) -> tuple[Floats, Routes]:
         fractions = (np.floor(buckets.ideal + _WHOLE) + raised) / slots
-        splits, shares = plan.splits.copy(), plan.routes.fractions.copy()
-        hops = buckets.hops
-        splits[graph.destinations[hops], graph.links[hops]] = fractions[: len(hops)]
-        shares[buckets.routes] = fractions[len(hops) :]
-        return Plan(splits, plan.routes.with_fractions(shares))
+        of_hops, of_routes = graph.fractions.copy(), plan.routes.fractions.copy()
+        of_hops[buckets.hops] = fractions[: len(buckets.hops)]
+        of_routes[buckets.routes] = fractions[len(buckets.hops) :]
+        return of_hops, plan.routes.with_fractions(of_routes)
+
+    def outcome(fractions: Floats, routes: Routes) -> tuple[Floats, Floats]:
+        """The utilisation of each link, and the traffic at each state."""
+        # Rounding adds no hop, so the order of the hops still holds.
+        reweighted = copy(graph)
+        reweighted.fractions = fractions
+        traffic = reweighted.spread(split_demands)
+        loads = sum_by(graph.links, reweighted.flows(traffic), len(network.links))
+        loads += route_loads(network, routes, demands) + (0.0 if background is None else background)
+        return loads / network.capacities, traffic.ravel()
 
     raised = _largest_remainders(buckets, slots)
-    nearest = rounded(raised)
-    exact = evaluate(network, plan, demands, background).mlu
-    outcome = evaluate(network, nearest, demands, background)
-    if outcome.mlu <= exact * _HARMLESS:
-        return nearest
-    effects = _slot_loads(network, plan, graph, buckets, demands)
-    effects.data /= slots * outcome.mlu * network.capacities[effects.indices]
-    relative = outcome.utilisation / outcome.mlu
-    searched = rounded(_swap_slots(buckets, raised, effects, relative, exact / outcome.mlu))
-    # The search ignores how two roundings on one path multiply, so it can be slightly wrong.
-    better = evaluate(network, searched, demands, background).mlu < outcome.mlu
-    return searched if better else nearest
+    exact, traffic = outcome(graph.fractions, plan.routes)
+    nearest, _ = outcome(*shares(raised))
+    if (mlu := nearest.max()) > exact.max() * _HARMLESS:
+        routes = plan.routes.select(buckets.routes)
+        volumes = np.append(
+            traffic[graph.starts[buckets.hops]], demands[routes.sources, routes.destinations]
+        )
+        prices = np.exp(_SHARPNESS[0] * (nearest / mlu - 1)) / network.capacities
+        tried = _most_telling(buckets, volumes * _onward_prices(graph, buckets, routes, prices))
+        effects = _paths(network, graph, buckets, routes, volumes * tried)
+        effects.data /= slots * mlu * network.capacities[effects.indices]
+        swapped = _swap_slots(buckets, tried, raised, effects, nearest / mlu, exact.max() / mlu)
+        # The search ignores how two roundings on one path multiply, so it can be slightly wrong.
+        if outcome(*shares(swapped))[0].max() < mlu:
+            raised = swapped
+    fractions, routes = shares(raised)
+    splits = plan.splits.copy()
+    splits[graph.destinations, graph.links] = fractions
+    return Plan(splits, routes)
 
 
 def _uneven_buckets(network: Network, plan: Plan, graph: HopGraph, slots: int) -> _Buckets:
@@ -107,32 +128,60 @@ def _largest_remainders(buckets: _Buckets, slots: int) -> Mask:
     return raised
 
 
-def _slot_loads(
-    network: Network, plan: Plan, graph: HopGraph, buckets: _Buckets, demands: Floats
+def _onward_prices(graph: HopGraph, buckets: _Buckets, routes: Routes, prices: Floats) -> Floats:
+    """What one bit/s in each bucket pays on its way to the destination."""
+    to_go = np.zeros(max(graph.starts.max(initial=0), graph.ends.max(initial=0)) + 1)
+    for hops in reversed(graph.levels):
+        paid = prices[graph.links[hops]] + to_go[graph.ends[hops]]
+        np.add.at(to_go, graph.starts[hops], paid * graph.fractions[hops])
+    return np.append(
+        prices[graph.links[buckets.hops]] + to_go[graph.ends[buckets.hops]],
+        sum_by(routes.owners, prices[routes.links], len(routes)),
+    )
+
+
+def _most_telling(buckets: _Buckets, costs: Floats) -> Mask:
+    """The buckets of the groups where it matters most which bucket has a slot."""
+    sizes = np.bincount(buckets.groups)
+    means = sum_by(buckets.groups, costs, 0) / sizes
+    spreads = sum_by(buckets.groups, abs(costs - means[buckets.groups]), 0)
+    chosen = np.zeros(len(sizes), dtype=np.bool_)
+    chosen[np.argsort(-spreads, kind="stable")[:_MAX_GROUPS]] = True
+    return chosen[buckets.groups]
+
+
+def _paths(
+    network: Network, graph: HopGraph, buckets: _Buckets, routes: Routes, volumes: Floats
 ) -> sparse.csr_array:
-    """`[bucket, link]`: the load if the bucket took all of its group's traffic."""
-    size, links, hops = len(network.nodes), len(network.links), buckets.hops
-    traffic = graph.spread(np.where(plan.routes.pairs(size), 0.0, demands)).ravel()
-    volumes, rows = traffic[graph.starts[hops]], np.arange(len(hops))
-    states = size * size
-    onward = sparse.csr_array((graph.fractions, (graph.starts, graph.ends)), (states, states))
-    exits = sparse.csr_array((graph.fractions, (graph.starts, graph.links)), (states, links))
-    front = sparse.csr_array((volumes, (rows, graph.ends[hops])), (len(hops), states))
-    visits = front
-    while (front := front @ onward).nnz:
-        visits = visits + front
-    first = sparse.csr_array((volumes, (rows, graph.links[hops])), (len(hops), links))
-    routes = plan.routes.select(buckets.routes)
-    rates = demands[routes.sources, routes.destinations][routes.owners]
-    paths = sparse.csr_array((rates, routes.links, routes.offsets), (len(routes), links))
-    return sparse.vstack([first + visits @ exits, paths], format="csr")
+    """`[bucket, link]`: the loads when each bucket carries its volume to the destination."""
+    states, count = len(network.nodes) ** 2, len(buckets.hops)
+    exits = np.bincount(graph.starts, minlength=states)
+    first_exit = np.cumsum(exits) - exits
+    rows = np.flatnonzero(volumes[:count])
+    hops, rates = buckets.hops[rows], volumes[rows]
+    entries = [(count + routes.owners, routes.links, volumes[count + routes.owners])]
+    while len(hops):
+        entries.append((rows, graph.links[hops], rates))
+        # Branches that meet again are merged, or their number would double at every split.
+        keys, merged = np.unique(rows * states + graph.ends[hops], return_inverse=True)
+        rows, reached = np.divmod(keys, states)
+        hops = spans(first_exit[reached], exits[reached])
+        rates = np.repeat(sum_by(merged, rates, 0), exits[reached]) * graph.fractions[hops]
+        rows = np.repeat(rows, exits[reached])
+    rows, links, rates = (np.concatenate(part) for part in zip(*entries, strict=True))
+    return sparse.csr_array((rates, (rows, links)), (len(volumes), len(network.links)))
 
 
 def _swap_slots(
-    buckets: _Buckets, raised: Mask, effects: sparse.csr_array, utilisation: Floats, goal: float
+    buckets: _Buckets,
+    tried: Mask,
+    raised: Mask,
+    effects: sparse.csr_array,
+    utilisation: Floats,
+    goal: float,
 ) -> Mask:
     """Pass spare slots between the buckets of a group, best swap first, until `goal` is met."""
-    givers, takers = _swaps(buckets)
+    givers, takers = _swaps(buckets, tried)
     changes = effects[takers] - effects[givers]
     best, lowest = raised, utilisation.max()
     raised, utilisation = raised.copy(), utilisation.copy()
@@ -156,9 +205,9 @@ def _swap_slots(
     return best
 
 
-def _swaps(buckets: _Buckets) -> tuple[Ints, Ints]:
+def _swaps(buckets: _Buckets, tried: Mask) -> tuple[Ints, Ints]:
     """Every ordered pair of buckets in one group that may each be rounded either way."""
-    loose = np.flatnonzero(abs(buckets.ideal - np.round(buckets.ideal)) > _WHOLE)
+    loose = np.flatnonzero(tried & (abs(buckets.ideal - np.round(buckets.ideal)) > _WHOLE))
     loose = loose[np.argsort(buckets.groups[loose], kind="stable")]
     groups = buckets.groups[loose]
     sizes = np.bincount(groups)[groups]

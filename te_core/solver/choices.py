@@ -74,7 +74,7 @@ class Choices:
         hops = Hops.of(self.network, splits)
         hops = hops[self.allowed[hops.destinations, hops.links] & ~self.fixed.ravel()[hops.starts]]
         hops = hops.normalised().over(self.default_hops)
-        looping = hops.destinations[hops.on_cycles()]
+        looping = hops.destinations[hops.on_cycles]
         if len(looping):
             return hops[~np.isin(hops.destinations, looping)].over(self.default_hops)
         return hops
@@ -113,7 +113,7 @@ def _lead_out_of_loops(
         if not len(ways_out):
             return
         hops = Hops.of(network, splits[None])
-        off_loop = ~np.isin(tails[ways_out], hops.starts[hops.on_cycles()])
+        off_loop = ~np.isin(tails[ways_out], hops.starts[hops.on_cycles])
         length = network.weights[ways_out] + cost[heads[ways_out]]
         link = ways_out[np.lexsort((length, off_loop))[0]]
         splits[tails == tails[link]] = 0.0

@@ -11,6 +11,7 @@ from te_core.solver.hops import Hops
 from te_core.solver.loops import loop_free_fractions
 from te_core.solver.problem import Problem
 from te_core.solver.solving import Countdown, Solution, solve
+from te_core.solver.threads import one_thread
 
 _WINDOW = 24
 # No change counts as more than this many times the median one, so that a lasting shift of traffic
@@ -49,6 +50,7 @@ class Hedger:
             change = problem.reference.with_values(problem.reference.flows(change)).loads()
         self._changes.append(change)
 
+    @one_thread
     def solve(
         self, problem: Problem, gap: float, prices: Floats | None, countdown: Countdown
     ) -> Solution:
@@ -99,7 +101,7 @@ class Hedger:
         hops = Hops.of(network, splits * (splits > _LEAST_FRACTION))
         fixed = problem.choices.fixed.ravel()
         hops = hops[~fixed[hops.starts]].normalised().over(problem.reference)
-        if hops.on_cycles().any():
+        if hops.on_cycles.any():
             # Without its least fractions a loop may have no way out, so flows are found with them.
             whole = Hops.of(network, splits)
             carried = whole.with_values(whole.flows(scenarios.mean(axis=0)))

@@ -35,13 +35,16 @@ class Hops:
     @classmethod
     def sorted(cls, network: Network, destinations: Ints, links: Ints, values: Floats) -> "Hops":
         starts = destinations * len(network.nodes) + network.tails[links]
-        return cls(network, starts, links, values)[np.argsort(starts, kind="stable")]
+        return cls(network, starts, links, values)._in_order()
 
     def __len__(self) -> int:
         return len(self.links)
 
     def __getitem__(self, keep: Mask | Ints) -> "Hops":
-        keep = np.flatnonzero(keep) if keep.dtype == np.bool_ else keep
+        if keep.dtype == np.bool_:
+            if keep.all():
+                return self
+            keep = np.flatnonzero(keep)
         return Hops(self.network, self.starts[keep], self.links[keep], self.values[keep])
 
     @property
@@ -62,7 +65,10 @@ class Hops:
         return np.bincount(self.starts, minlength=self.states)
 
     def with_values(self, values: Floats) -> "Hops":
-        return replace(self, values=values)
+        """The same hops, and what is already known about them, with other values."""
+        other = replace(self, values=values)
+        vars(other).update({key: view for key, view in vars(self).items() if key != "values"})
+        return other
 
     def dense(self) -> Floats:
         """`[destination, link]`."""
@@ -76,13 +82,14 @@ class Hops:
 
     def over(self, other: "Hops") -> "Hops":
         """These hops, and those of `other` at the states that have none here."""
-        return self.joined(other[self.counts[other.starts] == 0])
+        missing = self.counts[other.starts] == 0
+        return self.joined(other[missing]) if missing.any() else self
 
     def joined(self, other: "Hops") -> "Hops":
         starts = np.concatenate([self.starts, other.starts])
         links = np.concatenate([self.links, other.links])
         values = np.concatenate([self.values, other.values])
-        return Hops(self.network, starts, links, values)[np.argsort(starts, kind="stable")]
+        return Hops(self.network, starts, links, values)._in_order()
 
     def loads(self) -> Floats:
         """The flows added up by link."""
@@ -108,6 +115,7 @@ class Hops:
             self[waiting[self.starts] > 0]._circulate(traffic)
         return traffic[self.starts] * self.values
 
+    @cached_property
     def on_cycles(self) -> Mask:
         """The hops that are part of a loop."""
         offsets = np.concatenate([[0], np.cumsum(self.counts)])
@@ -117,6 +125,11 @@ class Hops:
         component = csgraph.connected_components(graph, connection="strong")[1]
         inside: Mask = component[self.starts] == component[self.ends]
         return inside
+
+    def _in_order(self) -> "Hops":
+        if (self.starts[:-1] <= self.starts[1:]).all():
+            return self
+        return self[np.argsort(self.starts, kind="stable")]
 
     def _circulate(self, traffic: Floats) -> None:
         """Finish `flows` on and after loops. Each loop leaks, so there is one steady state."""

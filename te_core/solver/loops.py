@@ -19,7 +19,7 @@ def loop_free_fractions(problem: Problem, flows: Hops) -> tuple[Hops, Hops]:
     flows, cut = _untangled(choices, flows)
     hops = flows[~choices.fixed.ravel()[flows.starts]].normalised().over(problem.reference)
     # A state that lost all its flow to a cut or to rounding may now lead back into a loop.
-    while (looping := hops.on_cycles()).any():
+    while (looping := hops.on_cycles).any():
         unusual = choices.default[hops.destinations, hops.links] == 0
         hops = hops[~(looping & unusual)].normalised().over(choices.default_hops)
     return hops, cut
@@ -31,7 +31,7 @@ def _untangled(choices: Choices, flows: Hops) -> tuple[Hops, Hops]:
     A loop is cancelled by taking the same flow off each of its hops, which only lowers loads.
     That cannot be done through a node that must keep its split, so such a loop is cut.
     """
-    looping = flows.on_cycles()
+    looping = flows.on_cycles
     if not looping.any():
         return flows, flows[looping]
     values = flows.values.copy()

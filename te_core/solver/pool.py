@@ -44,6 +44,12 @@ class Pool:
     def mlu(self) -> float:
         return float(self.utilisation.max())
 
+    def excess(self, lengths: Floats, toll: float) -> float:
+        """What the mixture costs beyond a reference plan whose length is 1."""
+        return float(
+            (self.utilisation - self._base) @ lengths - 1 + toll * self._weights @ self._moved
+        )
+
     def columns_of(self, flows: Hops) -> sparse.csr_array:
         """`[destination, link]` utilisation."""
         network = self._problem.network

@@ -14,6 +14,7 @@ from te_core.solver.hops import Hops
 from te_core.solver.loops import loop_free_fractions
 from te_core.solver.problem import Bound, Problem
 from te_core.solver.program import solve_whole
+from te_core.solver.threads import one_thread
 
 #: Up to this many (destination, link) choices, the whole program is the faster method.
 SMALL = 6000
@@ -39,6 +40,7 @@ def optimum(network: Network, demands: Floats, gap: float = 0.001) -> float:
     return solve(Problem(any_hop(network), demands, np.zeros(len(network.links))), gap).mlu
 
 
+@one_thread
 def solve(
     problem: Problem,
     gap: float,
