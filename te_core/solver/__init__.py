@@ -2,8 +2,8 @@
 
 from te_core.solver.choices import Choices, any_hop, loop_free_at_controlled
 from te_core.solver.hedging import Hedger
-from te_core.solver.problem import Problem
-from te_core.solver.solving import MIN_GAP, Solution, optimum, solve
+from te_core.solver.problem import Problem, Solution
+from te_core.solver.solving import MIN_GAP, optimum, solve
 
 __all__ = [
     "MIN_GAP",

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from te_core.arrays import Floats, Mask
+from te_core.arrays import Floats, Mask, sum_by
 from te_core.network import Network
 from te_core.plan import Plan
 from te_core.routing import igp_distances, igp_splits, loop_free_hops, usable_hops
@@ -67,6 +67,20 @@ class Choices:
         allowed[hops.destinations, hops.links] = False
         return Choices(self.network, allowed, self.fixed, self.default)
 
+    def avoiding(self, destination: int, link: int) -> "Choices | None":
+        """These choices less any one hop, or None if no plan without loops can avoid it."""
+        node = self.network.tails[link]
+        if self.fixed[destination, node]:
+            return None
+        allowed, default = self.allowed.copy(), self.default.copy()
+        allowed[destination, link] = False
+        if default[destination, link]:
+            default[destination, self.network.tails == node] = 0.0
+        rows = allowed[destination], self.fixed[destination], default[destination]
+        if not _lead_out_of_loops(self.network, destination, *rows):
+            return None
+        return Choices(self.network, allowed, self.fixed, default)
+
     def nearest(self, splits: Floats | None) -> Hops:
         """As much of `splits` as these choices allow, and `default` for the rest."""
         if splits is None or splits.shape != self.default.shape:
@@ -97,24 +111,26 @@ def loop_free_at_controlled(network: Network) -> Choices:
 
 def _lead_out_of_loops(
     network: Network, destination: int, allowed: Mask, fixed: Mask, splits: Floats
-) -> None:
-    """Change one destination's `splits` at free nodes until no loop is left, if that can be."""
+) -> bool:
+    """Change one destination's `splits` at free nodes until all traffic arrives, if it can."""
     tails, heads = network.tails, network.heads
     cost = igp_distances(network)[destination]
     while True:
-        # A node is safe once all its hops lead to safe nodes.
-        unsafe = np.ones(len(network.nodes), dtype=np.bool_)
+        # A node is safe once it has hops and they all lead to safe nodes.
+        unsafe = np.isfinite(cost) & (cost > 0)
+        stranded = unsafe & (sum_by(tails, splits, len(cost)) == 0)
         while True:
-            still = np.bincount(tails[(splits > 0) & unsafe[heads]], minlength=len(unsafe)) > 0
+            still = stranded | (sum_by(tails, splits * unsafe[heads], len(cost)) > 0)
             if (still == unsafe).all():
                 break
             unsafe = still
         ways_out = np.flatnonzero(allowed & unsafe[tails] & ~fixed[tails] & ~unsafe[heads])
         if not len(ways_out):
-            return
+            return not unsafe.any()
         hops = Hops.of(network, splits[None])
-        off_loop = ~np.isin(tails[ways_out], hops.starts[hops.on_cycles])
+        at_fault = np.append(hops.starts[hops.on_cycles], np.flatnonzero(stranded))
+        blameless = ~np.isin(tails[ways_out], at_fault)
         length = network.weights[ways_out] + cost[heads[ways_out]]
-        link = ways_out[np.lexsort((length, off_loop))[0]]
+        link = ways_out[np.lexsort((length, blameless))[0]]
         splits[tails == tails[link]] = 0.0
         splits[link] = 1.0

@@ -9,8 +9,8 @@ from te_core.solver.cushion import cushioned
 from te_core.solver.descent import Descent
 from te_core.solver.hops import Hops
 from te_core.solver.loops import loop_free_fractions
-from te_core.solver.problem import Problem
-from te_core.solver.solving import Countdown, Solution, solve
+from te_core.solver.problem import Problem, Solution
+from te_core.solver.solving import Countdown, solve
 from te_core.solver.threads import one_thread
 
 _WINDOW = 24

@@ -96,3 +96,12 @@ class Bound:
 
     def better(self, other: "Bound") -> "Bound":
         return other if other.value > self.value else self
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Fractions for every state that can reach its destination, with no loop."""
+
+    hops: Hops
+    mlu: float
+    bound: Bound

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from te_core.arrays import Floats
 from te_core.network import Network
+from te_core.solver.branching import branch
 from te_core.solver.choices import any_hop
 from te_core.solver.columns import generate
 from te_core.solver.hops import Hops
 from te_core.solver.loops import loop_free_fractions
-from te_core.solver.problem import Bound, Problem
+from te_core.solver.problem import Bound, Problem, Solution
 from te_core.solver.program import solve_whole
 from te_core.solver.threads import one_thread
 
@@ -24,15 +25,6 @@ _MAX_REPAIRS = 8
 
 #: Gives the seconds that are left.
 Countdown = Callable[[], float]
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """Fractions for every state that can reach its destination, with no loop."""
-
-    hops: Hops
-    mlu: float
-    bound: Bound
 
 
 def optimum(network: Network, demands: Floats, gap: float = 0.001) -> float:
@@ -67,8 +59,11 @@ def solve(
         latest, cut = _solve_once(narrowed, gap, latest.bound, countdown)
         best = min(best, latest, key=lambda solution: solution.mlu)
     if problem.reference_mlu < best.mlu * (1 - 1e-9):
-        return Solution(problem.reference, problem.reference_mlu, bound)
-    return replace(best, bound=bound)
+        best = Solution(problem.reference, problem.reference_mlu, bound)
+    best = replace(best, bound=bound)
+    if narrowed is not problem and is_small(problem):
+        return branch(problem, gap, best, countdown)
+    return best
 
 
 def is_small(problem: Problem) -> bool:
