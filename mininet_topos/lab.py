@@ -13,6 +13,7 @@ from mininet_topos.hosts import Host
 from mininet_topos.namespace import Argument, Namespace
 from mininet_topos.openvswitch import PROGRAMS, PROTOCOLS, Datapath, OpenVSwitch, best_datapath
 from mininet_topos.relay import LOOPBACK, Relay, parse_address
+from mininet_topos.relay_delay import DelayRelay
 from mininet_topos.sandbox import Sandbox
 from mininet_topos.streams import Demands
 from mininet_topos.traffic import Traffic
@@ -36,6 +37,8 @@ class Lab:
     `controller` is an address inside the lab, one for each node name, or None. `openflow` is the
     highest version that switches offer. With `static_neighbours`, hosts need no ARP or neighbour
     discovery. The cables of the `spliced` links are left open in the middle: see `Cables`.
+    Those of the `relayed` links get their delay and loss from `relay`, which needs no netem. By
+    default that is every other cable with a delay if the network has sites, which steer by delay.
     """
 
     ovs: OpenVSwitch
@@ -51,6 +54,7 @@ class Lab:
         datapath: Datapath | None = None,
         static_neighbours: bool = False,
         spliced: Collection[str] = (),
+        relayed: Collection[str] | None = None,
         queue_seconds: float = QUEUE_SECONDS,
     ) -> None:
         if openflow not in PROTOCOLS:
@@ -66,7 +70,9 @@ class Lab:
             self._aim(name, address)
         self._datapath = datapath
         self._static_neighbours = static_neighbours
-        self._spliced = spliced
+        self.relay: DelayRelay | None = None
+        self._relayed = _delayed_between_sites(network, spliced) if relayed is None else relayed
+        self._spliced = [*spliced, *self._relayed]
         self._queue_seconds = queue_seconds
         self._link_interfaces = [self.wiring.ends(link)[0] for link in network.links]
         self._stack = ExitStack()
@@ -81,6 +87,9 @@ class Lab:
             self._add_hosts()
             self.cables = Cables(inside, self.wiring, self.ovs, self._spliced, self._queue_seconds)
             self.cables.lay()
+            if self._relayed:
+                relay = DelayRelay(inside, self.cables, self.network, self._relayed)
+                self.relay = stack.enter_context(relay)
             self.ovs.add_switches(self.wiring, self._targets)
             self._stack = stack.pop_all()
         return self
@@ -190,3 +199,14 @@ class Lab:
             host.namespace.batch(
                 "ip", host_commands(host.node, host.interface, self._static_neighbours)
             )
+
+
+def _delayed_between_sites(network: Network, spliced: Collection[str]) -> list[str]:
+    if not any(node.role == "site" for node in network.nodes):
+        return []
+    cables = ([network.links[index] for index in cable] for cable in network.cables)
+    return [
+        cable[0].id
+        for cable in cables
+        if any(link.delay for link in cable) and not any(link.id in spliced for link in cable)
+    ]

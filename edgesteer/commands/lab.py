@@ -116,7 +116,7 @@ def _describe(running: "Lab", factor: float) -> None:
         f"{net.name or 'Lab'}: {len(net.nodes)} switches and {len(net.cables)} cables on the "
         f"{running.ovs.datapath} datapath. {_scale_note(net, factor)}"
     )
-    if net.delays.any() and not running.cables.has_netem:
+    if net.delays.any() and not (running.relay or running.cables.has_netem):
         warn("this kernel has no netem, so links have no delay")
 
 

@@ -22,15 +22,15 @@ NETWORK = Network(
         Node("A", dpid=0xABCDEF0123456789, host_port=7),
         Node("B", prefixes=(WIDE, ip_network("192.0.2.9/32"), ip_network("fd09::/48"))),
         Node("C", prefixes=(INNER, ip_network("fd0a::1/128"))),
-        Node(ODD),
+        Node(ODD, role="site"),
         Node("spliced"),
     ],
     [
         *(Link("A", "B", 10e6, source_port=40), Link("B", "A", 2e6)),
         *(Link("A", "B", 10e6, weight=9), Link("B", "A", 10e6, weight=9)),
         *(Link("B", "C", 10e6), Link("C", "B", 10e6)),
-        *(Link("C", ODD, 10e6), Link(ODD, "C", 10e6)),
-        Link("A", "spliced", 10e6),
+        *(Link("C", ODD, 10e6, delay=0.02), Link(ODD, "C", 10e6)),
+        Link("A", "spliced", 10e6, delay=0.01),
     ],
 )
 PAIRS = [(a, b) for a in NETWORK.names[:4] for b in NETWORK.names[:4] if a != b]
@@ -161,6 +161,12 @@ def test_a_64_slot_group_measures_its_weights_on_addresses_alone(lab):
     _, carried = send(lab, {(NETWORK.nodes[0].prefixes[0], WIDE): 8e6}, 0.8, frame_bytes=100)
     lab.ofctl("del-groups", "A")
     assert carried["A-B"] / (carried["A-B"] + carried["A-B#2"]) == pytest.approx(0.625, abs=0.025)
+
+
+def test_a_network_with_sites_has_its_delays_on_any_kernel(lab):
+    report, _ = send(lab, {("C", ODD): 1e6}, 0.1)
+    assert report.pairs["C", ODD].mean_delay >= 0.02
+    assert lab.relay.tally(f"C-{ODD}").forwarded >= report.sent > 0
 
 
 def test_a_splice_carries_what_is_relayed_through_it(lab):
