@@ -43,7 +43,7 @@ class Status(Model):
     stages: Stages | None
     unobserved_links: list[str]
     unprotected_links: list[str] = Field(description="Links with no detour if they fail.")
-    unreachable_pairs: int = Field(description="Pairs that failures have cut off.")
+    unreachable: dict[str, list[str]] = Field(description="What failures cut off, by source.")
     switches: list[Switch]
 
 

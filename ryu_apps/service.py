@@ -56,7 +56,7 @@ class RuntimeService:
             else None,
             unobserved_links=[network.links[link].id for link in np.flatnonzero(~observed)],
             unprotected_links=self._unprotected_links(),
-            unreachable_pairs=len(cut_off_pairs(runtime.network, network)),
+            unreachable=self._unreachable(),
             switches=[self._switch(node) for node in range(len(network.nodes))],
         )
 
@@ -147,6 +147,13 @@ class RuntimeService:
         if observation is None or observation.link_loads is None:
             return np.full(len(self._network.links), np.nan)
         return observation.link_loads
+
+    def _unreachable(self) -> dict[str, list[str]]:
+        names = self._network.names
+        unreachable: dict[str, list[str]] = {}
+        for source, destination in cut_off_pairs(self._runtime.network, self._network):
+            unreachable.setdefault(names[source], []).append(names[destination])
+        return unreachable
 
     def _unprotected_links(self) -> list[str]:
         network, layout = self._network, self._runtime.loop.layout

@@ -8,6 +8,7 @@ import numpy as np
 
 from te_core.arrays import Floats
 from te_core.dataplane.layout import lay_out, plan_of
+from te_core.dataplane.staging import stage
 from te_core.dataplane.tables import INGRESS, SLOTS, UNTAGGED, Table
 from te_core.errors import UnsafePlanError
 from te_core.evaluation import Evaluation, evaluate
@@ -162,8 +163,10 @@ class Decider:
             if optional and former.mlu - expected.mlu < noise:
                 return replace(keep, reason="gain within noise")
         self._current = layout
-        reason = "new plan" if former else "no safe plan was in force"
-        return replace(keep, layout=layout, reason=reason, expected=expected)
+        decision = replace(keep, layout=layout, reason="new plan", expected=expected)
+        if not (current and former):
+            return replace(decision, reason="no safe plan was in force")
+        return decision if policy.realiser else _staged(network, current, layout, decision, seen)
 
     def _scheme_for(self, intent: Intent) -> Scheme[Any]:
         before = self._intent
@@ -202,6 +205,18 @@ class Decider:
             demands=demands,
         )
         return Layout(_as_rounded(network, plan, tables), tables)
+
+
+def _staged(
+    network: Network, old: Layout, new: Layout, decision: Decision, seen: Observation
+) -> Decision:
+    worst = max(decision.former_mlu or 0.0, decision.expected.mlu)
+    demands = seen.pins.capped(seen.demands)
+    via, found = stage(network, old.tables, new.tables, demands, seen.background, worst)
+    if found:
+        return replace(decision, via=via)
+    warning = f"no order was found that keeps every link within {worst:.3f} during this update"
+    return replace(decision, notices=(*decision.notices, Notice("update-congestion", warning)))
 
 
 def _as_rounded(network: Network, plan: Plan, tables: Sequence[Table]) -> Plan:

@@ -28,6 +28,8 @@ class Neighbours(Extension[Section]):
 
 def answer(node: Node, frame: bytes) -> bytes | None:
     """The reply to a request for one of the node's gateway addresses."""
+    if int.from_bytes(frame[12:14]) not in (ETH_ARP, ETH_IPV6):
+        return None
     try:
         layers = packet.Packet(frame).protocols
     except (struct.error, AssertionError, ValueError, IndexError):

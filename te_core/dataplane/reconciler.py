@@ -4,8 +4,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from te_core.dataplane.ordering import in_use, safe_changes
+from te_core.dataplane.ordering import Holdings, in_use, safe_changes
 from te_core.dataplane.tables import (
+    DETOUR_TAGS,
     FOLLOW_SPLITS,
     INGRESS,
     Entry,
@@ -13,7 +14,7 @@ from te_core.dataplane.tables import (
     State,
     Table,
     either,
-    starts_detour,
+    protected_link,
 )
 from te_core.network import Network
 
@@ -191,7 +192,7 @@ class Reconciler:
             for key in self._diff(node).changes:
                 yield (node, key), wanted.get(key, FOLLOW_SPLITS if key.tag == INGRESS else ())
 
-    def _drained(self, held: Sequence[Mapping[Key, Entry] | None], now: float) -> list[State]:
+    def _drained(self, held: Holdings, now: float) -> list[State]:
         """The surplus entries that nothing has led to for the drain time."""
         surplus = {
             (node, key)
@@ -208,7 +209,8 @@ class Reconciler:
             (node, key)
             for node, entries in enumerate(held)
             for key in entries or ()
-            if key.destination in destinations and (node, key) not in surplus
+            if key.destination in destinations
+            and ((node, key) not in surplus or self._bypasses_used_link(held, (node, key)))
         )
         unused = surplus - in_use(self._network, held, others)
         self._unused_since = {state: self._unused_since.get(state, now) for state in unused}
@@ -218,14 +220,21 @@ class Reconciler:
             if now >= since + self.drain and self._devices[state[0]].idle
         )
 
+    def _bypasses_used_link(self, held: Holdings, state: State) -> bool:
+        link = protected_link(self._network, state)
+        entries = (held[state[0]] or {}).items() if link is not None else ()
+        ordinary = (entry for key, entry in entries if key.tag not in DETOUR_TAGS)
+        return any(hop.link == link for entry in ordinary for hop in set(entry))
+
     def _diff(self, node: int) -> _Diff:
         device = self._devices[node]
         if device.diff is None:
             held, wanted = self._table(node).entries, self._targets[0][node].entries
             device.diff = _Diff([key for key in wanted if held.get(key) != wanted[key]], [])
             for key in sorted(held.keys() - wanted.keys()):
-                # Packets start at these entries, so waiting for them to fall unused is in vain.
-                starts = key.tag == INGRESS or starts_detour(self._network, (node, key))
+                # An ingress, or the detour of a working link, would never fall unused.
+                link = protected_link(self._network, (node, key))
+                starts = key.tag == INGRESS or (link is not None and self._network.up[link])
                 (device.diff.changes if starts else device.diff.surplus).append(key)
         return device.diff
 

@@ -63,10 +63,11 @@ def either(one: Entry | None, other: Entry | None) -> Entry:
     return tuple(sorted({*one, *other}))
 
 
-def starts_detour(network: Network, state: State) -> bool:
-    """Whether this is the entry that takes over when one of the node's own links fails."""
+def protected_link(network: Network, state: State) -> int | None:
+    """The link that this entry takes over from, if it is the first of a detour."""
     node, key = state
-    return key.tag in DETOUR_TAGS and network.tails[key.tag - DETOUR_TAGS.start] == node
+    link = key.tag - DETOUR_TAGS.start
+    return link if link >= 0 and network.tails[link] == node else None
 
 
 def detour_key(network: Network, link: int) -> Key:

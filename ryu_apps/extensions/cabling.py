@@ -1,0 +1,103 @@
+"""Checks by LLDP that the cables are where the network file says."""
+
+import hmac
+import secrets
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+
+from ryu_apps.extensions.base import Extension
+from ryu_apps.framework import ethernet, hub, lldp, packet
+from ryu_apps.settings import PositiveDuration, Section
+from te_core.addressing import gateway_mac
+from te_core.dataplane.pipeline import PORT_TABLE, TOP_PRIORITY
+from te_core.dataplane.rules import CONTROLLER_PORT, Action, Flow, FlowKey
+from te_core.deciding import Intent
+
+_ETH_LLDP = 0x88CC
+_POLL = 0.25
+
+
+class CablingSettings(Section):
+    check: bool = True
+    interval: PositiveDuration = 10.0
+
+
+class Cabling(Extension[CablingSettings]):
+    """A link whose frame turns up at the wrong port is out of use until one arrives rightly.
+
+    Silence proves nothing, since LLDP may be filtered or lost on the way.
+    """
+
+    section = "cabling"
+    settings_type = CablingSettings
+
+    def start(self) -> None:
+        self._secret = secrets.token_bytes(16)
+        self._miswired: set[int] = set()
+        self._links: dict[bytes, int] = {}
+        if self.settings.check:
+            self.spawn(self._probe_forever)
+
+    def flows(self, node: int) -> Mapping[FlowKey, Flow]:
+        key = FlowKey.of(PORT_TABLE, TOP_PRIORITY + 1, eth_type=_ETH_LLDP)
+        return {key: Flow((Action("output", CONTROLLER_PORT),))} if self.settings.check else {}
+
+    def packet_in(self, node: int, port: int, frame: bytes) -> None:
+        if (index := self._links.get(frame)) is None:
+            return
+        network = self.runtime.network
+        link, arrived = network.links[index], (network.names[node], port)
+        wrong = arrived != (link.target, link.target_port)
+        if wrong == (index in self._miswired):
+            return
+        self._miswired ^= {index}
+        if wrong:
+            self.runtime.events.warn(
+                "miswired",
+                f"port {link.source_port} of {link.source} leads to port {port} of {arrived[0]}, "
+                f"not port {link.target_port} of {link.target}: link {link.id} is out of use",
+            )
+        else:
+            self.runtime.events.info("rewired", f"link {link.id} is cabled as the file says")
+        self.runtime.loop.wake()
+
+    def constrain(self, intent: Intent) -> Intent:
+        network = intent.network
+        cables = (cable for cable in network.cables if not self._miswired.isdisjoint(cable))
+        ids = [network.links[link].id for cable in cables for link in cable]
+        return replace(intent, network=network.with_links_down(ids))
+
+    def _probe_forever(self) -> None:
+        network, fabric = self.runtime.network, self.runtime.fabric
+        self._links = {self._frame(index): index for index in range(len(network.links))}
+        probed_at, seen = 0.0, None
+        while True:
+            hub.sleep(_POLL)
+            # Cables move while a port is down or a switch is away, so look again after either.
+            state = set(fabric.switches.values()), fabric.down_links()
+            settled = self.runtime.updater.reconciler.synced
+            if (state != seen and settled) or time.monotonic() > probed_at + self.settings.interval:
+                probed_at, seen = time.monotonic(), state if settled else None
+                for frame, index in self._links.items():
+                    tail = int(network.tails[index])
+                    fabric.send_frame(tail, network.links[index].source_port, frame)
+                    hub.sleep(0)
+
+    def _frame(self, index: int) -> bytes:
+        """A frame that no host can guess, so that none can take a link out of use."""
+        network = self.runtime.network
+        node, port = network.nodes[network.tails[index]], network.links[index].source_port
+        token = hmac.new(self._secret, index.to_bytes(4), "sha256").hexdigest()[:32]
+        chassis, local = f"dpid:{node.dpid:016x}".encode(), lldp.ChassisID.SUB_LOCALLY_ASSIGNED
+        fields = [
+            lldp.ChassisID(subtype=local, chassis_id=chassis),
+            lldp.PortID(subtype=lldp.PortID.SUB_PORT_COMPONENT, port_id=port.to_bytes(4)),
+            lldp.TTL(ttl=120),
+            lldp.SystemDescription(system_description=f"edgesteer {token}".encode()),
+            lldp.End(),
+        ]
+        header = ethernet.ethernet(lldp.LLDP_MAC_NEAREST_BRIDGE, gateway_mac(node), _ETH_LLDP)
+        frame = packet.Packet(protocols=[header, lldp.lldp(fields)])
+        frame.serialize()
+        return bytes(frame.data)
