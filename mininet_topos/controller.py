@@ -113,7 +113,8 @@ class Controller:
             connection.close()
         if response.status >= 400:
             raise LabError(f"{method} {path} gave {response.status}: {answer}")
-        return json.loads(answer) if "json" in response.getheader("Content-Type", "") else answer
+        kind = response.getheader("Content-Type", "")
+        return json.loads(answer) if kind.startswith("application/json") else answer
 
     def get(self, path: str) -> Any:
         return self.request("GET", path)

@@ -86,6 +86,7 @@ class RateMeter:
         self._last: Counters | None = None
         self._ingress_shares = np.zeros(len(network.nodes))
         self._forwarded_shares = np.zeros(len(network.nodes))
+        self._ingress_packets = np.zeros(len(network.nodes))
 
     def update(self, counters: Counters) -> SwitchRates | None:
         """The rates since the last reading, or None if the two cannot be compared."""
@@ -109,7 +110,7 @@ class RateMeter:
             ingress=self._ingress_shares * received[self._host_port],
             forwarded=self._forwarded_shares * sum(received.values()),
             tagged=tagged,
-            admitted=_admitted(last, counters),
+            admitted=_admitted(last, counters, self._ingress_packets),
         )
 
     def _count_flows(self, last: Counters, counters: Counters) -> dict[Key, int] | None:
@@ -117,6 +118,7 @@ class RateMeter:
         pipeline = pipeline_for(self._network)
         ingress, forwarded = np.zeros((2, len(self._network.nodes)))
         from_host = from_all = 0
+        self._ingress_packets[:] = 0
         tagged: dict[Key, int] = {}
         reset = set()
         for flow, count in counters.flows.items():
@@ -138,6 +140,7 @@ class RateMeter:
                 from_host += octets
                 if key is not None:
                     ingress[key.destination] += octets
+                    self._ingress_packets[key.destination] += count.packets - before.packets
             elif flow.table == ROUTE_TABLE and key is not None:
                 forwarded[key.destination] += octets
         # An interval shorter than the counters' step may see no change: the shares then stand.
@@ -148,11 +151,14 @@ class RateMeter:
         return {key: packets for key, packets in tagged.items() if key not in reset}
 
 
-def _admitted(last: Counters, counters: Counters) -> dict[int, float]:
+def _admitted(last: Counters, counters: Counters, packets: Floats) -> dict[int, float]:
     shares = {}
     for destination, count in counters.meters.items():
         before = last.meters.get(destination, MeterCount(0, 0))
-        if count.offered < before.offered:
+        # Open vSwitch zeroes a meter's counters when its rate changes, and they may have passed
+        # their old value since. The flows' count tells which of the two readings to believe.
+        met = packets[destination] if destination < len(packets) else 0
+        if count.offered < before.offered or count.offered - met < before.offered / 2:
             before = MeterCount(0, 0)
         offered, dropped = count.offered - before.offered, count.dropped - before.dropped
         shares[destination] = 1 - dropped / offered if 0 <= dropped <= offered > 0 else 1.0
