@@ -34,11 +34,12 @@ class Moves:
 class Options:
     """The links that rules may choose on the way to one node."""
 
-    def __init__(self, network: Network, destination: int, allowed: Mask) -> None:
+    def __init__(self, network: Network, destination: int, allowed: Mask, filtering: Mask) -> None:
         self._network = network
         exits = np.bincount(network.tails[allowed], minlength=len(network.nodes))
         self.links = np.flatnonzero(allowed & ((exits > 1) & network.controlled)[network.tails])
         self.nodes: Ints = network.tails[self.links]
+        self.filtering: Mask = filtering[self.nodes]
         self.only_igp_hop: Mask = igp_splits(network)[destination, self.links] == 1
         self._directions: dict[frozenset[int], Floats] = {}
 
@@ -68,7 +69,8 @@ def possible_moves(
         np.add.at(passing, traffic.senders[rows], traffic.rates[rows, None] * visits)
         static += (passing.sum(axis=0) * follows_static)[:, None] * directions
 
-        senders, picks = np.nonzero(passing * named[:, None] * (way.shares[options.links] < 1))
+        useful = options.filtering & (way.shares[options.links] < 1)
+        senders, picks = np.nonzero(passing * named[:, None] * useful)
         sizes = np.floor(np.log(passing[senders, picks]) / np.log(_SAME_SIZE)).astype(np.int64)
         _, distinct = np.unique(sizes * len(nodes) + picks, return_index=True)
         senders, picks = senders[distinct], picks[distinct]

@@ -1,7 +1,7 @@
 """From a plan's splits to the rules that come close to them."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -18,6 +18,7 @@ from te_core.realiser.forwarding import Inbound, as_plan, by_destination, carrie
 from te_core.realiser.rules import Rule, ordered, safe_hops, still_safe, verify_rules
 from te_core.realiser.search import Problem, Search
 from te_core.realiser.traffic import Flow, PrefixIndex, enclosing, node_demands
+from te_core.routing import igp_splits
 
 # FRR numbers the entries of a pbr-map from 1 to 700.
 MAX_BUDGET = 700
@@ -33,6 +34,8 @@ class RealiserSettings(BaseModel):
     tolerance: float = Field(default=0.01, ge=0)
     #: A link's ceiling: the planned MLU, or its own planned utilisation.
     match: Literal["mlu", "loads"] = "mlu"
+    #: What a change of rules must gain beyond the tolerance, as a part of the planned MLU.
+    min_gain: float = Field(default=0.0, ge=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +59,14 @@ def realise(
     settings: RealiserSettings | None = None,
     previous: Iterable[Rule] = (),
     background: Floats | None = None,
+    *,
+    stuck: Iterable[Rule] = (),
+    static_only: Collection[int] = (),
 ) -> Realisation:
-    """Choose few rules that give the loads of `plan`, changing `previous` as little as it takes."""
+    """Choose few rules that give the loads of `plan`, changing `previous` as little as it takes.
+
+    `stuck` rules are at nodes that are not controlled, and stay. `static_only` nodes get no ACLs.
+    """
     if len(plan.routes):
         raise InputError("static routes and ACL rules can follow splits, but not tagged paths")
     settings = settings or RealiserSettings()
@@ -80,41 +89,53 @@ def realise(
         allowed=safe_hops(network, ()),
         routable=frozenset(known - enclosing(known, inbound.keys() - advertised)),
         nameable=frozenset(known - enclosing(known, known)),
+        filtering=~np.isin(np.arange(len(network.nodes)), list(static_only)),
     )
-    old = _within_budget(filter(problem.permits, still_safe(network, previous)), settings.budget)
-    for rule in old:
+    fixed = still_safe(network, ordered(stuck))
+    wanted = [rule for rule in ordered(previous) if network.controlled[rule.node]]
+    # A plan that is the IGP's asks for no rules, however harmless the old ones are.
+    if np.array_equal(plan.splits, igp_splits(network)):
+        wanted = []
+    safe = still_safe(network, [*fixed, *filter(problem.permits, wanted)])
+    old = _within_budget(safe[len(fixed) :], settings.budget)
+    for rule in safe:
         inbound.setdefault(rule.destination, Inbound(network, index.owner(rule.destination), ()))
 
+    def hops(rules: Iterable[Rule]) -> list[tuple[int, int]]:
+        return [(index.owner(rule.destination), rule.link) for rule in rules]
+
     def excess(rules: Iterable[Rule]) -> float:
-        loads = carried(network, inbound, rules).sum(axis=0) + background
+        loads = carried(network, inbound, [*fixed, *rules]).sum(axis=0) + background
         return float((loads / network.capacities - problem.ceilings).max(initial=0.0))
 
     def search(start: Sequence[Rule]) -> tuple[Rule, ...]:
-        hops = [(index.owner(rule.destination), rule.link) for rule in start]
-        allowed = safe_hops(network, [*_busiest_first(network, plan, demands), *hops])
-        kept = [rule for rule, hop in zip(start, hops, strict=True) if allowed[hop]]
-        return ordered(Search(replace(problem, allowed=allowed), kept).run())
+        busy = _busiest_first(network, plan, demands)
+        allowed = safe_hops(network, [*hops(fixed), *busy, *hops(start)])
+        kept = [rule for rule, hop in zip(start, hops(start), strict=True) if allowed[hop]]
+        return tuple(Search(replace(problem, allowed=allowed), [*fixed, *kept]).run())
 
     # Leave the rules alone, adjust them, or start afresh: each must be worth its changes.
-    rules = old
+    rules, noise = old, settings.min_gain * planned.mlu
     for start in dict.fromkeys([old, ()]):
-        if (before := excess(rules)) > problem.slack:
+        if (before := excess(rules)) > problem.slack + noise:
             found = search(start)
-            if not old or excess(found) <= max(before - problem.slack, problem.slack):
+            least_gain = noise + (problem.slack if rules else 0.0)
+            if excess(found) <= max(before - least_gain, problem.slack):
                 rules = found
 
+    fits = excess(rules) <= problem.slack * (1 + 1e-6)
+    rules = ordered([*fixed, *rules])
     verify_rules(network, rules)
     by_node = carried(network, inbound, rules)
     loads = by_node.sum(axis=0) + background
     mlu = float((loads / network.capacities).max(initial=0.0))
-    fits = excess(rules) <= problem.slack * (1 + 1e-9)
     return Realisation(rules, as_plan(network, rules, by_node), loads, mlu, planned.mlu, fits)
 
 
 def _busiest_first(network: Network, plan: Plan, demands: Floats) -> list[tuple[int, int]]:
-    """The (destination, link) hops on which the plan puts traffic."""
+    """The (destination, link) hops on which the plan puts traffic at controlled nodes."""
     graph = HopGraph(network, plan.splits)
-    rates = graph.flows(graph.spread(demands))
+    rates = graph.flows(graph.spread(demands)) * network.controlled[network.tails[graph.links]]
     order = np.argsort(-rates, kind="stable")[: np.count_nonzero(rates)]
     return list(zip(graph.destinations[order].tolist(), graph.links[order].tolist(), strict=True))
 

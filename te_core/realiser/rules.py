@@ -69,7 +69,7 @@ def safe_hops(network: Network, wanted: Iterable[tuple[int, int]]) -> Mask:
     heads, tails = network.heads.tolist(), network.tails.tolist()
     by_destination = defaultdict(list)
     for destination, link in wanted:
-        if usable[destination, link] and network.controlled[tails[link]]:
+        if usable[destination, link]:
             by_destination[destination].append(link)
     for destination, links in by_destination.items():
         taken = hops[destination]
@@ -84,12 +84,8 @@ def safe_hops(network: Network, wanted: Iterable[tuple[int, int]]) -> Mask:
 
 
 def still_safe(network: Network, rules: Iterable[Rule]) -> tuple[Rule, ...]:
-    """The rules that can stay after `network` has changed under them."""
+    """The rules that can stay after `network` has changed under them. Earlier ones go first."""
     index = PrefixIndex(network)
-    known = [rule for rule in ordered(rules) if index.covering(rule.destination)]
+    known = [rule for rule in rules if index.covering(rule.destination)]
     hops = safe_hops(network, ((index.owner(rule.destination), rule.link) for rule in known))
-    return tuple(
-        rule
-        for rule in known
-        if hops[index.owner(rule.destination), rule.link] and network.controlled[rule.node]
-    )
+    return tuple(rule for rule in known if hops[index.owner(rule.destination), rule.link])

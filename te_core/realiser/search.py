@@ -1,6 +1,6 @@
 """A local search for few rules that keep every link under its ceiling."""
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -36,11 +36,13 @@ class Problem:
     #: The prefixes that a static route may name, and those that an ACL rule may.
     routable: frozenset[Prefix]
     nameable: frozenset[Prefix]
+    #: The nodes that can hold ACL rules.
+    filtering: Mask
 
     def permits(self, rule: Rule) -> bool:
         if rule.source is None:
             return rule.destination in self.routable
-        return {rule.source, rule.destination} <= self.nameable
+        return {rule.source, rule.destination} <= self.nameable and bool(self.filtering[rule.node])
 
 
 class _Slice:
@@ -49,7 +51,9 @@ class _Slice:
     def __init__(self, destination: Prefix, traffic: Inbound, choices: Choices) -> None:
         self.destination, self.traffic, self.choices = destination, traffic, choices
         self.rules = ordered(
-            Rule(node, source, destination, link) for (node, source), link in choices.items()
+            Rule(node, source, destination, link)
+            for (node, source), link in choices.items()
+            if traffic.network.controlled[node]
         )
         self.loads = traffic.loads(choices)
         self.moves: list[Moves] | None = None
@@ -82,9 +86,9 @@ class _State(NamedTuple):
     def removals(self) -> Floats:
         """`[rule, link]`: the loads without each of `rules`."""
         none = np.empty((0, len(self.loads)))
-        return self.loads + np.vstack(
-            [none, *(p.removals for p in self.slices.values() if p.rules)]
-        )
+        changes = [part.removals for part in self.slices.values() if part.rules]
+        loads: Floats = self.loads + np.vstack([none, *changes])
+        return loads
 
     def having(self, rule: Rule) -> "_State":
         return self._with(self.slices[rule.destination].having(rule))
@@ -98,17 +102,22 @@ class _State(NamedTuple):
 
 
 class Search:
-    """Makes the best change until the loads fit, then takes out and exchanges rules."""
+    """Makes the best change until the loads fit, then takes out and exchanges rules.
 
-    def __init__(self, problem: Problem, start: Iterable[Rule]) -> None:
+    Rules in `start` at nodes that are not controlled stay, and are left out of the result.
+    """
+
+    def __init__(self, problem: Problem, start: Sequence[Rule]) -> None:
         self._problem = problem
         self._network = network = problem.network
-        self._old = frozenset(start)
-        choices = choices_of(self._old)
+        self._old = frozenset(rule for rule in start if network.controlled[rule.node])
+        choices = choices_of(start)
         slices = {to: _Slice(to, traffic, choices[to]) for to, traffic in problem.inbound.items()}
         self._start = _State(slices, sum((p.loads for p in slices.values()), problem.background))
         nodes = {traffic.node for traffic in problem.inbound.values()}
-        self._options = {node: Options(network, node, problem.allowed[node]) for node in nodes}
+        self._options = {
+            node: Options(network, node, problem.allowed[node], problem.filtering) for node in nodes
+        }
         self._steps = 0
 
     def run(self) -> list[Rule]:
