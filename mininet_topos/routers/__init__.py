@@ -1,0 +1,1 @@
+"""A lab of unmodified FRR routers that speak OSPF."""

@@ -1,0 +1,219 @@
+"""All the routers of a network, as the control loop's southbound side."""
+
+import time
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ryu_apps.frr.collector import Collector
+from ryu_apps.frr.device import RouterDevice
+from ryu_apps.frr.meter import Meter
+from ryu_apps.frr.ospf import Database, View, read_database, view_of
+from ryu_apps.frr.router import Router
+from ryu_apps.frr.settings import FrrSettings
+from ryu_apps.southbound import DeviceError, Southbound
+from te_core.arrays import Floats
+from te_core.deciding import Realiser
+from te_core.elements import Prefix
+from te_core.network import Network
+from te_core.observation import Observation
+from te_core.plan import Routes
+from te_core.realiser.forwarding import by_destination, carried
+from te_core.realiser.inventory import Inventory
+from te_core.realiser.job import RealiserJob
+from te_core.realiser.measuring import first_seen
+from te_core.realiser.realise import RealiserSettings
+from te_core.realiser.rules import Rule, still_safe
+from te_core.realiser.traffic import Flow, node_demands
+
+if TYPE_CHECKING:
+    from ryu_apps.runtime import Runtime
+
+
+class Fleet(Southbound):
+    """Devices are attached only once OSPF's database has been read: safety is proved against it."""
+
+    def __init__(self, runtime: "Runtime", settings: FrrSettings, inventory: Inventory) -> None:
+        network = runtime.network
+        self.settings, self.events = settings, runtime.events
+        self.view = View(network, frozenset(), ())
+        self.devices = {
+            index: RouterDevice(
+                self, index, Router(node.name, inventory.routers[node.name], settings.timeout)
+            )
+            for index, node in enumerate(network.nodes)
+            if node.controlled
+        }
+        meter = Meter(network, settings.flow_timeout, settings.subdivide)
+        self.collector = Collector(
+            network, inventory, meter, lambda m: self.events.warn("flows", m)
+        )
+        #: Whether the operator has asked for no rules, and why the database cannot be read.
+        self.withdrawn = False
+        self.problem: str | None = None
+        self._runtime, self._inventory = runtime, inventory
+        self._attached = False
+        self._witnesses = list(self.devices.values())
+        self._adopted: tuple[Rule, ...] | None = None
+        self._flows: list[Flow] = []
+
+    def start(self) -> None:
+        self._attached = False
+
+    def unmanaged(self) -> Collection[int]:
+        return set(range(len(self.view.network.nodes))) - self.devices.keys()
+
+    def down_links(self) -> Collection[int]:
+        return [index for index, link in enumerate(self.view.network.links) if not link.up]
+
+    def refuses_overrides(self) -> str | None:
+        return "OSPF decides where these routers send whatever no rule matches: change its costs"
+
+    @property
+    def network(self) -> Network:
+        """What to plan for. A router that does not answer is beyond control for now."""
+        network = self.view.network
+        answering = (node for node, device in self.devices.items() if device.answering)
+        return network.with_controlled(network.names[node] for node in answering)
+
+    def poll(self) -> None:
+        """Read OSPF's database, and at once take out the rules that a change has made unsafe."""
+        if (database := self._database()) is None:
+            return
+        before, self.view = self.view, view_of(self._runtime.network, self._inventory, database)
+        if self.view.unknown and not before.unknown:
+            stray = self.view.unknown[0]
+            self.events.warn(
+                "ospf",
+                f"the network file lacks the link from {stray.source} to {stray.target} "
+                f"({stray.via}), so all rules are withdrawn: import the network again",
+            )
+        if not self._attached:
+            self._attached = True
+            for node, device in self.devices.items():
+                self._runtime.updater.attach(node, device)
+        elif self.view != before:
+            if self.view.network != before.network:
+                self.note_change()
+            self._act("OSPF changed")
+
+    def set_withdrawn(self, withdrawn: bool) -> None:
+        if withdrawn != self.withdrawn:
+            self.withdrawn = withdrawn
+            self._act("withdrawn" if withdrawn else "resumed")
+
+    def wake(self) -> None:
+        self._runtime.loop.wake()
+
+    def note_change(self) -> None:
+        self.collector.disturb(time.monotonic())
+
+    def in_force(self, besides: int | None = None) -> list[Rule]:
+        """The rules that routers hold, or may be about to."""
+        others = (device for node, device in self.devices.items() if node != besides)
+        return [rule for device in others for rule in (*device.rules, *device.pending)]
+
+    def target(self) -> list[Rule]:
+        """The plan's rules, or before any plan those found, as far as they are safe."""
+        if self.withdrawn or self.view.unknown:
+            return []
+        rules = self.in_force() if self._adopted is None else self._adopted
+        steerable, static_only = (
+            self._steerable({r.destination for r in rules}),
+            self._static_only(),
+        )
+        possible = [
+            rule
+            for rule in rules
+            if rule.destination in steerable and not (rule.source and rule.node in static_only)
+        ]
+        kept = set(still_safe(self.view.network, [*self._stuck(), *possible]))
+        return [rule for rule in possible if rule in kept]
+
+    def measure(self, counted_routes: Routes, pushed_loads: Floats) -> Observation | None:
+        now, network = time.monotonic(), self.view.network
+        measured = self.collector.measure(now, self._runtime.loop.interval, pushed_loads)
+        if measured is None:
+            return None
+        counted, link_loads, seconds = measured
+        rules = still_safe(network, self.in_force())
+        flows = first_seen(network, rules, {flow.ingress for flow in counted}, counted)
+        steerable = self._steerable({flow.destination for flow in flows})
+        self._flows = [flow for flow in flows if flow.destination in steerable]
+        rest = [flow for flow in flows if flow.destination not in steerable]
+        steered, unsteered = (
+            carried(network, by_destination(network, part), rules).sum(axis=0)
+            for part in (self._flows, rest)
+        )
+        return Observation(
+            node_demands(network, self._flows),
+            time=now,
+            interval=seconds,
+            background=np.fmax(link_loads - steered, unsteered),
+            link_loads=pushed_loads,
+        )
+
+    def realiser(self, observation: Observation | None) -> Realiser:
+        own = self.settings
+        settings = RealiserSettings(
+            budget=own.budget,
+            tolerance=own.tolerance,
+            match=own.match,
+            min_gain=self._runtime.config.loop.min_gain,
+        )
+        if self.withdrawn or self.view.unknown:
+            settings = settings.model_copy(update={"budget": 0})
+        steerable = self._steerable({flow.destination for flow in self._flows})
+        return RealiserJob(
+            self.network,
+            settings,
+            [flow for flow in self._flows if flow.destination in steerable],
+            observation.background if observation else None,
+            previous=self.target(),
+            stuck=self._stuck(),
+            static_only=self._static_only(),
+        )
+
+    def adopt(self, payload: Any) -> None:
+        self._adopted = payload
+
+    def _act(self, cause: str) -> None:
+        # Taking rules out is always safe, so it need not wait for a plan.
+        self._runtime.updater.rewrite()
+        self._runtime.loop.replan(cause, forced=False)
+
+    def _stuck(self) -> list[Rule]:
+        silent = (device for device in self.devices.values() if not device.answering)
+        return [rule for device in silent for rule in (*device.rules, *device.pending)]
+
+    def _static_only(self) -> frozenset[int]:
+        return frozenset(
+            n for n, device in self.devices.items() if device.router.obstacle(acl=True)
+        )
+
+    def _steerable(self, prefixes: set[Prefix]) -> set[Prefix]:
+        """Those that OSPF takes to their node alone, and no operator's rule sends elsewhere."""
+        holdings = (device.router.held for device in self.devices.values())
+        foreign = {prefix for held in holdings if held for prefix in held.foreign}
+        return self.view.steerable_among(prefixes, foreign)
+
+    def _database(self) -> Database | None:
+        """One router's database, and another's for each part that a partition cuts off."""
+        found: Database | None = None
+        problem = None
+        for device in list(self._witnesses):
+            router = device.router
+            if found is None or router.entry.router_id not in found.reachable:
+                try:
+                    seen = read_database(router.vtysh, self._inventory.area)
+                    found = seen if found is None else found | seen
+                except DeviceError as error:
+                    problem = f"cannot read OSPF's database: {router.name}: {error}"
+                    self._witnesses.remove(device)
+                    self._witnesses.append(device)
+        problem = problem if found is None else None
+        if problem and not self.problem:
+            self.events.warn("ospf", problem)
+        self.problem = problem
+        return found
