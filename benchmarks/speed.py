@@ -1,0 +1,194 @@
+"""The solver against a plain linear program, hedging on the Abilene week, and growth with size.
+
+Each figure comes from a fresh process. Times run from parsed input to a verified plan, and memory
+is the process's peak. The baseline is the faster of HiGHS's simplex and interior-point methods.
+"""
+
+import argparse
+import math
+import multiprocessing
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from statistics import geometric_mean, median
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from benchmarks import speed_trials as trials
+from benchmarks.speed_trials import Row
+from benchmarks.studies import ABILENE, DATA, edgesteer
+from benchmarks.studies import _series as write_series
+from edgesteer.output import print_json, stderr, stdout, table
+
+SCHEMES = ("optimal", "cte")
+_INSTANCES = ("rf3967_real_hard", "rf1755_real_hard", "rf6461_real_hard", "synth100_opt_hard")
+_LARGEST = "rf1239_real_hard"
+# What changes by 5% before a warm step, and whether that step hedges as a live one does.
+_WARM_STEPS = (("pair", False), ("source", False), ("source", True))
+_HEDGING = {"default": (), "hedge=0": ("--set", "hedge=0"), "inertia=0.3": ("--set", "inertia=0.3")}
+_WEEK = 2016
+
+
+def against_baseline(instance: str, scheme: str) -> Row:
+    path = _repetita(instance)
+    best = _isolated(trials.baseline, path, scheme, "simplex", math.inf)
+    other = _isolated(trials.baseline, path, scheme, "interior point", best["seconds"])
+    if other["mlu"] is not None and other["seconds"] < best["seconds"]:
+        best = other
+    ours = _isolated(trials.cold, path, scheme)
+    if not ours["lower_bound"] <= best["mlu"] * (1 + 1e-6) <= ours["mlu"] * (1 + 2e-6):
+        raise SystemExit(f"{instance}, {scheme}: {ours} does not enclose the optimum {best['mlu']}")
+    return {
+        "instance": instance.split("_")[0],
+        "scheme": scheme,
+        "baseline": best["method"],
+        "baseline_seconds": best["seconds"],
+        "baseline_megabytes": best["megabytes"],
+        **_pick(ours, "seconds", "megabytes", "proved_gap"),
+        "speedup": best["seconds"] / ours["seconds"],
+    }
+
+
+def warm_steps(instance: str, cold: Row) -> list[Row]:
+    rows = []
+    for change, lagged in _WARM_STEPS:
+        step = _isolated(trials.warm, _repetita(instance), cold["scheme"], change, lagged)
+        speedup = cold["baseline_seconds"] / step["seconds"]
+        labels = {"each": change, "hedged": lagged}
+        rows.append({**_pick(cold, "instance", "scheme"), **labels, **step, "speedup": speedup})
+    return rows
+
+
+def all_pairs(name: str, scheme: str) -> Row:
+    solved = _isolated(trials.cold, DATA / "zoo" / f"{name}.gml", scheme)
+    figures = _pick(solved, "nodes", "seconds", "megabytes", "proved_gap")
+    return {"network": name, "scheme": scheme, **figures}
+
+
+def next_interval(series: Path, settings: str) -> Row:
+    network, flags = ABILENE / "abilene.graph", ("--demand-unit", "bps", "--lag", 1, "--jobs", 1)
+    run = edgesteer("replay", network, series, "--scheme", "cte", *flags, *_HEDGING[settings])
+    return {
+        "settings": settings,
+        **_pick(run.document, "intervals", "mean_deviation", "mean_quantised_deviation"),
+        **_pick(run.document, "mean_moved"),
+        "seconds": run.seconds,
+        "megabytes": run.peak_megabytes,
+    }
+
+
+def network_size(size: int, scheme: str, seeds: int) -> Row:
+    runs = [_isolated(trials.synthetic, size, seed, scheme) for seed in range(seeds)]
+    keys = "seconds", "megabytes", "allocated_megabytes"
+    return {"scheme": scheme, "nodes": size, **{k: median(run[k] for run in runs) for k in keys}}
+
+
+def measure(quick: bool, folder: Path) -> dict[str, list[Row]]:
+    others, largest = (_INSTANCES[:1], _INSTANCES[1]) if quick else (_INSTANCES, _LARGEST)
+    length, size, seeds = (200, 30, 1) if quick else (_WEEK, 60, 3)
+    cold = [against_baseline(name, scheme) for name in (*others, largest) for scheme in SCHEMES]
+    series, tenth = write_series(folder, length), write_series(folder, length // 10)
+    stages = {name: _isolated(trials.cycle, _repetita(name)) for name in (others[0], largest)}
+    results = {
+        "cold": cold,
+        "warm": [
+            row for last in cold[-2:] for row in warm_steps(largest, last)[: 1 if quick else None]
+        ],
+        "all_pairs": [all_pairs("Cogentco" if quick else "Kdl", scheme) for scheme in SCHEMES],
+        "next_interval": [
+            next_interval(series, name) for name in list(_HEDGING)[: 2 if quick else None]
+        ],
+        "network_size": [network_size(n, "cte", seeds) for n in (size, 10 * size)],
+        "cycle_seconds": [{"instance": name.split("_")[0], **row} for name, row in stages.items()],
+    }
+    lengths = next_interval(tenth, "default"), results["next_interval"][0]
+    results["series_length"] = [_pick(row, "intervals", "seconds", "megabytes") for row in lengths]
+    # The targets are stated for the full instances, so a quick run cannot meet or miss them.
+    return results if quick else {**results, "targets": targets(results)}
+
+
+def targets(results: dict[str, list[Row]]) -> list[Row]:
+    *others, optimal, cte = results["cold"]
+    speedups = [row["speedup"] for row in others]
+    warm = [row["speedup"] for row in results["warm"] if not row["hedged"]]
+    kdl, week = results["all_pairs"], results["next_interval"][0]
+
+    def growth(section: str, key: str) -> float:
+        return float(results[section][1][key] / results[section][0][key])
+
+    least = {
+        "rf1239 cold, speedup": (min(optimal["speedup"], cte["speedup"]), 30),
+        "rf1239 warm, speedup": (min(warm), 100),
+        "other instances, least speedup": (min(speedups), 1),
+        "other instances, geometric mean speedup": (geometric_mean(speedups), 3),
+    }
+    most = {
+        "rf1239 cold, megabytes": (max(optimal["megabytes"], cte["megabytes"]), 1000),
+        "Kdl, seconds": (max(row["seconds"] for row in kdl), 10),
+        "Kdl, megabytes": (max(row["megabytes"] for row in kdl), 2000),
+        "Abilene week at lag 1, % above the optimum": (100 * week["mean_deviation"], 4),
+        "10 times the nodes, growth of time": (growth("network_size", "seconds"), 100),
+        "10 times the nodes, growth of memory": (
+            growth("network_size", "allocated_megabytes"),
+            100,
+        ),
+        "10 times the series, growth of time": (growth("series_length", "seconds"), 10),
+        "10 times the series, growth of memory": (growth("series_length", "megabytes"), 10),
+    }
+    return [
+        {
+            "work": work,
+            "measured": value,
+            "target": f"{word} {goal}",
+            "met": sign * (value - goal) >= 0,
+        }
+        for word, sign, goals in (("at least", 1, least), ("at most", -1, most))
+        for work, (value, goal) in goals.items()
+    ]
+
+
+def _isolated(trial: Callable[..., Row], *arguments: Any) -> Row:
+    if stderr.is_terminal:
+        stderr.print(trial.__name__, *(getattr(one, "name", one) for one in arguments), style="dim")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(trial, *arguments).result()
+
+
+def _repetita(instance: str) -> Path:
+    return DATA / "repetita" / f"{instance}.graph"
+
+
+def _pick(row: Row, *keys: str) -> Row:
+    return {key: row[key] for key in keys}
+
+
+def _cell(key: str, value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return str(value)
+    if key.endswith(("gap", "deviation", "moved")):
+        return f"{value:.2%}"
+    return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="small instances and a short series")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    flags = parser.parse_args()
+    if not DATA.is_dir():
+        parser.error(f"needs the reference data in {DATA}")
+    with TemporaryDirectory() as folder:
+        results = measure(flags.quick, Path(folder))
+    if flags.json:
+        print_json(results)
+        return
+    for title, rows in results.items():
+        columns = [f">{key.replace('_', ' ')}" for key in rows[0]]
+        cells = ([_cell(*item) for item in row.items()] for row in rows)
+        stdout.print(table(title.replace("_", " "), columns, cells))
+
+
+if __name__ == "__main__":
+    main()
