@@ -133,9 +133,10 @@ def main() -> None:
     with TemporaryDirectory() as name:
         folder = Path(name)
         results = {
+            # First, while this process is small: a child's peak memory starts from its parent's.
+            "growth": growth(folder, 20 if flags.quick else 200),
             "plan": plans(50 if flags.quick else np.inf),
             "replay": replays(_series(folder, 100) if flags.quick else ABILENE / "week1.tm.gz"),
-            "growth": growth(folder, 20 if flags.quick else 200),
         }
     if flags.json:
         print_json(results)
