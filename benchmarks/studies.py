@@ -90,7 +90,7 @@ def growth(folder: Path, length: int) -> list[Row]:
     """`cte` in one process, over a series and over one ten times as long."""
     rows = []
     for intervals in (length, 10 * length):
-        run = _replay(_series(folder, intervals), "--jobs", 1)
+        run = _replay(write_series(folder, intervals), "--jobs", 1)
         figures = {"cpu_seconds": run.cpu_seconds, "peak_megabytes": run.peak_megabytes}
         rows.append({"intervals": intervals, **figures})
     return rows
@@ -101,7 +101,8 @@ def _replay(series: Path, *flags: object) -> Finished:
     return edgesteer("replay", network, series, "--demand-unit", "bps", "--lag", 0, *flags)
 
 
-def _series(folder: Path, intervals: int) -> Path:
+def write_series(folder: Path, intervals: int) -> Path:
+    """A file of so many matrices from the Abilene week, which repeats if need be."""
     path = folder / f"{intervals}.tm"
     with gzip.open(ABILENE / "week1.tm.gz", "rt") as week, path.open("w") as file:
         file.writelines(islice(cycle(week), intervals))
@@ -136,7 +137,9 @@ def main() -> None:
             # First, while this process is small: a child's peak memory starts from its parent's.
             "growth": growth(folder, 20 if flags.quick else 200),
             "plan": plans(50 if flags.quick else np.inf),
-            "replay": replays(_series(folder, 100) if flags.quick else ABILENE / "week1.tm.gz"),
+            "replay": replays(
+                write_series(folder, 100) if flags.quick else ABILENE / "week1.tm.gz"
+            ),
         }
     if flags.json:
         print_json(results)
