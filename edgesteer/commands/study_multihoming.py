@@ -177,4 +177,4 @@ def _draw(path: Path, dynamics: "Dynamics") -> None:
             if title == "Step sizes":
                 axes.set_xlim(0, 60)
             if axes.get_legend_handles_labels()[1]:
-                axes.legend()
+                axes.legend(frameon=True, edgecolor="white")

@@ -1,10 +1,10 @@
 """Multihoming route control: each site splits its traffic over its providers by path quality."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from te_core.arrays import Floats, Mask
 from te_core.evaluation import evaluate
@@ -17,18 +17,22 @@ from te_core.network import Network
 from te_core.observation import Observation
 from te_core.plan import Plan, Routes
 from te_core.schemes.base import Notice, Proposal, Scheme, SchemeSettings
+from te_core.units import parse_duration
 
 # After this many periods without probes, the model's equilibrium stands in for every update.
 _PERIODS_TO_SETTLE = 200
+_SHORTEST_INTERVAL = 0.1
+
+Seconds = Annotated[float, BeforeValidator(parse_duration)]
 
 
 class MultihomingSettings(SchemeSettings):
     step: float = Field(0.02, gt=0, le=1, description="The most traffic that an update moves.")
-    period: float = Field(1.0, ge=0.05, description="Mean seconds between a gateway's updates.")
+    period: Seconds = Field(1.0, ge=0.1, description="Mean seconds between a gateway's updates.")
     adaptive: bool = Field(True, description="Shorten the step of a pair that reverses.")
     seed: int = Field(0, ge=0, description="Seed of the gateways' timers.")
     arrivals: Arrivals = Field("poisson", description="Queue model used where nothing is probed.")
-    buffer: float = Field(0.25, gt=0, le=1, description="That model's buffer, in seconds.")
+    buffer: Seconds = Field(0.25, gt=0, le=1, description="That model's buffer, in seconds.")
 
 
 class Multihoming(Scheme[MultihomingSettings]):
@@ -47,7 +51,7 @@ class Multihoming(Scheme[MultihomingSettings]):
         self._down: set[PathKey] = set()
 
     def control_interval(self, network: Network) -> float:
-        return self.settings.period / 4
+        return max(self.settings.period / 4, _SHORTEST_INTERVAL)
 
     def step(self, network: Network, observation: Observation) -> Proposal:
         return self._advance(network, observation, settle=False)

@@ -164,7 +164,7 @@ def run_dynamics(
 ) -> Dynamics:
     """Everything that the paper plots against time."""
     model = _model(*next(_instances(size, seed, 1, 1)), DYNAMIC_LOAD, curve)
-    controls = [ours._replace(step=step) for step in STEP_SIZES]
+    controls = [replace(ours, step=step) for step in STEP_SIZES]
     cold_starts = run(partial(simulate, model, model.paths.even, seed=seed), controls)
     return Dynamics(
         run_scenarios(size, curve, seed, ours),

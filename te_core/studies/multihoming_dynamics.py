@@ -76,7 +76,8 @@ class Run:
         return replace(self, samples=self.samples[len(self.samples) * 2 // 3 :])
 
 
-class GradientProjection(NamedTuple):
+@dataclass(frozen=True)
+class GradientProjection:
     """The scheme's own control."""
 
     step: float = 0.02

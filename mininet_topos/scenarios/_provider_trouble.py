@@ -1,0 +1,167 @@
+"""The `multihomed` network in a lab, and the troubles that Chicago's traffic to Dallas meets."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from mininet_topos.builtin import resolve
+from mininet_topos.controller import Controller
+from mininet_topos.lab import Lab
+from mininet_topos.relay_delay import DelayRelay, delayed_links
+from mininet_topos.scenarios._transfers import Transfers
+from mininet_topos.waiting import wait_until
+from te_core.formats import load_network
+
+PAIR = "Chicago", "Dallas"
+#: More than either of Chicago's access links carries, and less than both together.
+HEAVY = 6.7e6
+LIGHT = 1e6
+ADDED_DELAY = 0.05
+
+_CONNECTIONS = 6
+_REFRESH = 0.25
+
+
+class Spell(NamedTuple):
+    """What the pair's traffic met over some seconds. The MLU is from interface counters."""
+
+    loss: float
+    delay: float
+    mlu: float
+    #: The share of Chicago's traffic that left by Red, from the same counters.
+    red_share: float
+    #: The range of Red's fraction in the switch's slots.
+    red_range: tuple[float, float]
+
+
+class Trouble:
+    """Each step returns when the controller has dealt with it, and calls `watch` meanwhile."""
+
+    def __init__(self, lab: Lab, controller: Controller, relay: DelayRelay, seconds: float) -> None:
+        self.lab, self.controller, self.relay = lab, controller, relay
+        self.watch: Callable[[], None] = lambda: None
+        self.sent = self.lost = 0
+        self.steering = False
+        self._patience = seconds
+        self._traffic = lab.play({PAIR: LIGHT}, seconds, drain=0.3)
+
+    def paths(self, source: str = PAIR[0], destination: str = PAIR[1]) -> dict[str, dict[str, Any]]:
+        """A pair's paths as REST shows them, by `Red` and `Blue`."""
+        return {
+            path["provider"].removesuffix(source): path
+            for path in self.controller.get("/v1/multihoming/paths")["paths"]
+            if (path["source"], path["destination"]) == (source, destination)
+        }
+
+    def red_fraction(self) -> float:
+        return float(self.paths()["Red"]["installed_fraction"]) if self.steering else 0.5
+
+    def transfers(self) -> Transfers:
+        source, destination = (self.lab.hosts[name] for name in PAIR)
+        return Transfers(source, destination, _CONNECTIONS, self._patience)
+
+    def offer(self, rate: float) -> None:
+        self._traffic.change({PAIR: rate})
+
+    def steer(self) -> None:
+        """Change from shortest paths, which split evenly, to route control."""
+        self.controller.reload(scheme="multihoming")
+        self.controller.wait_turns(2)
+        self.steering = True
+
+    def relieve(self) -> float:
+        """Offer `HEAVY` traffic. Returns the seconds until probes see no loss on either path."""
+        self.offer(HEAVY)
+        blue = self.lab.network.links[self.lab.network.link_index("Chicago-BlueChicago")]
+        return self.until(
+            lambda: (
+                (1 - self.red_fraction()) * HEAVY < blue.capacity
+                and all(path["loss"] == 0 for path in self.paths().values())
+            ),
+            "the overload to end",
+        )
+
+    def slow_red(self, leaving: float = 0.1) -> float:
+        """Delay all of Red's paths. Returns the seconds until it has `leaving` of the traffic."""
+        self.offer(LIGHT)
+        for link_id, delay in self._backbone("Red").items():
+            self.relay.set_delay(link_id, delay + ADDED_DELAY)
+        return self.until(lambda: self.red_fraction() <= leaving, "traffic to leave Red")
+
+    def silence_blue(self) -> float:
+        """Make Blue drop everything. Returns the seconds from the first lost packet to the last."""
+        self._lap()
+        for link_id in self._backbone("Blue"):
+            self.relay.set_loss(link_id, 1.0)
+        self.until(lambda: self.red_fraction() == 1, "traffic to leave Blue")
+        self.controller.wait_turns(3)
+        return float(self._lap().loss_span)
+
+    def restore_blue(self, taking: float = 0.25) -> float:
+        """Let Blue deliver again. Returns the seconds until it has `taking` of the traffic."""
+        for link_id in self._backbone("Blue"):
+            self.relay.set_loss(link_id, 0.0)
+        return self.until(lambda: 1 - self.red_fraction() >= taking, "traffic to return to Blue")
+
+    def spell(self, seconds: float) -> Spell:
+        """Measure the next `seconds`."""
+        network, fractions = self.lab.network, []
+        self._lap()
+        before, end = self.lab.counters(), time.monotonic() + seconds
+
+        def over() -> bool:
+            fractions.append(self.red_fraction())
+            return time.monotonic() >= end
+
+        self.until(over, "the measurement")
+        loads, pair = self.lab.counters().loads_since(before), self._lap()
+        red, blue = (loads[network.link_index(f"Chicago-{p}Chicago")] for p in ("Red", "Blue"))
+        return Spell(
+            loss=pair.lost / pair.sent,
+            delay=pair.mean_delay,
+            mlu=float((loads / network.capacities).max()),
+            red_share=float(red / (red + blue)),
+            red_range=(min(fractions), max(fractions)),
+        )
+
+    def until(self, condition: Callable[[], object], what: str) -> float:
+        """Wait for `condition`, and return the seconds that it took."""
+
+        def met() -> object:
+            self.watch()
+            return condition()
+
+        started = time.monotonic()
+        wait_until(met, what, self._patience / 2, _REFRESH)
+        return time.monotonic() - started
+
+    def _lap(self) -> Any:
+        report = self._traffic.lap()
+        self.sent, self.lost = self.sent + report.sent, self.lost + report.lost
+        return report.pairs.get(PAIR)
+
+    def _backbone(self, provider: str) -> dict[str, float]:
+        """The delay of each of a provider's links between cities."""
+        return {
+            link.id: link.delay
+            for link in self.lab.network.links
+            if link.source.startswith(provider) and link.target.startswith(provider)
+        }
+
+
+@contextmanager
+def provider_trouble(
+    settings: Mapping[str, Any], seconds: float, openflow: str = "1.5", **loop: Any
+) -> Iterator[Trouble]:
+    """The lab on shortest paths, with traffic that lasts `seconds` at most."""
+    network = load_network(resolve("multihomed"))
+    delayed, sections = delayed_links(network), {"scheme.multihoming": settings}
+    with (
+        Lab(network, openflow=openflow, spliced=delayed) as lab,
+        DelayRelay(lab.sandbox.inside, lab.cables, network, delayed) as relay,
+        Controller(lab.sandbox, network, sections, scheme="igp", **loop) as controller,
+    ):
+        lab.connect()
+        controller.wait_synced()
+        yield Trouble(lab, controller, relay, seconds)
