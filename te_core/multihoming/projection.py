@@ -13,8 +13,9 @@ DOWN_LOSS = 0.5
 #: The least delay that an update divides by, so that jitter on a short path moves little.
 DELAY_FLOOR = 0.005
 
-_SHRINK, _GROW = 0.5, 1.3
-_LEAST_GAIN = 1 / 256
+# A queue takes a few updates to fill or drain, so a shorter run in one direction proves nothing.
+_PATIENCE = 8
+_LEAST_GAIN = 1 / 64
 
 
 def virtual_delay(delay: Floats, loss: Floats) -> Floats:
@@ -58,10 +59,14 @@ class Split:
     gains: Floats
     #: Where the last update wanted to move traffic, before the step was applied.
     directions: Floats
+    #: The updates since the pair last reversed.
+    streaks: Floats
 
     @classmethod
     def of(cls, paths: Paths, fractions: Floats) -> "Split":
-        return cls(paths, fractions, np.ones(len(paths)), np.zeros(len(paths)))
+        return cls(
+            paths, fractions, np.ones(len(paths)), np.zeros(len(paths)), np.zeros(len(paths))
+        )
 
     def evacuate(self, costs: Floats) -> None:
         """Empty the paths that are down. A pair with nowhere to go stays as it is."""
@@ -74,7 +79,8 @@ class Split:
         """Move each `moving` pair's traffic one step towards its best path.
 
         Delay rises so steeply at a link's capacity that a fixed step can jump back and forth
-        across the equilibrium for ever. With `adaptive`, a pair that reverses shortens its step.
+        across the equilibrium for ever. With `adaptive`, a pair halves its step when it
+        reverses, and doubles it again while it keeps going one way.
         """
         paths = self.paths
         worse = excess(paths, costs)
@@ -83,10 +89,13 @@ class Split:
         pressure = np.divide(worse, costs, out=np.zeros(len(paths)), where=worse > 0)
         pressure *= moving & (self.fractions > 0)
         if adaptive:
-            directions = receives * paths.total(pressure) - pressure
-            reverses = paths.total(directions * self.directions) < 0
-            gains = np.clip(self.gains * np.where(reverses, _SHRINK, _GROW), _LEAST_GAIN, 1.0)
-            self.gains = np.where(moving, gains, self.gains)
-            self.directions = np.where(moving, directions, self.directions)
+            self._adapt(receives * paths.total(pressure) - pressure, moving)
         given = np.minimum(self.fractions, step * self.gains * pressure)
         self.fractions = self.fractions - given + receives * paths.total(given)
+
+    def _adapt(self, directions: Floats, moving: Mask) -> None:
+        reverses = self.paths.total(directions * self.directions) < 0
+        self.streaks = np.where(reverses, 0, self.streaks + moving)
+        factors = np.where(reverses, 0.5, np.where(moving & (self.streaks > _PATIENCE), 2.0, 1.0))
+        self.gains = np.clip(self.gains * factors, _LEAST_GAIN, 1.0)
+        self.directions = np.where(moving, directions, self.directions)

@@ -50,6 +50,10 @@ class Multihoming(Scheme[MultihomingSettings]):
         self._probed = False
         self._down: set[PathKey] = set()
 
+    @classmethod
+    def check_installable(cls, network: Network) -> None:
+        require_sites(network)
+
     def control_interval(self, network: Network) -> float:
         return max(self.settings.period / 4, _SHORTEST_INTERVAL)
 
