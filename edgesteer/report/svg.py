@@ -44,8 +44,11 @@ def chart(content: Chart) -> Markup:
     width = _WIDE if content.wide else _NARROW
     xs = np.concatenate([line.x for line in content.lines])
     highest = max(line.y.max(initial=0.0) for line in content.lines)
-    low, high = xs.min(initial=0.0), xs.max(initial=0.0)
-    high = _ceiling(high) if content.x_is_fraction else high or 1.0
+    low, high = 0.0, xs.max() or 1.0
+    if content.x_is_fraction:
+        high = _ceiling(xs.max())
+        step = _round_step(high / 10)
+        low = math.floor(0.99 * xs.min() / step) * step
     x = _Axis(low, high, 62, width - 20, 10 if content.wide else 6, content.x_is_fraction)
     y = _Axis(0.0, _ceiling(highest), _HEIGHT - 42, 10, 6)
     parts = _x_axis(x, content.x_label, y.end, y.start)
