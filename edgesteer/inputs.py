@@ -12,6 +12,7 @@ A field that several groups have, such as `--encoding`, becomes one flag.
 """
 
 import inspect
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from enum import StrEnum
@@ -21,9 +22,11 @@ from typing import Annotated, Any, cast
 import typer
 
 from edgesteer.output import complain
+from mininet_topos import builtin
 from te_core.arrays import Floats
 from te_core.errors import InputError, unknown
 from te_core.formats import Series, load_demands, load_network, load_series
+from te_core.formats.loading import GRAVITY
 from te_core.formats.options import Options, Settings, Warn
 from te_core.network import Network
 from te_core.schemes import DEFAULT_SCHEME, make_scheme, scheme_names, scheme_type
@@ -139,9 +142,8 @@ class NetworkFlags(_TextFlags):
     ] = None
 
     def read(self, source: str, warn: Warn = warn) -> Network:
-        from mininet_topos.builtin import resolve
-
-        network = load_network(resolve(source), warn=warn, **self.options())
+        _refuse_misspelt(source, "built-in network", builtin.names())
+        network = load_network(builtin.resolve(source), warn=warn, **self.options())
         return with_controlled(network, self.controlled)
 
 
@@ -163,11 +165,18 @@ class TrafficFlags(_TextFlags):
         str | None,
         _reader_option("Unit of demands where the file names none, such as Mbps.", metavar="UNIT"),
     ] = None
+    day_first: Annotated[
+        bool | None,
+        _reader_option("How to read a date such as 01/03/2004.", "--day-first/--month-first"),
+    ] = None
     scale: Annotated[float, _reader_option("Multiply every demand by this.")] = Settings.scale
     gravity_mlu: Annotated[
         float, _reader_option("The MLU that gravity demands cause on shortest paths.")
     ] = Settings.gravity_mlu
     seed: SeedOption = Settings.seed
+
+    def read_series(self, source: str, network: Network, warn: Warn = warn) -> Series:
+        return load_series(_demand_source(source), network, warn=warn, **self.options())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -182,7 +191,7 @@ class DemandsInput(_MatrixFlags):
     demands: Annotated[str, typer.Argument(metavar="DEMANDS", help=_DEMANDS_HELP)]
 
     def load(self, network: Network, warn: Warn = warn) -> Floats:
-        return load_demands(self.demands, network, warn=warn, **self.options())
+        return load_demands(_demand_source(self.demands), network, warn=warn, **self.options())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -196,7 +205,7 @@ class OptionalDemandsInput(_MatrixFlags):
     def load(self, network: Network, warn: Warn = warn) -> Floats | None:
         if self.demands is None:
             return None
-        return load_demands(self.demands, network, warn=warn, **self.options())
+        return load_demands(_demand_source(self.demands), network, warn=warn, **self.options())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -210,7 +219,7 @@ class SeriesInput(TrafficFlags):
     )
 
     def load(self, network: Network, warn: Warn = warn) -> Series:
-        return load_series(self.series, network, warn=warn, **self.options())
+        return self.read_series(self.series, network, warn)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -301,6 +310,18 @@ def with_controlled(network: Network, values: Sequence[str] | None) -> Network:
         else:
             chosen += _listed_nodes(value, network)
     return network.with_controlled(chosen)
+
+
+def _demand_source(source: str) -> str:
+    _refuse_misspelt(source, "model", [GRAVITY])
+    return source
+
+
+def _refuse_misspelt(source: str, kind: str, names: Sequence[str]) -> None:
+    """A bare word that is no file was probably meant as one of `names`."""
+    bare = source.replace("-", "").isalnum()
+    if bare and source not in names and not os.path.lexists(source):
+        raise InputError(f"no such file, and {unknown(kind, source, names)}", source)
 
 
 def _listed_nodes(value: str, network: Network) -> list[str]:

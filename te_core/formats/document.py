@@ -19,6 +19,8 @@ from te_core.formats.source import Source
 Path = tuple[str | int, ...]
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_LINE_COMMENT = re.compile(r"^[ \t]*//.*", re.M)
+_HARD_SPACE = re.compile(r"(^ *-?|:)\xa0", re.M)
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
@@ -51,8 +53,13 @@ def read_yaml(source: Source) -> Document:
         cause = f"invalid YAML: {error.problem}"
         if error.context and error.context_mark and error.context_mark.line + 1 != line:
             cause += f" ({error.context} from line {error.context_mark.line + 1})"
-        if any(re.match(r" *\t", row) for row in text.split("\n")[line - 1 : line]):
+        if "nesting depth" in cause:
+            cause = f"nests deeper than {limits.DEPTH} levels"
+        elif any(re.match(r" *\t", row) for row in text.split("\n")[line - 1 : line]):
             cause = "YAML is indented with spaces, not tabs"
+        elif space := _HARD_SPACE.search(text):
+            line = text.count("\n", 0, space.start()) + 1
+            cause = "YAML needs an ordinary space here, not a no-break space"
         raise source.error(cause, line) from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise source.error(f"invalid YAML: {str(error).splitlines()[0]}") from None
@@ -70,6 +77,9 @@ def read_json(source: Source) -> Document:
         return result
 
     text = source.text()
+    text = _LINE_COMMENT.sub("", text) if "//" in text else text
+    if text.count(",") > limits.VALUES:
+        raise source.error(f"holds more than {limits.VALUES:,} values")
     try:
         data = json.loads(
             text, object_pairs_hook=mapping, parse_int=str, parse_float=str, parse_constant=str

@@ -1,8 +1,8 @@
 """From what a foreign file says to a `Network`: the one place where gaps are filled."""
 
 import math
-from collections import Counter
-from collections.abc import Collection
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import PurePath
@@ -44,7 +44,9 @@ class Draft:
 
     def __init__(self, source: Source, name: str = "") -> None:
         self.source = source
-        self.name = name or PurePath(source.name).name.split(".")[0]
+        stem = PurePath(source.name).name.split(".")[0]
+        # A file's name need not be valid Unicode.
+        self.name = name.strip() or stem.encode(errors="replace").decode()
         self.nodes: dict[str, Node] = {}
         self.links: list[DraftLink] = []
         #: The nodes whose position is a longitude and a latitude.
@@ -57,11 +59,12 @@ class Draft:
         place: Place,
         position: Position | None = None,
         geographic: bool = False,
+        controlled: bool = True,
     ) -> None:
         """`key` is how the file's links refer to the node, and `label` is its name."""
         if key in self.nodes:
             raise self.source.error(f"the node {key!r} is defined twice", place)
-        self.nodes[key] = Node(label.strip(), position=position)
+        self.nodes[key] = Node(label.strip(), controlled, position=position)
         if position and geographic and abs(position[0]) <= 360 and abs(position[1]) <= 90:
             self._on_globe.add(key)
         check_size(self.source, len(self.nodes), 0)
@@ -69,6 +72,25 @@ class Draft:
     def add_link(self, link: DraftLink) -> None:
         self.links.append(link)
         check_size(self.source, 0, len(self.links))
+
+    def guess_directions(self) -> None:
+        """For formats that do not say: links are one-way if every one has its opposite listed."""
+        listed = Counter((ln.source, ln.target) for ln in self.links if ln.source != ln.target)
+        opposed = sum(min(count, listed[other, one]) for (one, other), count in listed.items())
+        if not opposed or self.source.settings.directed is not None:
+            return
+        if opposed == listed.total():
+            self.source.warn(
+                "lists every link in both directions, so each is read as one direction "
+                "(--undirected changes it)"
+            )
+            for link in self.links:
+                link.two_way = False
+        else:
+            self.source.warn(
+                f"lists {opposed} of {listed.total()} links in both directions; each is read as a "
+                "two-way link of its own (--directed changes it)"
+            )
 
     def network(self) -> Network:
         names = self._names()
@@ -83,12 +105,12 @@ class Draft:
         self._fill_weights(drafts)
         self._fill_delays(drafts)
         self._blank_repeated_ids(drafts)
-        links = []
+        links, directed = [], self.source.settings.directed
         for draft in drafts:
             values = draft.capacity or 0.0, draft.weight or 1.0, draft.delay or 0.0
             one, other = names[draft.source], names[draft.target]
             links.append(Link(one, other, *values, id=draft.id, **draft.extras))
-            if draft.two_way:
+            if draft.two_way if directed is None else not directed:
                 links.append(Link(other, one, *values, **draft.extras))
         check_size(self.source, 0, len(links))
         nodes = [replace(node, name=names[key]) for key, node in self.nodes.items()]
@@ -174,6 +196,16 @@ def check_size(source: Source, nodes: int, links: int) -> None:
         raise source.error(f"has more than {limits.NODES:,} nodes")
     if links > limits.LINKS:
         raise source.error(f"has more than {limits.LINKS:,} links")
+
+
+def warn_of_lookalikes(source: Source, names: Iterable[str]) -> None:
+    """Where links alone name the nodes, a slip would quietly make a new one."""
+    spellings: dict[str, list[str]] = defaultdict(list)
+    for name in names:
+        folded = "".join(name.casefold().split())
+        spellings[folded.removesuffix(".0").lstrip("0")].append(repr(name))
+    if alike := [" and ".join(group[:3]) for group in spellings.values() if len(group) > 1]:
+        source.warn(f"these names look alike, but are read as different nodes: {some(alike)}")
 
 
 def counted(count: int, noun: str) -> str:

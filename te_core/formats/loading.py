@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -12,12 +12,13 @@ import numpy as np
 
 from te_core.arrays import Floats
 from te_core.errors import InputError
-from te_core.formats import detect
+from te_core.formats import detect, hub
 from te_core.formats.options import Options, Settings, Warn
 from te_core.formats.series import Sample, Series
-from te_core.formats.source import Source
+from te_core.formats.source import Source, open_binary
 from te_core.gravity import gravity_series
 from te_core.network import Network
+from te_core.routing import reachable
 
 Location = str | os.PathLike[str]
 
@@ -31,9 +32,8 @@ def load_network(
 
     `warn` hears once of each thing that had to be assumed. By default that is a Python warning.
     """
-    settings = Settings.of(options)
-    network = detect.read_network(Source.of_path(os.fspath(source), settings, _Once(warn)))
-    return _reweighted(network, settings)
+    opened = _open(source, Settings.of(options), warn)
+    return _reweighted(detect.read_network(opened), opened.settings)
 
 
 def load_demands(
@@ -43,8 +43,7 @@ def load_demands(
 
     Of a series this is the first matrix, or the one that the option `matrix` counts to from 0.
     """
-    report = _Once(warn)
-    series = load_series(source, network, warn=report, **options)
+    series = load_series(source, network, warn=warn, **options)
     chosen = options.get("matrix")
     matrices = iter(series)
     matrix = next(islice(matrices, chosen or 0, None), None)
@@ -52,7 +51,8 @@ def load_demands(
         cause = f"there is no matrix {chosen}; they count from 0 to {series.count() - 1}"
         raise InputError(cause, os.fspath(source), "--matrix")
     if chosen is None and source != GRAVITY and next(matrices, None) is not None:
-        report(f"{os.fspath(source)}: is a series; took its first matrix (--matrix takes another)")
+        message = "is a series; took its first matrix (--matrix takes another)"
+        (warn or warnings.warn)(f"{os.fspath(source)}: {message}")
     return matrix
 
 
@@ -65,26 +65,41 @@ def load_series(
     """
     settings = Settings.of(options)
     if source == GRAVITY:
+        if apart := np.count_nonzero(~reachable(network)):
+            (warn or warnings.warn)(f"gravity: no demand for {apart:,} pairs that no path joins")
         return Series(partial(_gravity_samples, network, settings))
-    opened = Source.of_path(os.fspath(source), settings, _Once(warn))
-    return Series(partial(_file_samples, opened, network))
+    opened = _open(source, settings, warn)
+    return Series(partial(_file_samples, opened, detect.sample_reader(opened, network)))
+
+
+def _open(location: Location, settings: Settings, warn: Warn | None) -> Source:
+    name = os.fspath(location)
+    if name.startswith(hub.PREFIX):
+        return Source(name, partial(open_binary, hub.find(name)), settings, warn)
+    return Source.of_path(name, settings, warn)
 
 
 def _gravity_samples(network: Network, settings: Settings) -> Iterator[Sample]:
     matrices = gravity_series(network, settings.seed, settings.gravity_mlu * settings.scale)
-    return map(Sample, islice(matrices, settings.gravity_intervals))
+    return map(
+        Sample, islice(matrices, max(settings.gravity_intervals, (settings.matrix or 0) + 1))
+    )
 
 
-def _file_samples(source: Source, network: Network) -> Iterator[Sample]:
-    samples = detect.read_samples(source, network)
-    count = 0
+def _file_samples(source: Source, read: Callable[[], Iterator[Sample]]) -> Iterator[Sample]:
+    samples = read()
+    count, latest = 0, None
     while True:
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             if (sample := next(samples, None)) is None:
                 break
             matrix = sample.matrix * source.settings.scale
             if not np.isfinite(matrix.sum()):
                 raise source.error("the demands are too large to add up", f"matrix {count}")
+        if sample.time is not None:
+            if latest is not None and sample.time < latest:
+                source.warn("time goes back, but the order is kept as given", f"matrix {count}")
+            latest = sample.time
         count += 1
         yield Sample(matrix, sample.time)
     if not count:
@@ -106,16 +121,3 @@ def _reweighted(network: Network, settings: Settings) -> Network:
     whole = np.maximum(1, weights.round()).tolist()
     links = [replace(link, weight=w) for link, w in zip(network.links, whole, strict=True)]
     return Network(network.nodes, links, network.name)
-
-
-class _Once:
-    """Passes each message on the first time only."""
-
-    def __init__(self, warn: Warn | None) -> None:
-        self._warn = warn or warnings.warn
-        self._said: set[str] = set()
-
-    def __call__(self, message: str) -> None:
-        if message not in self._said:
-            self._said.add(message)
-            self._warn(message)

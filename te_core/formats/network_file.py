@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from te_core.elements import Link, Node
 from te_core.errors import InputError, unknown
 from te_core.formats.document import Document, Path
-from te_core.formats.draft import check_size, default_capacity, some
+from te_core.formats.draft import check_size, default_capacity, some, warn_of_lookalikes
 from te_core.formats.schema import (
     NULLS,
     VERSION,
@@ -31,6 +31,7 @@ def read_network(document: Document) -> Network:
     links = list(_links(header, document))
     if header.nodes is None:
         mentions = {name: path for path, ln in links for name in (ln.source, ln.target)}
+        warn_of_lookalikes(document.source, mentions)
         defaults = header.defaults.node.given()
         nodes = [(path, Node(name, **defaults)) for name, path in mentions.items()]
     else:

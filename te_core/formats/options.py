@@ -11,20 +11,21 @@ from te_core.units import duration_unit, parse_rate, rate_unit
 
 Warn = Callable[[str], None]
 Weights = Literal["file", "hops", "capacity", "delay"]
-Decimal = Literal["point", "comma"]
+DecimalMark = Literal["point", "comma"]
 
 
 class Options(TypedDict, total=False):
     """The keyword arguments of the `load_*` functions. Each uses those that concern it."""
 
     encoding: str | None
-    decimal: Decimal | None
+    decimal: DecimalMark | None
     default_capacity: str | float | None
     capacity_unit: str | None
     delay_unit: str | None
     weights: Weights
     directed: bool | None
     demand_unit: str | None
+    day_first: bool | None
     scale: float
     matrix: int | None
     seed: int
@@ -37,13 +38,14 @@ class Settings:
     """`Options`, checked and with their defaults. None leaves a choice to the format."""
 
     encoding: str | None = None
-    decimal: Decimal | None = None
+    decimal: DecimalMark | None = None
     default_capacity: str | float | None = None
     capacity_unit: str | None = None
     delay_unit: str | None = None
     weights: Weights = "file"
     directed: bool | None = None
     demand_unit: str | None = None
+    day_first: bool | None = None
     scale: float = 1.0
     matrix: int | None = None
     seed: int = 0
@@ -92,7 +94,7 @@ def _one_of(choices: tuple[str, ...]) -> Callable[[str], None]:
 
 _CHECKS: dict[str, Callable[..., object]] = {
     "encoding": _text_encoding,
-    "decimal": _one_of(get_args(Decimal)),
+    "decimal": _one_of(get_args(DecimalMark)),
     "default_capacity": lambda value: _positive(parse_rate(value)),
     "capacity_unit": rate_unit,
     "delay_unit": duration_unit,

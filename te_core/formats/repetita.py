@@ -9,6 +9,7 @@ import numpy as np
 from te_core.arrays import Floats
 from te_core.errors import InputError
 from te_core.formats.draft import Draft, DraftLink
+from te_core.formats.matrices import summed
 from te_core.formats.numbers import amount, number
 from te_core.formats.series import Sample
 from te_core.formats.source import Source
@@ -74,7 +75,7 @@ def _tidy_demands(text: str, size: int) -> Floats | None:
         return None
     if len(rows) != int(start[1]) or not (np.isfinite(rows["bw"]) & (rows["bw"] >= 0)).all():
         return None
-    return np.asarray(np.bincount(pairs, rows["bw"], size * size), float).reshape(size, size)
+    return summed(pairs, rows["bw"], size)
 
 
 def _sections(source: Source, text: str, names: tuple[str, ...]) -> dict[str, list[Row]]:

@@ -9,11 +9,13 @@ import os
 import re
 import stat
 import tarfile
+import unicodedata
+import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import IO, Any
 
@@ -37,7 +39,11 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,200}encoding\s*=\s*[\"']([\w.-]+)")
-_UNDECODED = re.compile("[\udc80-\udcff]")
+_UNDECODED = re.compile("[\ud800-\udfff]")
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "surrogateescape") for byte in range(128, 256)
+}
+_CODE_FENCE = re.compile(r"^```\w*$", re.M)
 _END_MARKS = "\ufeff\x1a"
 
 
@@ -48,26 +54,40 @@ class Source:
     name: str
     open_stored: Callable[[], IO[bytes]]
     settings: Settings
-    report: Warn
+    report: Warn | None
+    #: The folder or archive that holds this file, in whose name it warns.
+    container: str = ""
+    _said: set[str] = field(default_factory=set)
 
     @classmethod
-    def of_path(cls, path: str, settings: Settings, report: Warn) -> "Source":
-        source = cls(path, partial(_open_binary, path), settings, report)
+    def of_path(cls, path: str, settings: Settings, report: Warn | None) -> "Source":
+        source = cls(path, partial(open_binary, path), settings, report)
+        if "\0" in path or not path:
+            raise InputError(f"{path!r} is not the name of a file")
         with source.reading():
             if stat.S_ISREG(os.stat(path).st_mode) or os.path.isdir(path):
                 return source
         # A pipe can be read only once.
-        return source.with_content(path, source.content())
+        return replace(source, open_stored=partial(io.BytesIO, source.content()))
 
-    def with_content(self, name: str, content: bytes) -> "Source":
-        return Source(name, partial(io.BytesIO, content), self.settings, self.report)
+    def member(self, name: str, open_stored: Callable[[], IO[bytes]]) -> "Source":
+        """A file inside this folder or archive."""
+        path = os.path.join(self.name, name)
+        return replace(self, name=path, open_stored=open_stored, container=self.name)
 
-    def warn(self, message: str) -> None:
-        self.report(f"{self.name}: {message}")
+    def warn(self, message: str, place: int | str | None = None) -> None:
+        """Report `message`, unless it was reported for another place or member already."""
+        if message not in self._said:
+            self._said.add(message)
+            text = str(self.error(message, place))
+            if self.container and place is None:
+                text = f"{self.container}: {message}"
+            (self.report or warnings.warn)(text)
 
     def error(self, cause: str, place: int | str | None = None) -> InputError:
         """An error in this file, at a line number or a described place."""
-        return InputError(cause, self.name, f"line {place}" if isinstance(place, int) else place)
+        where = f"line {place}" if isinstance(place, int) else place and _shortened(place)
+        return InputError(_shortened(cause), self.name, where)
 
     @contextmanager
     def at(self, place: int | str | None) -> Iterator[None]:
@@ -114,8 +134,12 @@ class Source:
     @cached_property
     def head(self) -> str:
         """The start of the text, for telling formats apart."""
-        text = self.magic.decode(self._encoding, "replace").lstrip(_END_MARKS)
-        return text.replace("\r\n", "\n").replace("\r", "\n")
+        with self._decoding():
+            return _tidied(self.magic.decode(self._encoding, "replace"))
+
+    def stored_size(self) -> int:
+        with self.reading(), self.open_stored() as stored:
+            return stored.seek(0, os.SEEK_END)
 
     def content(self) -> bytes:
         with self.stream() as stream:
@@ -133,22 +157,20 @@ class Source:
     def text(self) -> str:
         """The whole text, with `\\n` between lines."""
         with self._decoding():
-            text = self.content().decode(self._encoding, self._errors)
-        if "\r" in text:
-            text = text.replace("\r\n", "\n").replace("\r", "\n")
-        return self._repaired(text, 1).strip(_END_MARKS)
+            text = _tidied(self.content().decode(self._encoding, self._errors))
+        if text.count("\n") > limits.LINES:
+            raise self.error(f"has more than {limits.LINES:,} lines")
+        return self._repaired(text, 1)
 
     def lines(self) -> Iterator[str]:
         """The lines with their ends, streamed."""
         with self.stream() as stream, self._decoding():
             text = io.TextIOWrapper(stream, self._encoding, self._errors)
-            for number, line in enumerate(iter(partial(text.readline, limits.LINE_CHARACTERS), "")):
-                if len(line) >= limits.LINE_CHARACTERS:
-                    cause = f"is longer than {limits.LINE_CHARACTERS:,} characters"
-                    raise self.error(cause, number + 1)
-                yield (line if line.isascii() else self._repaired(line, number + 1)).strip(
-                    _END_MARKS
-                )
+            longest = limits.LINE_CHARACTERS
+            for number, line in enumerate(iter(partial(text.readline, longest), ""), 1):
+                if len(line) >= longest:
+                    raise self.error(f"is longer than {longest:,} characters", number)
+                yield (line if line.isascii() else self._repaired(line, number)).strip(_END_MARKS)
 
     @cached_property
     def _encoding(self) -> str:
@@ -165,6 +187,9 @@ class Source:
         declared = _DECLARED.match(start)
         # Bytes that read as ASCII are not UTF-16, whatever an editor left in the declaration.
         if not declared or declared[1].lower().startswith((b"utf", b"us-ascii", b"ucs")):
+            return "utf-8"
+        if not self.magic.isascii() and "\ufffd" not in self.magic.decode("utf-8", "replace")[:-1]:
+            self.warn(f"declares {declared[1].decode()} but is UTF-8 (--encoding changes it)")
             return "utf-8"
         with self.at(1):
             Settings.of({"encoding": declared[1].decode()})
@@ -183,16 +208,17 @@ class Source:
             raise self.error(f"is not valid {self._encoding} text; see --encoding") from None
 
     def _repaired(self, text: str, first_line: int) -> str:
-        """Read what is not UTF-8 in the commonest legacy code page, and say so."""
-        if text.isascii() or not (stray := _UNDECODED.search(text)):
+        """Compose accents, and read bytes that are not UTF-8 in the commonest legacy code page."""
+        if text.isascii():
             return text
-        try:
-            legacy = text.encode("utf-8", "surrogateescape").decode("cp1252")
-        except UnicodeError:
-            cause = "is neither UTF-8 nor Windows-1252; name its code page with --encoding"
-            raise self.error(cause, first_line + text.count("\n", 0, stray.start())) from None
-        self.warn("is not UTF-8, so it is read as Windows-1252 (--encoding names another)")
-        return legacy
+        if stray := _UNDECODED.search(text):
+            place = f"line {first_line + text.count(chr(10), 0, stray.start())}"
+            text = text.translate(_WINDOWS_1252)
+            if _UNDECODED.search(text):
+                cause = "is neither UTF-8 nor Windows-1252; name its code page with --encoding"
+                raise self.error(cause, place)
+            self.warn("is not UTF-8, so it is read as Windows-1252 (--encoding changes it)", place)
+        return unicodedata.normalize("NFC", text)
 
 
 class _Bounded(io.RawIOBase):
@@ -217,5 +243,17 @@ class _Bounded(io.RawIOBase):
         return len(chunk)
 
 
-def _open_binary(path: str) -> IO[bytes]:
+def _shortened(text: str) -> str:
+    """Messages quote files, in which a name can have any length."""
+    return text if len(text) <= 400 else f"{text[:200]} ... {text[-200:]}"
+
+
+def _tidied(text: str) -> str:
+    text = text.strip(_END_MARKS)
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return _CODE_FENCE.sub("", text) if text.startswith("```") else text
+
+
+def open_binary(path: str) -> IO[bytes]:
     return open(path, "rb")

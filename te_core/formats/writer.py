@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields, replace
 from typing import Any, TypeVar
+from unicodedata import is_normalized
 
 import yaml
 
@@ -139,12 +140,13 @@ _Dumper.add_representer(str, _Dumper.represent_text)
 
 
 def _flow(value: Any) -> str:
+    # Reading composes accents, so a name that has them apart needs escapes to stay as it is.
     text: str = yaml.dump(
         value,
         Dumper=_Dumper,
         default_flow_style=True,
         sort_keys=False,
-        allow_unicode=True,
+        allow_unicode=is_normalized("NFC", str(value)),
         width=1 << 30,
     )
     return text.rstrip("\n")

@@ -1,0 +1,120 @@
+"""Demands as a table with one pair a row, and perhaps a time."""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from itertools import groupby, islice, pairwise
+
+import numpy as np
+
+from te_core.arrays import Floats
+from te_core.errors import InputError
+from te_core.formats import limits
+from te_core.formats.matrices import NodePositions, summed
+from te_core.formats.series import Sample
+from te_core.formats.table import Columns, Table
+from te_core.formats.times import read_times
+from te_core.formats.vocabulary import DEMAND_WORDS, Heading, demand_heading, rate_unit_in
+from te_core.network import Network
+
+_BATCH = 4096
+
+#: An interval's number, a pair's flattened position, and bit/s, for each of some rows.
+Batch = tuple[list[int], list[int], Floats]
+
+
+def read_named(table: Table, network: Network) -> Iterator[Sample]:
+    headings = [demand_heading(cell) for cell in table.first.cells]
+    spare = [i for i, cell in enumerate(table.first.cells) if cell and not headings[i]]
+    columns = Columns(table, headings, DEMAND_WORDS)
+    if "demand" not in columns.positions:
+        hint = f"; should {table.first.cells[spare[-1]]!r} be called demand?" if spare else ""
+        raise columns.error(f"has no column called demand, rate or traffic{hint}")
+    return _List(columns, network).samples()
+
+
+def read_unnamed(table: Table, network: Network) -> Iterator[Sample]:
+    order = ("time", "source", "target", "demand")[-len(table.first.cells) :]
+    table.source.warn(f"has no header, so its columns are read as {', '.join(order)}")
+    headings = [Heading(meaning, None, 0) for meaning in order]
+    return _List(Columns(table, headings, DEMAND_WORDS, has_header=False), network).samples()
+
+
+class _List:
+    def __init__(self, columns: Columns, network: Network) -> None:
+        self._columns, self._network = columns, network
+        self._source = columns.table.source
+        self._unit = columns.units["demand"] or rate_unit_in(" ".join(columns.table.preamble))
+        self._figures = columns.table.figures([columns.positions["demand"]], columns.has_header)
+        # A date and a time of day may stand in a column each.
+        header = columns.table.first.cells if columns.has_header else []
+        named = {cell.casefold(): position for position, cell in enumerate(header)}
+        self._time_columns = [columns.positions["time"]] if "time" in columns.positions else []
+        if "date" in named and "time" in named:
+            self._time_columns = [named["date"], named["time"]]
+
+    def samples(self) -> Iterator[Sample]:
+        times, intervals, in_order = self._timetable()
+        pairs: dict[int, array[int]] = defaultdict(lambda: array("q"))
+        rates: dict[int, array[float]] = defaultdict(lambda: array("d"))
+
+        def finished(interval: int) -> Sample:
+            listed = np.asarray(pairs.pop(interval))
+            if len(np.unique(listed)) < len(listed):
+                self._source.warn("names a pair more than once in a matrix; its demands are added")
+            matrix = summed(listed, rates.pop(interval), len(self._network.nodes))
+            return Sample(matrix, times[interval])
+
+        held = 0
+        for numbers, positions, values in self._batches(intervals):
+            start = 0
+            for interval, run in groupby(numbers):
+                end = start + len(list(run))
+                pairs[interval].extend(positions[start:end])
+                rates[interval].extend(values[start:end])
+                held, start = held + end - start, end
+                if in_order and interval - 1 in pairs:
+                    held -= len(pairs[interval - 1])
+                    yield finished(interval - 1)
+            if held > limits.HELD_ROWS:
+                raise self._source.error("has too many rows to hold at once; sort them by time")
+        yield from map(finished, sorted(pairs))
+
+    def _time(self, cells: list[str]) -> str:
+        return " ".join([cells[column] for column in self._time_columns])
+
+    def _timetable(self) -> tuple[list[float | None], dict[str, int], bool]:
+        """Each interval's time, the interval of each text, and whether rows come in that order."""
+        if not self._time_columns:
+            return [None], {"": 0}, True
+        lines: dict[str, int] = {}
+        grouped = True
+        for text, rows in groupby(self._columns.rows(), lambda row: self._time(row[1])):
+            grouped &= text not in lines
+            lines.setdefault(text, next(rows)[0])
+        seconds = read_times(self._source, lines, self._columns.units["time"])
+        times: list[float | None] = [None] * len(lines)
+        intervals = {text: number for number, text in enumerate(lines)}
+        if distinct := sorted({value for value in seconds.values() if value is not None}):
+            numbers: dict[float | None, int] = {value: i for i, value in enumerate(distinct)}
+            times, intervals = [*distinct], {text: numbers[seconds[text]] for text in lines}
+        return times, intervals, grouped and all(a <= b for a, b in pairwise(intervals.values()))
+
+    def _batches(self, intervals: Mapping[str, int]) -> Iterator[Batch]:
+        one, other, value = (self._columns.positions[k] for k in ("source", "target", "demand"))
+        nodes, size = NodePositions(self._network), len(self._network.nodes)
+        rows = self._columns.rows()
+        while batch := list(islice(rows, _BATCH)):
+            try:
+                pairs = [nodes[cells[one]] * size + nodes[cells[other]] for _, cells in batch]
+                rates = self._figures.demands([cells[value] for _, cells in batch], self._unit)
+            except InputError:
+                for line, cells in batch:
+                    with self._source.at(line):
+                        nodes[cells[one]], nodes[cells[other]]
+                        self._figures.demand(cells[value], self._unit)
+                raise
+            if self._time_columns:
+                yield [intervals[self._time(cells)] for _, cells in batch], pairs, rates
+            else:
+                yield [0] * len(batch), pairs, rates

@@ -1,0 +1,94 @@
+"""Tells the layouts of a table of demands apart."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from te_core.formats import demand_grids, demand_list
+from te_core.formats.matrices import HeaderPositions
+from te_core.formats.numbers import is_number, is_quantity
+from te_core.formats.series import Sample
+from te_core.formats.source import Source
+from te_core.formats.table import Opening, Table, names_both_ends
+from te_core.formats.vocabulary import demand_heading
+from te_core.network import Network
+
+Reader = Callable[[Table, Network], Iterator[Sample]]
+
+# Enough of a row to judge it by.
+_SAMPLE = 200
+
+
+def read_demands(source: Source, network: Network) -> Iterator[Sample]:
+    opening, nodes, size = Opening(source), HeaderPositions(network), len(network.nodes)
+    table, read = _layout(opening, nodes, size)
+    table.warn_of_preamble()
+    return read(table, network)
+
+
+def _layout(opening: Opening, nodes: HeaderPositions, size: int) -> tuple[Table, Reader]:
+    if table := opening.find(names_both_ends(demand_heading)):
+        return table, demand_list.read_named
+    candidates: list[tuple[Table | None, Reader]] = [
+        (opening.find(partial(_square_header, nodes)), demand_grids.read_square),
+        (opening.find(partial(_pairs_header, nodes)), demand_grids.read_pair_columns),
+        (opening.find(partial(_bare_demand, nodes, size), False), demand_list.read_unnamed),
+        (opening.find(partial(_numbers, size), False), demand_grids.read_numbers),
+    ]
+    # The earliest wins, so that a faulty first row is never passed over as a title.
+    found = [(table, read) for table, read in candidates if table]
+    if not found:
+        raise opening.source.error(
+            "is in no known format of demands; a table needs the columns source, destination and "
+            "demand, or the network's nodes along its top, or one matrix a line"
+        )
+    table, read = min(found, key=lambda candidate: candidate[0].first.line)
+    width = len(table.first.cells)
+    if read is demand_grids.read_numbers and width not in _flat_widths(size):
+        # Names above a grid are its header, known or not, and their order must not be ignored.
+        above = opening.row_above(table)
+        if above and len(above.first.cells) in (width - 1, width) and len(above.first.cells) > 1:
+            return above, demand_grids.read_square
+    return table, read
+
+
+def _flat_widths(size: int) -> tuple[int, ...]:
+    return (size * size, size * size + 1, *((size * size - size,) if size > 2 else ()))
+
+
+def _square_header(nodes: HeaderPositions, cells: list[str]) -> float:
+    known = sum(cell in nodes for cell in cells)
+    if all(map(is_number, cells[:_SAMPLE])):
+        return 0
+    # In a list's row, two names are followed by a number.
+    if any(cell not in nodes and is_quantity(cell) for cell in cells[1:_SAMPLE]):
+        return 0
+    if cells[0][:1].isdecimal() and cells[0] not in nodes:
+        return 0
+    return known if known >= 2 and 2 * known >= len(cells) - 1 else 0
+
+
+def _pairs_header(nodes: HeaderPositions, cells: list[str]) -> float:
+    sample = [cell for cell in cells[:_SAMPLE] if not is_number(cell)]
+    known = sum(nodes.pair(cell) is not None for cell in sample)
+    if len(cells) == 1 or 2 * known < min(len(cells), _SAMPLE):
+        return 0
+    return 0 if any(map(is_number, cells[:_SAMPLE])) else known
+
+
+def _bare_demand(nodes: HeaderPositions, size: int, cells: list[str]) -> float:
+    if len(cells) not in (3, 4) or (
+        len(cells) in (size, size * size) and all(map(is_number, cells))
+    ):
+        return 0
+    known = sum(cell in nodes for cell in cells[-3:-1])
+    if not is_quantity(cells[-1]):
+        return 1 if known == 2 and cells[-1] not in nodes else 0
+    return 2 * known if known == 2 or not any(map(is_number, cells[-3:-1])) else 0
+
+
+def _numbers(size: int, cells: list[str]) -> float:
+    sample = cells[:_SAMPLE]
+    share = sum(map(is_number, sample)) / len(sample)
+    if share <= 0.5 or (len(cells) == 1 and size > 1):
+        return 0
+    return share + (len(cells) in (size, *_flat_widths(size)))

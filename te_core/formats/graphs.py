@@ -1,0 +1,240 @@
+"""Graphs with free attributes: GML and GraphML, as in the Topology Zoo, and node-link JSON."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from te_core.errors import InputError
+from te_core.formats import link_values
+from te_core.formats.document import Document
+from te_core.formats.draft import Draft, DraftLink, Place, Position, check_size
+from te_core.formats.matrices import PairSums
+from te_core.formats.numbers import amount, number, unit_of
+from te_core.formats.series import Sample
+from te_core.formats.source import Source
+from te_core.formats.tree import Element
+from te_core.formats.vocabulary import link_heading
+from te_core.network import Network
+from te_core.units import rate_unit
+
+Attributes = dict[str, str]
+
+_TRUTHS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
+_GLOBE_KEYS = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"))
+
+
+class Vertex(NamedTuple):
+    key: str
+    attributes: Attributes
+    place: Place
+
+
+class Edge(NamedTuple):
+    source: str
+    target: str
+    directed: bool
+    attributes: Attributes
+    place: Place
+
+
+def from_gml(source: Source, root: Element) -> Network:
+    graph = _only_graph(source, root)
+    with source.at(graph.line):
+        directed = _truth(graph.get("directed"), False, "directed")
+    vertices = []
+    for node in graph.all("node"):
+        drawn = {key: box.get(key) for box in node.all("graphics") for key in "xy"}
+        vertices.append(Vertex(node.get("id"), drawn | node.attributes, node.line))
+    edges = [
+        Edge(edge.get("source"), edge.get("target"), directed, edge.attributes, edge.line)
+        for edge in graph.all("edge")
+    ]
+    return _network(source, graph.attributes, vertices, edges)
+
+
+def from_graphml(source: Source, root: Element) -> Network:
+    graph = _only_graph(source, root)
+    for hyperedge in graph.descendants("hyperedge"):
+        raise source.error("a link has two ends, so hyperedges cannot be read", hyperedge.line)
+    keys = {key.get("id"): key for key in root.all("key")}
+    names = {name: (key.get("attr.name") or name).lower() for name, key in keys.items()}
+    defaults = {
+        tag: {
+            names[name]: key.text_at("default")
+            for name, key in keys.items()
+            if key.get("for") in (tag, "all", "") and key.text_at("default")
+        }
+        for tag in ("graph", "node", "edge")
+    }
+
+    def attributes(element: Element) -> Attributes:
+        values = dict(defaults[element.tag])
+        for data in element.all("data"):
+            values[names.get(data.get("key"), data.get("key").lower())] = data.text.strip()
+            # yEd keeps a node's label and place among its drawing instructions.
+            for label in data.descendants("nodelabel"):
+                values.setdefault("label", label.text)
+            for box in data.descendants("geometry"):
+                values = {"x": box.get("x"), "y": box.get("y")} | values
+        return values
+
+    vertices = [Vertex(n.get("id"), attributes(n), n.line) for n in graph.descendants("node")]
+    edges = []
+    for edge in graph.descendants("edge"):
+        with source.at(edge.line):
+            usual = graph.get("edgedefault").lower() == "directed"
+            directed = _truth(edge.get("directed"), usual, "directed")
+        ends = edge.get("source"), edge.get("target")
+        edges.append(Edge(*ends, directed, attributes(edge), edge.line))
+    return _network(source, attributes(graph), vertices, edges)
+
+
+def is_node_link(data: Any) -> bool:
+    if not isinstance(data, dict):
+        return False
+    links = data.get("links")
+    first = links[0] if isinstance(links, list) and links else None
+    return bool({"directed", "multigraph"} & data.keys()) or (
+        "version" not in data
+        and ("edges" in data or (isinstance(first, dict) and "source" in first))
+    )
+
+
+def from_node_link(document: Document) -> Network:
+    source, data = document.source, document.data
+    with source.at(None):
+        directed = _truth(_text(data.get("directed")), False, "directed")
+    edges = [
+        Edge(values.get("source", ""), values.get("target", ""), directed, values, place)
+        for place, values in _objects(document, "edges" if "edges" in data else "links")
+    ]
+    graph = data.get("graph")
+    about = _attributes(graph) if isinstance(graph, dict) else {}
+    return _network(source, about, _json_vertices(document), edges)
+
+
+def node_link_demands(document: Document, network: Network) -> Iterator[Sample]:
+    """The `demands` attribute of the graph, where topohub keeps those of SNDlib."""
+    source, graph = document.source, document.data.get("graph")
+    rows: Any = graph.get("demands") if isinstance(graph, dict) else None
+    if not rows or not isinstance(rows, dict):
+        raise source.error("holds a network but no demands; gravity makes some")
+    names = {vertex.key: _label(vertex) or vertex.key for vertex in _json_vertices(document)}
+    sums = PairSums(network)
+    for one, row in rows.items():
+        with source.at(f"graph.demands.{one}"):
+            if not isinstance(row, dict):
+                raise InputError("expected an object of rates by destination")
+            for other, rate in row.items():
+                sums.add(
+                    str(names.get(one, one)),
+                    str(names.get(other, other)),
+                    amount(_text(rate), "demand"),
+                )
+    yield Sample(sums.matrix() * rate_unit(unit_of(source, "demand", None, "Mbps")))
+
+
+def _only_graph(source: Source, root: Element) -> Element:
+    graphs = root.all("graph")
+    if len(graphs) != 1:
+        raise source.error(f"holds {len(graphs)} graphs, where one is needed")
+    return graphs[0]
+
+
+def _json_vertices(document: Document) -> list[Vertex]:
+    # D3's files have no ids, and their links count through the nodes.
+    return [
+        Vertex(values.get("id", str(index)), values, place)
+        for index, (place, values) in enumerate(_objects(document, "nodes"))
+    ]
+
+
+def _objects(document: Document, key: str) -> Iterator[tuple[Place, Attributes]]:
+    items = document.data.get(key)
+    if not isinstance(items, list):
+        raise document.error(f"expected a list called {key!r}", ())
+    for index, item in enumerate(items):
+        if not isinstance(item, dict):
+            raise document.error("expected an object", (key, index))
+        yield f"{key}[{index}]", _attributes(item)
+
+
+def _attributes(item: dict[str, Any]) -> Attributes:
+    return {key.strip().lower(): _text(value) for key, value in item.items()}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return " ".join(map(_text, value))
+    if isinstance(value, str):
+        return value.strip()
+    return "" if value is None else "{...}" if isinstance(value, dict) else json.dumps(value)
+
+
+def _network(
+    source: Source, about: Attributes, vertices: Sequence[Vertex], edges: Sequence[Edge]
+) -> Network:
+    check_size(source, len(vertices), len(edges))
+    draft = Draft(source, about.get("label") or about.get("name") or about.get("network", ""))
+    labelled = any(map(_label, vertices))
+    # Where a file marks some nodes as controlled and none as core, the others are core.
+    marks = {_TRUTHS.get(v.attributes.get("controlled", "").lower()) for v in vertices}
+    usually_controlled = False in marks or True not in marks
+    for vertex in vertices:
+        with source.at(vertex.place):
+            if not vertex.key:
+                raise InputError("the node has no id")
+            mark = vertex.attributes.get("controlled", "")
+            draft.add_node(
+                vertex.key,
+                _label(vertex) if labelled else vertex.key,
+                vertex.place,
+                *_position(vertex.attributes),
+                controlled=_truth(mark, usually_controlled, "controlled"),
+            )
+    for edge in edges:
+        with source.at(edge.place):
+            draft.add_link(_link(edge, source))
+    return draft.network()
+
+
+def _label(vertex: Vertex) -> str:
+    return (vertex.attributes.get("label") or vertex.attributes.get("name", "")).strip()
+
+
+def _position(values: Attributes) -> tuple[Position | None, bool]:
+    """A node's position, and whether it is a longitude and a latitude."""
+    for keys in (*_GLOBE_KEYS, ("x", "y")):
+        if all(values.get(key) for key in keys):
+            x, y = (number(values[key], key) for key in keys)
+            return (x, y), keys in _GLOBE_KEYS
+    pair = values.get("pos", "").strip("()[]!").replace(",", " ").split()
+    if len(pair) == 2:
+        return (number(pair[0], "position"), number(pair[1], "position")), False
+    return None, False
+
+
+def _link(edge: Edge, source: Source) -> DraftLink:
+    if not (edge.source and edge.target):
+        raise InputError("a link needs a source and a target")
+    values = edge.attributes
+    headed = [(heading, text) for key, text in values.items() if (heading := link_heading(key))]
+    headed.sort(key=lambda item: -item[0].rank)
+    stated = {heading.meaning: (text.strip(), heading.unit) for heading, text in headed if text}
+    if values.get("linkspeedraw"):
+        stated["capacity"] = values["linkspeedraw"], "bps"
+    elif values.get("linkspeed") and values.get("linkspeedunits"):
+        # Some of the Zoo's speeds are ranges or bounds, which only read as labels.
+        values = {"speed": values["linkspeed"] + values["linkspeedunits"]} | values
+        stated.pop("capacity", None)
+    link = DraftLink(edge.source, edge.target, edge.place, two_way=not edge.directed)
+    link_values.fill(link, stated, source)
+    for key in ("speed", "linklabel", "linktype", "linknote", "label"):
+        link.capacity = link.capacity or link_values.speed_in(values.get(key, ""))
+    return link
+
+
+def _truth(text: str, default: bool, what: str) -> bool:
+    if text and text.lower() not in _TRUTHS:
+        raise InputError(f"{what} must be true or false, not {text!r}")
+    return _TRUTHS[text.lower()] if text else default

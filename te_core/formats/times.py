@@ -1,0 +1,107 @@
+"""The times of a series' matrices, in seconds."""
+
+import math
+import re
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+from te_core.formats.source import Source
+from te_core.units import duration_unit
+
+_CLOCK = r"(?:[T ,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)?)?"
+_YEAR_FIRST = re.compile(rf"(\d{{4}})[/.-](\d\d?)[/.-](\d\d?){_CLOCK}", re.I)
+_YEAR_LAST = re.compile(rf"(\d\d?)([/.-])(\d\d?)\2(\d{{4}}|\d\d){_CLOCK}", re.I)
+_DAY_MONTH = re.compile(rf"(\d\d?)[ -]([a-z]{{3}})[a-z]*[ -](\d{{4}}|\d\d){_CLOCK}", re.I)
+_MONTH_DAY = re.compile(rf"([a-z]{{3}})[a-z]* (\d\d?),? (\d{{4}}){_CLOCK}", re.I)
+_CLOCK_ONLY = re.compile(_CLOCK, re.I)
+# SNDlib writes 20040301-0005, and TOTEM's files are named 2005-01-01-00-30.
+_STAMP = re.compile(r"(?<!\d)(\d{4})-?(\d\d)-?(\d\d)(?:[-_T]?(\d\d)[-:]?(\d\d))?(?!\d)")
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_SPREADSHEET_DAY = re.compile(r"[345]\d{4}([.,]\d*)?")
+
+
+def stamp_in(text: str) -> float | None:
+    """The date in a file's name or metadata, if there is one."""
+    text = text.strip()[-200:]
+    if not text.isdecimal() and (seconds := _date(text, day_first=True)) is not None:
+        return seconds
+    stamp = _STAMP.search(text)
+    return _moment(*stamp.groups(), None, None) if stamp else None
+
+
+def read_times(
+    source: Source, lines: Mapping[str, int], unit: str | None = None
+) -> dict[str, float | None]:
+    """The seconds in each text of a time column, given the line where each first stands.
+
+    A column in which nothing is a time holds labels, which have none.
+    """
+    day_first = source.settings.day_first
+    orders = (True, False) if day_first is None else (day_first,)
+    with source.at("the time column"):
+        scale = float(duration_unit(unit or "s"))
+    readings = [{text: _seconds(text, order, scale) for text in lines} for order in orders]
+    complete = [reading for reading in readings if None not in reading.values()]
+    if not complete:
+        best = min(readings, key=lambda reading: list(reading.values()).count(None))
+        if all(best) and not any(map(_YEAR_LAST.match, best)) and set(best.values()) == {None}:
+            return best
+        text = next(text for text, seconds in best.items() if seconds is None)
+        cause = f"{text!r} is not a time; write seconds, or a date such as 2004-03-01 12:05"
+        raise source.error(cause, lines[text])
+    # Of two readings, the one in which the days follow each other is the likelier.
+    times = min(complete, key=_span)
+    if len(complete) == 2 and complete[0] != complete[1]:
+        order, flag = ("day", "month") if times is complete[0] else ("month", "day")
+        source.warn(f"dates are ambiguous; read them {order} first (--{flag}-first changes it)")
+    elif all(map(_SPREADSHEET_DAY.fullmatch, lines)) and not all(map(str.isdecimal, lines)):
+        source.warn("times look like a spreadsheet's day numbers, but are read as seconds")
+    return times
+
+
+def _span(times: Mapping[str, float | None]) -> float:
+    seconds = [value for value in times.values() if value is not None]
+    return max(seconds, default=0) - min(seconds, default=0)
+
+
+def _seconds(text: str, day_first: bool, scale: float) -> float | None:
+    try:
+        seconds = float(text.replace(",", ".")) * scale
+    except ValueError:
+        return _date(text, day_first) if len(text) < 100 else None
+    return seconds if math.isfinite(seconds) else None
+
+
+def _date(text: str, day_first: bool) -> float | None:
+    if match := _STAMP.fullmatch(text) or _YEAR_FIRST.fullmatch(text):
+        return _moment(*(*match.groups(), None, None)[:7])
+    if match := _YEAR_LAST.fullmatch(text):
+        one, separator, other, year, *clock = match.groups()
+        day, month = (one, other) if day_first or separator == "." else (other, one)
+        return _moment(year, month, day, *clock)
+    if match := _DAY_MONTH.fullmatch(text) or _MONTH_DAY.fullmatch(text):
+        day, month, year, *clock = match.groups()
+        day, month = (day, month.lower()) if day.isdecimal() else (month, day.lower())
+        return (
+            _moment(year, str(_MONTHS.index(month) + 1), day, *clock) if month in _MONTHS else None
+        )
+    if text and (match := _CLOCK_ONLY.fullmatch(" " + text)):
+        return _moment("1970", "1", "1", *match.groups())
+    try:
+        moment = datetime.fromisoformat(text.removesuffix(" UTC"))
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    except (ValueError, OverflowError):
+        return None
+
+
+def _moment(*parts: str | None) -> float | None:
+    *numbers, second, half = parts
+    year, month, day, hour, minute = (int(part or 0) for part in numbers)
+    if year < 100:
+        year += 1900 if year >= 70 else 2000
+    if half:
+        hour = hour % 12 + (12 if half.upper() == "PM" else 0)
+    try:
+        return datetime(year, month, day, hour, minute, tzinfo=UTC).timestamp() + float(second or 0)
+    except ValueError:
+        return None
