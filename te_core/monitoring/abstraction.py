@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from itertools import permutations
 from typing import Literal, NamedTuple
 
-from te_core.errors import InputError
 from te_core.monitoring.widest import DOWN, Graph
 from te_core.network import Network
 
@@ -31,8 +30,6 @@ class Abstraction(NamedTuple):
 def border_pairs(network: Network) -> list[Pair]:
     """The full mesh between the network's border nodes."""
     borders = [number for number, node in enumerate(network.nodes) if node.border]
-    if len(borders) < 2:
-        raise InputError(f"an abstraction needs two border nodes, and there are {len(borders)}")
     return list(permutations(borders, 2))
 
 
@@ -51,8 +48,7 @@ def abstract(
         if widths[destination] == DOWN:
             links = ()
         elif critical == "cut":
-            cut = graph.cut(source, destination, widths)
-            links = tuple(link for link in cut if available[link] != DOWN)
+            links = graph.cut(source, destination, available, widths)
         values.append(max(widths[destination], 0.0))
         sets.append(links)
     return Abstraction(tuple(values), tuple(sets))

@@ -53,7 +53,7 @@ def draw_requests(
     capacities = np.where(network.up, network.capacities, DOWN).tolist()
     idle = np.array(abstract(Graph.of(network), borders, capacities).widths)
     if not idle.any():
-        raise InputError("no two border nodes are connected")
+        raise InputError("the study needs two border nodes with a path between them")
     paths = Router(network).paths(network.weights)
     hops = (paths != END).sum(axis=2)
     phases = random.uniform(0, 2 * np.pi, (2, len(network.nodes)))

@@ -17,7 +17,9 @@ class Graph:
     def __init__(self, ends: Sequence[tuple[int, int]], transit: Sequence[bool]) -> None:
         self._ends, self._transit = ends, transit
         self._exits: list[list[tuple[int, int]]] = [[] for _ in transit]
+        self._entries: list[list[tuple[int, int]]] = [[] for _ in transit]
         for link, (tail, head) in enumerate(ends):
+            self._entries[head].append((link, tail))
             self._exits[tail].append((link, head))
 
     @classmethod
@@ -46,16 +48,24 @@ class Graph:
                         heappush(frontier, (-widths[head], head))
         return widths, narrowest
 
-    def cut(self, source: int, destination: int, widths: Sequence[float]) -> tuple[int, ...]:
-        """Links that every path must choose among, the widest of which sets the path's width."""
-        width = widths[destination]
-        return tuple(
-            link
-            for link, (tail, head) in enumerate(self._ends)
-            if widths[tail] > width >= widths[head]
-            and (tail == source or self._transit[tail])
-            and (head == destination or self._transit[head])
-        )
+    def cut(
+        self, source: int, destination: int, available: Sequence[float], widths: Sequence[float]
+    ) -> tuple[int, ...]:
+        """Links of which every path crosses one. The widest of them sets the pair's width.
+
+        They lead from the nodes that the source reaches more widely to those near the destination.
+        """
+        links, near, frontier = [], {destination}, [destination]
+        while frontier:
+            for link, tail in self._entries[frontier.pop()]:
+                if available[link] == DOWN or tail in near:
+                    continue
+                if tail == source or (self._transit[tail] and widths[tail] > widths[destination]):
+                    links.append(link)
+                elif self._transit[tail] and widths[tail] != DOWN:
+                    near.add(tail)
+                    frontier.append(tail)
+        return tuple(sorted(links))
 
     def path(
         self, source: int, destination: int, available: Sequence[float], width: float
