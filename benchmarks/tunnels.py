@@ -36,7 +36,7 @@ GREEDY_SHARES = np.array([1, 1, 2]) * CAPACITY / 4
 
 _FAULT_INTERVALS = 15
 # Seeds that were not looked at while the method was worked out.
-_FIRST_SEED = 100_000
+_FIRST_SEED = 200_000
 
 
 def speed(repeats: int) -> dict[str, Any]:

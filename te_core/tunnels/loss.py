@@ -107,6 +107,10 @@ class LossLog:
         peak = np.maximum(np.maximum.accumulate(self._rates), earlier)
         # A steady skew shows only when the rate changes.
         seen = self._skew() * peak + self._step * np.abs(self._rates[0] - earlier)
+        # Loss is steady. One interval that stands out from the run may be a rare skew.
+        highest = np.maximum.accumulate(excess)
+        second = np.maximum.accumulate(np.minimum(excess[1:], highest[:-1]))
+        seen[1:] += highest[1:] - second
         worst = 2 * self._step * peak
         unbroken = np.logical_and.accumulate(losing) & (windows >= RUN)
         allowance = np.where(unbroken, np.minimum(seen, worst), worst) + _STRAY_PACKETS

@@ -1,8 +1,6 @@
 """Border tunnels on real switches. A to E are border routers, and X, Y and Z the core."""
 
 import json
-from contextlib import closing
-from http.client import HTTPConnection
 
 import numpy as np
 import pytest
@@ -107,8 +105,6 @@ def test_the_virtual_network_and_the_history_are_served(live, tmp_path):
     exported.write_text(controller.get("/v1/tunnels/network.yaml"))
     assert load_network(str(exported)).names == (*"ABCDE", "main")
 
-    with closing(HTTPConnection("127.0.0.1", controller.rest_port, timeout=30)) as connection:
-        connection.request("GET", "/v1/tunnels/history")
-        records = [json.loads(line) for line in connection.getresponse()]
+    records = [json.loads(line) for line in controller.get("/v1/tunnels/history").splitlines()]
     assert [record["id"] for record in records] == list(range(1, len(records) + 1))
     assert len(records[-1]["tunnels"]) == 20

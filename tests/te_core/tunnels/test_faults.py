@@ -165,3 +165,12 @@ def test_skew_and_shifting_traffic_raise_no_alarm(skew):
 def test_faults_in_random_networks_are_found_within_five_intervals():
     trials = [fault_trial(seed, 1, "stepped", 5) for seed in range(10)]
     assert sum(trial.delay(*trial.faulty) <= 5 for trial in trials) >= 8
+
+
+def test_one_bad_interval_amid_slight_loss_is_no_fault():
+    scheme, demands = make_scheme("tunnels"), demands_of(NETWORK)
+    routes = propose(scheme, NETWORK, Observation(demands)).plan.routes
+    for lost in (0, 0, 0, 84, 9, 10, 0):
+        deliveries = {(s, d, tag): Delivery(400, 400 - lost) for s, d, _, _, tag in routes}
+        observation = Observation(demands, interval=2.0, deliveries=deliveries)
+        assert propose(scheme, NETWORK, observation).notices == ()
