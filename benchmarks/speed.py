@@ -16,8 +16,7 @@ from typing import Any
 
 from benchmarks import speed_trials as trials
 from benchmarks.speed_trials import Row
-from benchmarks.studies import ABILENE, DATA, edgesteer
-from benchmarks.studies import _series as write_series
+from benchmarks.studies import ABILENE, DATA, edgesteer, write_series
 from edgesteer.output import print_json, stderr, stdout, table
 
 SCHEMES = ("optimal", "cte")

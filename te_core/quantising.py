@@ -19,6 +19,7 @@ _WHOLE = 1e-6
 # makes room on the runners-up, which the sharp one then uses.
 _SHARPNESS = (300.0, 3000.0)
 _MAX_SWAPS = 200
+_MAX_ESCAPES = 3
 _MAX_GROUPS = 800
 _HARMLESS = 1 + 1e-5
 
@@ -184,22 +185,31 @@ def _swap_slots(
     givers, takers = _swaps(buckets, tried)
     changes = effects[takers] - effects[givers]
     best, lowest = raised, utilisation.max()
-    raised, utilisation = raised.copy(), utilisation.copy()
+    at_best = utilisation
     for sharpness in _SHARPNESS if changes.nnz else ():
         # The objective is a sum of exponentials, so one product scores every swap exactly.
         growth = changes.copy()
         growth.data = np.expm1(np.minimum(sharpness * changes.data, 600.0))
+        raised, utilisation = best.copy(), at_best.copy()
+        frozen = np.zeros(len(givers), dtype=np.bool_)
+        escapes = 0
         for _ in range(_MAX_SWAPS):
-            weights = np.exp(np.maximum(sharpness * (utilisation - utilisation.max()), -500.0))
-            scores = np.where(raised[givers] & ~raised[takers], growth @ weights, 0.0)
+            weights = np.exp(np.maximum(sharpness * (utilisation - utilisation.max()), -80.0))
+            possible = raised[givers] & ~raised[takers] & ~frozen
+            scores = np.where(possible, growth @ weights, np.inf)
             swap = int(scores.argmin())
             if scores[swap] > -1e-3:
-                break
+                # No single swap helps. Relieve the fullest link anyway, and let others make up.
+                scores[changes @ (weights == 1) >= 0] = np.inf
+                swap, escapes = int(scores.argmin()), escapes + 1
+                if escapes > _MAX_ESCAPES or scores[swap] == np.inf:
+                    break
+                frozen |= buckets.groups[givers] == buckets.groups[givers[swap]]
             raised[givers[swap]], raised[takers[swap]] = False, True
             row = slice(changes.indptr[swap], changes.indptr[swap + 1])
             utilisation[changes.indices[row]] += changes.data[row]
             if utilisation.max() < lowest:
-                best, lowest = raised.copy(), utilisation.max()
+                best, at_best, lowest = raised.copy(), utilisation.copy(), utilisation.max()
             if lowest <= goal * _HARMLESS:
                 return best
     return best

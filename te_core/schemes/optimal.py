@@ -66,12 +66,13 @@ class Optimal(Scheme[OptimalSettings]):
         return self._propose(network, observation, hedging=False)
 
     def describe(self, network: Network) -> dict[str, Any]:
-        if self._prices is None:
+        if not self._summary:
             return {}
-        dearest = np.argsort(-self._prices, kind="stable")
+        prices = np.zeros(0) if self._prices is None else self._prices
+        dearest = np.argsort(-prices, kind="stable")
         bottleneck = [
-            {"link": network.links[link].id, "price": float(self._prices[link])}
-            for link in dearest[self._prices[dearest] >= _NOTABLE_PRICE].tolist()
+            {"link": network.links[link].id, "price": float(prices[link])}
+            for link in dearest[prices[dearest] >= _NOTABLE_PRICE].tolist()
         ]
         return {**self._summary, "bottleneck": bottleneck}
 
