@@ -9,7 +9,7 @@ import numpy as np
 from te_core.arrays import Floats
 from te_core.dataplane.layout import lay_out, plan_of
 from te_core.dataplane.staging import stage
-from te_core.dataplane.tables import INGRESS, SLOTS, UNTAGGED, Table
+from te_core.dataplane.tables import INGRESS, SLOTS, UNTAGGED, Table, is_mixture
 from te_core.errors import UnsafePlanError
 from te_core.evaluation import Evaluation, evaluate
 from te_core.hop_graph import HopGraph
@@ -48,6 +48,8 @@ class Layout:
     plan: Plan
     tables: Sequence[Table]
     payload: Any = None
+    #: False for tables that were found in the middle of a change.
+    whole: bool = True
 
     def same_rules(self, other: "Layout") -> bool:
         return list(self.tables) == list(other.tables) and bool(self.payload == other.payload)
@@ -103,9 +105,13 @@ class Decider:
     def adopt(self, network: Network, held: Sequence[Table | None]) -> Layout:
         """Carry on from what the devices hold. One that was never read counts as on the IGP."""
         shortest = lay_out(network, Plan.igp(network)) if None in held else []
-        tables = [shortest[node] if table is None else table for node, table in enumerate(held)]
+        tables = [
+            Table(table.entries, table.limits) if table else shortest[node]
+            for node, table in enumerate(held)
+        ]
+        whole = not any(is_mixture(entry) for table in tables for entry in table.entries.values())
         self._scheme = None
-        self._current = Layout(plan_of(network, tables), tables)
+        self._current = Layout(plan_of(network, tables), tables, whole=whole)
         return self._current
 
     def describe(self) -> dict[str, Any]:
@@ -251,7 +257,7 @@ def _is_safe(network: Network, plan: Plan) -> bool:
 def _can_stay(intent: Intent, layout: Layout) -> bool:
     """Whether the layout is safe on the network as it is now, and honours the pins."""
     plan, pins = layout.plan, intent.pins
-    if not _is_safe(intent.network, plan):
+    if not (layout.whole and _is_safe(intent.network, plan)):
         return False
     if abs(pins.apply(intent.network, plan).splits - plan.splits).max(initial=0) > 1 / SLOTS:
         return False

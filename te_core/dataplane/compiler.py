@@ -1,6 +1,6 @@
 """A node's table as OpenFlow rules."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import chain, repeat
 from typing import NamedTuple
 from zlib import crc32
@@ -31,6 +31,7 @@ from te_core.dataplane.tables import (
     Key,
     Table,
     detour_key,
+    is_mixture,
 )
 from te_core.network import Network
 
@@ -73,6 +74,10 @@ class Compiler:
         counted = {Key(node, INGRESS): FOLLOW_SPLITS for node in range(len(self._network.nodes))}
         for key, entry in {**counted, **table.entries}.items():
             flow_keys = self._pipeline.flow_keys(key)
+            if is_mixture(entry):
+                # Some of its hops may lead nowhere, so no prefix may be moved on to another's.
+                _keep(held, flow_keys, flows, groups)
+                continue
             flow = self._plain_flow(key, entry)
             if flow is None:
                 number = self._group_id(flow_keys[0], held, groups)
@@ -104,8 +109,8 @@ class Compiler:
         if key.tag in DETOUR_TAGS:
             # A detour has no backup of its own: two of them could pass a packet back and forth.
             return Flow((*self._hairpin, Action("output", self._port(hop.link))))
-        if stays := [hop for hop in entry if hop.link == HERE]:
-            return Flow(_tagging(key, stays[0]), goto=ROUTE_TABLE)
+        if hop.link == HERE:
+            return Flow(_tagging(key, hop), goto=ROUTE_TABLE)
         if len(entry) == 1 and key.tag != INGRESS:
             return self._send(self._protected(hop))
         return None
@@ -143,6 +148,16 @@ class Compiler:
 
     def _port(self, link: int) -> int:
         return self._network.links[link].source_port
+
+
+def _keep(
+    held: RuleSet, keys: Iterable[FlowKey], flows: dict[FlowKey, Flow], groups: dict[int, Group]
+) -> None:
+    for key in held.flows.keys() & keys:
+        flows[key] = held.flows[key]
+        for kind, number in flows[key].actions:
+            if kind == "group" and number in held.groups:
+                groups.setdefault(number, held.groups[number])
 
 
 def _tagging(key: Key, hop: Hop) -> tuple[Action, ...]:

@@ -37,7 +37,10 @@ def decompile(network: Network, node: int, rules: RuleSet) -> Table:
         for number, meter in rules.meters.items()
         if number in METERS[: len(network.nodes)]
     }
-    return Table({key: entry for key, entry in merged.items() if entry != FOLLOW_SPLITS}, limits)
+    entries = {key: entry for key, entry in merged.items() if entry != FOLLOW_SPLITS}
+    enters = pipeline.fixed_flows(node).items() <= rules.flows.items()
+    damaged = {k for k in entries if not enters or len(found[k]) < len(pipeline.flow_keys(k))}
+    return Table(entries, limits, damaged)
 
 
 def _entry(node: int, key: Key, flow: Flow, rules: RuleSet, links: dict[int, int]) -> Entry | None:

@@ -1,6 +1,6 @@
 """Brings devices from what they hold to what they should hold, one safe step at a time."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -39,7 +39,7 @@ class _Device:
     settles_at: float = 0.0
     #: Caches: all that the device may be doing, and how it differs from the target.
     possible: Mapping[Key, Entry] | None = None
-    doubtful: Collection[Key] = ()
+    doubtful: Set[Key] = frozenset()
     diff: _Diff | None = None
 
     @property
@@ -190,7 +190,9 @@ class Reconciler:
         for node in nodes:
             wanted = self._targets[0][node].entries
             for key in self._diff(node).changes:
-                yield (node, key), wanted.get(key, FOLLOW_SPLITS if key.tag == INGRESS else ())
+                # With its destination out of reach, an ingress has no splits to wait for.
+                falls_back = key.tag == INGRESS and Key(key.destination) in wanted
+                yield (node, key), wanted.get(key, FOLLOW_SPLITS if falls_back else ())
 
     def _drained(self, held: Holdings, now: float) -> list[State]:
         """The surplus entries that nothing has led to for the drain time."""
@@ -244,11 +246,11 @@ class Reconciler:
     @staticmethod
     def _possible(device: _Device) -> Mapping[Key, Entry] | None:
         if device.possible is None and device.table is not None:
-            entries = device.table.entries
-            other = (device.writing or device.fading or device.table).entries
-            device.possible, device.doubtful = entries, ()
+            rival = device.writing or device.fading or device.table
+            entries, other = device.table.entries, rival.entries
+            device.possible, device.doubtful = entries, device.table.damaged | rival.damaged
             if other is not entries:
-                device.doubtful = entries.keys() ^ other.keys()
+                device.doubtful |= entries.keys() ^ other.keys()
                 device.possible = {
                     key: either(entries.get(key), other.get(key)) for key in {**entries, **other}
                 }

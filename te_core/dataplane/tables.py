@@ -1,6 +1,6 @@
 """Forwarding tables: what a device does with a packet, in terms that every driver shares."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -45,6 +45,8 @@ class Table:
 
     entries: Mapping[Key, Entry] = field(default_factory=dict)
     limits: Mapping[int, float] = field(default_factory=dict)
+    #: In a table read from a device, the entries that lack some of their rules.
+    damaged: Set[Key] = frozenset()
 
 
 def next_states(network: Network, state: State, entry: Entry) -> set[State]:
@@ -61,6 +63,11 @@ def either(one: Entry | None, other: Entry | None) -> Entry:
     if one is None or other is None or one == other:
         return one or other or ()
     return tuple(sorted({*one, *other}))
+
+
+def is_mixture(entry: Entry) -> bool:
+    """Whether the entry only sums up rules that were left half changed, or edited by hand."""
+    return 1 < len(entry) != SLOTS
 
 
 def protected_link(network: Network, state: State) -> int | None:

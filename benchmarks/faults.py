@@ -1,0 +1,55 @@
+"""Runs seeded fault schedules against the control logic. Exits with 1 if any breaks a rule."""
+
+from collections import Counter
+from typing import Annotated
+
+import typer
+
+from benchmarks.simulation.schedule import Schedule
+from benchmarks.simulation.world import Violation
+from edgesteer.output import JsonFlag, print_json, stdout
+from edgesteer.parallel import JobsOption, workers
+from edgesteer.progress import track
+
+
+def run_schedule(seed: int) -> tuple[str | None, int, Counter[str]]:
+    """What broke, if anything, how many messages were checked, and the faults."""
+    schedule, broken = Schedule(seed), None
+    try:
+        schedule.run()
+    except Violation as violation:
+        broken = f"seed {seed} at {schedule.world.now:.3f} s: {violation}"
+    return broken, schedule.world.messages, schedule.faults
+
+
+def main(
+    schedules: Annotated[int, typer.Option(min=1, help="How many to run.")] = 10_000,
+    first: Annotated[int, typer.Option(min=0, help="The first seed.")] = 0,
+    quick: Annotated[bool, typer.Option("--quick", help="Run 200.")] = False,
+    jobs: JobsOption = None,
+    as_json: JsonFlag = False,
+) -> None:
+    seeds = list(range(first, first + (200 if quick else schedules)))
+    with workers(jobs, None) as pool:
+        runs = list(track(pool.map(run_schedule, seeds), "schedules", len(seeds)))
+    violations = [broken for broken, _, _ in runs if broken]
+    messages = sum(count for _, count, _ in runs)
+    faults = dict(sum((faults for _, _, faults in runs), Counter[str]()))
+    if as_json:
+        print_json(
+            {
+                "schedules": len(runs),
+                "messages": messages,
+                "faults": faults,
+                "violations": violations,
+            }
+        )
+    else:
+        for line in violations:
+            stdout.print(line, soft_wrap=True)
+        stdout.print(f"{len(runs)} schedules, {messages} messages, {len(violations)} violations")
+    raise typer.Exit(bool(violations))
+
+
+if __name__ == "__main__":
+    typer.run(main)

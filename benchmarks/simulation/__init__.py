@@ -1,0 +1,1 @@
+"""The real control logic against modelled switches, under seeded faults."""
