@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from ipaddress import ip_address, ip_network
-from itertools import count
 from typing import NamedTuple
 
 from te_core.addressing import Address
@@ -22,6 +21,7 @@ MAP = "EDGESTEER"
 #: Ahead of OSPF's 110, and behind an operator's own static routes.
 DISTANCE = 105
 
+_NUMBERS = range(1, 701)
 _STATIC = re.compile(r"(?:ip|ipv6) route (\S+) (.*)")
 _OUR_STATIC = re.compile(rf"(\S+) (\S+) tag {TAG} {DISTANCE}")
 _ACL = re.compile(r"match src-ip (\S+)\nmatch dst-ip (\S+)\nset nexthop (\S+) (\S+)")
@@ -107,7 +107,10 @@ def holding(held: Held, steers: Iterable[Steer], interfaces: Iterable[str]) -> H
     wanted = list(steers)
     numbers = {steer[:2]: number for number, steer in held.acls.items() if steer}
     kept = {numbers[steer[:2]] for steer in wanted if steer[:2] in numbers}
-    free = (number for number in count(1) if number not in kept)
+    # A number that this change frees is taken last, so that its commands suit any order.
+    free = iter(sorted(set(_NUMBERS) - kept, key=lambda number: (number in held.acls, number)))
+    if sum(steer.source is not None for steer in wanted) > len(_NUMBERS):
+        raise InputError(f"a pbr-map holds at most {len(_NUMBERS)} entries")
     acls = {numbers.get(steer[:2]) or next(free): steer for steer in wanted if steer.source}
     statics = {steer.static_line: steer for steer in wanted if steer.source is None}
     attached = frozenset(interfaces if acls else ()) - held.taken

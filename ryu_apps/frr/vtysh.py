@@ -35,7 +35,7 @@ class Vtysh:
         with process:
             try:
                 output, errors = process.communicate(timeout=self._timeout)
-            except subprocess.SubprocessError:
+            except Exception:  # Under eventlet, a timeout is not `subprocess.TimeoutExpired`.
                 raise DeviceError(f"{program} gave no answer within {self._timeout:g} s") from None
             finally:
                 process.kill()

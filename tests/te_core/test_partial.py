@@ -2,9 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 from hypothesis import given
+from hypothesis import strategies as st
 from pytest import approx
 
-from te_core import Plan, Route, evaluate
+from te_core import Observation, Plan, Route, evaluate, make_scheme, propose
 from te_core.partial import complete, observe
 from te_core.routing import igp_distances, igp_splits, normalised, usable_hops
 from tests.strategies import demands_of, network_of, scenarios, seeds
@@ -44,6 +45,55 @@ def test_the_completed_observation_predicts_the_loads_of_any_other_plan(scenario
     plan = downhill_plan(network, new)
     predicted = evaluate(network, plan, completed.demands, completed.background)
     assert predicted.loads == approx(evaluate(network, plan, demands).loads, abs=1e-3)
+
+
+def mlu_planned_from(network, observation, demands):
+    plan = propose(make_scheme("cte", gap=1e-6), network, observation).plan
+    return evaluate(network, plan, demands).mlu
+
+
+@given(scenarios(all_controlled=False), seeds)
+def test_with_no_loss_tep_gives_the_mlu_of_tew(scenario, seed):
+    network, demands = scenario
+    seen = complete(network, observe(network, demands, downhill_plan(network, seed)))
+    whole = mlu_planned_from(network, Observation(demands), demands)
+    assert mlu_planned_from(network, seen, demands) == approx(whole, rel=1e-4)
+
+
+@given(scenarios(all_controlled=False), seeds, st.floats(0, 0.6))
+def test_with_loss_tep_stays_within_the_bound_of_theorem_1(scenario, seed, loss):
+    network, demands = scenario
+    counted = demands * (1 - loss * np.random.default_rng(seed).integers(2, size=demands.shape))
+    seen = complete(network, observe(network, counted, downhill_plan(network, seed)))
+    whole = mlu_planned_from(network, Observation(demands), demands)
+    partial = mlu_planned_from(network, seen, demands)
+    assert whole * (1 - 1e-4) <= partial <= whole / (1 - loss) * (1 + 1e-4)
+
+
+def observe_lossy(network, demands, plan, passed):
+    """What counters show when each link passes only a part, and the worst loss of any pair."""
+    size = len(network.nodes)
+    forwarded, loads, worst = np.zeros((size, size)), np.zeros(len(network.links)), 0.0
+    for destination, shares in enumerate(plan.splits * passed):
+        step = np.zeros((size, size))
+        np.add.at(step, (network.tails, network.heads), shares)
+        visits = np.linalg.inv(np.eye(size) - step)
+        forwarded[:, destination] = demands[:, destination] @ visits
+        loads += forwarded[network.tails, destination] * shares
+        worst = max(worst, 1 - visits[demands[:, destination] > 0, destination].min(initial=1))
+    seen = network.controlled[:, None] & ~np.eye(size, dtype=bool)
+    measured = {"link_loads": loads, "forwarded": forwarded * seen}
+    return Observation(demands * seen, installed=plan, **measured), worst
+
+
+@given(scenarios(all_controlled=False), seeds, st.floats(0, 0.3))
+def test_the_bound_also_holds_when_links_lose_packets_between_the_counters(scenario, seed, loss):
+    network, demands = scenario
+    passed = 1 - loss * np.random.default_rng(seed).integers(2, size=len(network.links))
+    seen, worst = observe_lossy(network, demands, downhill_plan(network, seed), passed)
+    whole = mlu_planned_from(network, Observation(demands), demands)
+    partial = mlu_planned_from(network, complete(network, seen), demands)
+    assert partial <= whole / (1 - worst) * (1 + 1e-4)
 
 
 def test_an_unobserved_link_gets_no_background():
