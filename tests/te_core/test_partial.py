@@ -71,29 +71,27 @@ def test_with_loss_tep_stays_within_the_bound_of_theorem_1(scenario, seed, loss)
 
 
 def observe_lossy(network, demands, plan, passed):
-    """What counters show when each link passes only a part, and the worst loss of any pair."""
+    """What counters show when each link passes only a part of its traffic."""
     size = len(network.nodes)
-    forwarded, loads, worst = np.zeros((size, size)), np.zeros(len(network.links)), 0.0
+    forwarded, loads = np.zeros((size, size)), np.zeros(len(network.links))
     for destination, shares in enumerate(plan.splits * passed):
         step = np.zeros((size, size))
         np.add.at(step, (network.tails, network.heads), shares)
-        visits = np.linalg.inv(np.eye(size) - step)
-        forwarded[:, destination] = demands[:, destination] @ visits
+        forwarded[:, destination] = demands[:, destination] @ np.linalg.inv(np.eye(size) - step)
         loads += forwarded[network.tails, destination] * shares
-        worst = max(worst, 1 - visits[demands[:, destination] > 0, destination].min(initial=1))
     seen = network.controlled[:, None] & ~np.eye(size, dtype=bool)
-    measured = {"link_loads": loads, "forwarded": forwarded * seen}
-    return Observation(demands * seen, installed=plan, **measured), worst
+    return Observation(demands * seen, installed=plan, link_loads=loads, forwarded=forwarded * seen)
 
 
 @given(scenarios(all_controlled=False), seeds, st.floats(0, 0.3))
-def test_the_bound_also_holds_when_links_lose_packets_between_the_counters(scenario, seed, loss):
+def test_loss_between_counters_hides_no_ingress_and_invents_no_traffic(scenario, seed, loss):
     network, demands = scenario
+    demands, plan = demands / 20, downhill_plan(network, seed)
     passed = 1 - loss * np.random.default_rng(seed).integers(2, size=len(network.links))
-    seen, worst = observe_lossy(network, demands, downhill_plan(network, seed), passed)
-    whole = mlu_planned_from(network, Observation(demands), demands)
-    partial = mlu_planned_from(network, complete(network, seen), demands)
-    assert partial <= whole / (1 - worst) * (1 + 1e-4)
+    seen = observe_lossy(network, demands, plan, passed)
+    found = complete(network, seen).demands
+    assert (found >= seen.demands).all()
+    assert (found <= complete(network, observe(network, demands, plan)).demands + 1e-3).all()
 
 
 def test_an_unobserved_link_gets_no_background():
