@@ -17,7 +17,7 @@ _THRIFT = 0.02
 _OVERRUN = 20.0
 # The change of a fraction is smoothed over this width, about one slot.
 _CHANGE_WIDTH = 0.02
-_STEPS = 20
+_STEPS = 14
 # Loops are open to the descent, and lose this much in each hop so that their traffic stays finite.
 _LEAK = 1e-7
 

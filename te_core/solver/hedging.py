@@ -61,16 +61,17 @@ class Hedger:
         changes = self._tamed()
         if not changes.any():
             return plain
-        optimal = (
-            problem.reference_flows
-            if plain.hops is problem.reference
-            else problem.flows(plain.hops)
-        )
         if _is_dense(problem):
             hops = self._over_scenarios(problem, plain, changes)
         else:
             deviations = np.sqrt((changes**2).mean(axis=0))
-            flows = cushioned(problem, optimal, deviations, self._inertia, lambda: countdown() <= 0)
+            flows = cushioned(
+                problem,
+                problem.flows(plain.hops),
+                deviations,
+                self._inertia,
+                lambda: countdown() <= 0,
+            )
             hops, _ = loop_free_fractions(problem, flows)
         flows = problem.flows(hops)
         mlu = problem.mlu(flows.loads())
@@ -78,7 +79,7 @@ class Hedger:
         if mlu > ceiling:
             # MLU is convex in the flows, so this much of the way from the optimum is allowed.
             share = 0.99 * (ceiling - plain.mlu) / (mlu - plain.mlu)
-            blend = share * flows.dense() + (1 - share) * optimal.dense()
+            blend = share * flows.dense() + (1 - share) * problem.flows(plain.hops).dense()
             hops, _ = loop_free_fractions(problem, Hops.of(problem.network, blend))
             mlu = problem.mlu(problem.flows(hops).loads())
         return Solution(hops, mlu, plain.bound) if mlu <= ceiling else plain

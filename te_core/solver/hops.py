@@ -118,9 +118,11 @@ class Hops:
     @cached_property
     def on_cycles(self) -> Mask:
         """The hops that are part of a loop."""
-        offsets = np.concatenate([[0], np.cumsum(self.counts)])
-        graph = sparse.csr_array((self.values, self.ends, offsets), (self.states,) * 2, copy=True)
-        # The search for components never ends on a graph with parallel edges.
+        offsets = np.zeros(self.states + 1, dtype=np.int32)
+        np.cumsum(self.counts, out=offsets[1:])
+        edges = np.ones(len(self)), self.ends.astype(np.int32), offsets
+        graph = sparse.csr_array(edges, (self.states,) * 2)
+        # scipy's search for components needs a graph without parallel edges.
         graph.sum_duplicates()
         component = csgraph.connected_components(graph, connection="strong")[1]
         inside: Mask = component[self.starts] == component[self.ends]

@@ -45,7 +45,7 @@ class Problem:
 
     @cached_property
     def reference_flows(self) -> Hops:
-        return self.flows(self.reference)
+        return self.reference.with_values(self.reference.flows(self.supply))
 
     @cached_property
     def reference_mlu(self) -> float:
@@ -59,6 +59,8 @@ class Problem:
 
     def flows(self, hops: Hops) -> Hops:
         """The traffic on each hop under these fractions."""
+        if hops is self.reference:
+            return self.reference_flows
         return hops.with_values(hops.flows(self.supply))
 
     def moved(self, flows: Hops) -> Floats:

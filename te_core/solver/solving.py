@@ -22,6 +22,8 @@ SMALL = 6000
 #: The least gap that floating point can be relied on to prove.
 MIN_GAP = 1e-6
 _MAX_REPAIRS = 8
+# Beyond this many choices the whole program takes minutes, so it is no stand-in.
+_HOPELESS = 200_000
 
 #: Gives the seconds that are left.
 Countdown = Callable[[], float]
@@ -76,7 +78,9 @@ def _solve_once(
     """A solution, and the hops that were cut from loops. Each method stands in for the other."""
 
     def whole() -> tuple[Hops, Bound] | None:
-        return solve_whole(problem, gap, seconds) if (seconds := countdown()) > 0 else None
+        if (seconds := countdown()) <= 0 or np.count_nonzero(problem.choices.allowed) > _HOPELESS:
+            return None
+        return solve_whole(problem, gap, seconds)
 
     def by_columns() -> tuple[Hops, Bound] | None:
         if problem.reference_mlu <= bound.value * (1 + gap):

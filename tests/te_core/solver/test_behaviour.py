@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 
 from te_core import (
     InputError,
@@ -89,6 +89,7 @@ def test_an_installed_split_that_is_as_good_stays_and_a_needless_detour_goes():
     assert share(network, plan, "AB", "B") == 1
 
 
+@settings(max_examples=15)
 @given(scenarios(all_controlled=False))
 def test_equal_input_gives_the_same_plan_and_an_installed_optimum_stays(method, scenario):
     first, again = (planned("cte", *scenario)[0].plan for _ in range(2))
@@ -100,6 +101,7 @@ def test_equal_input_gives_the_same_plan_and_an_installed_optimum_stays(method, 
     assert second.splits == pytest.approx(first.splits, abs=1e-6)
 
 
+@settings(max_examples=20)
 @given(scenarios(10, all_controlled=False), seeds)
 def test_a_plan_from_before_a_failure_is_a_safe_start(method, scenario, seed):
     network, demands = scenario

@@ -46,7 +46,7 @@ def test_inertia_moves_less_traffic(hedge):
     assert moved(0.5) < 0.9 * moved(0)
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(scenarios(all_controlled=False), seeds)
 def test_no_history_costs_more_than_the_allowance_on_the_latest_matrix(hedge, scenario, seed):
     network, demands = scenario

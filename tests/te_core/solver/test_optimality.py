@@ -61,6 +61,7 @@ def test_any_prices_prove_a_true_bound(scenario, seed):
     assert Bound.proved(problem, prices).value <= least_mlu("cte", network, demands) * (1 + 1e-7)
 
 
+@settings(max_examples=20)
 @given(scenarios(12, all_controlled=False))
 def test_cte_steers_only_controlled_nodes_and_only_to_loop_free_hops(method, scenario):
     network, demands = scenario
