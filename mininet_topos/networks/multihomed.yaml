@@ -34,6 +34,8 @@ links:
   - {from: BlueChicago, to: BlueDallas, delay: 22 ms}
   - {from: BlueChicago, to: BlueAtlanta, delay: 20 ms}
   - {from: BlueDallas, to: BlueAtlanta, delay: 21 ms, loss: 0.1%}
+  # The providers peer, which matters only when an access link fails.
+  - {from: RedAtlanta, to: BlueAtlanta, delay: 1 ms}
   # Paths to the Internet destination. The weights stand for BGP: it answers through Blue.
   - {from: RedChicago, to: Cloud, delay: 8 ms, reverse: {weight: 2}}
   - {from: RedDallas, to: Cloud, delay: 9 ms, reverse: {weight: 2}}

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from mininet_topos.builtin import resolve
 from mininet_topos.controller import Controller
 from mininet_topos.lab import Lab
-from mininet_topos.relay_delay import DelayRelay, delayed_links
 from mininet_topos.scenarios._transfers import Transfers
 from mininet_topos.waiting import wait_until
 from te_core.formats import load_network
@@ -38,8 +37,9 @@ class Spell(NamedTuple):
 class Trouble:
     """Each step returns when the controller has dealt with it, and calls `watch` meanwhile."""
 
-    def __init__(self, lab: Lab, controller: Controller, relay: DelayRelay, seconds: float) -> None:
-        self.lab, self.controller, self.relay = lab, controller, relay
+    def __init__(self, lab: Lab, controller: Controller, seconds: float) -> None:
+        assert lab.relay is not None
+        self.lab, self.controller, self.relay = lab, controller, lab.relay
         self.watch: Callable[[], None] = lambda: None
         self.sent = self.lost = 0
         self.steering = False
@@ -156,12 +156,11 @@ def provider_trouble(
 ) -> Iterator[Trouble]:
     """The lab on shortest paths, with traffic that lasts `seconds` at most."""
     network = load_network(resolve("multihomed"))
-    delayed, sections = delayed_links(network), {"scheme.multihoming": settings}
+    sections = {"scheme.multihoming": settings}
     with (
-        Lab(network, openflow=openflow, spliced=delayed) as lab,
-        DelayRelay(lab.sandbox.inside, lab.cables, network, delayed) as relay,
+        Lab(network, openflow=openflow) as lab,
         Controller(lab.sandbox, network, sections, scheme="igp", **loop) as controller,
     ):
         lab.connect()
         controller.wait_synced()
-        yield Trouble(lab, controller, relay, seconds)
+        yield Trouble(lab, controller, seconds)

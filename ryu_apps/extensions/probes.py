@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from ipaddress import ip_address
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,13 +17,14 @@ from ryu_apps.settings import PositiveDuration, Section
 from ryu_apps.turns import Turn
 from te_core.addressing import Address
 from te_core.dataplane.rules import Flow, FlowKey
+from te_core.deciding import Intent
 from te_core.errors import InputError
-from te_core.multihoming.paths import egress_paths
+from te_core.multihoming.paths import controlled_sites, egress_paths
 from te_core.multihoming.probe_frames import probe_flows
 from te_core.multihoming.prober import SMALLEST_PROBE, UNMEASURED, ProbeOptions, Prober
 from te_core.network import Network
 from te_core.observation import Observation
-from te_core.plan import SCHEME_TAGS, Route
+from te_core.plan import Route
 
 if TYPE_CHECKING:
     from ryu_apps.runtime import Runtime
@@ -86,15 +87,15 @@ class Probes(Extension[ProbeSettings]):
             self._prober.receive(node, port, frame, time.monotonic())
 
     def observe(self, observation: Observation) -> Observation:
+        if not controlled_sites(self.runtime.network):
+            return observation
         # Every path is listed, or a scheme that has no results yet would turn to its model.
         unmeasured = dict.fromkeys(egress_paths(self.runtime.network).keys, UNMEASURED)
         return replace(observation, qualities=unmeasured | self._prober.qualities(time.monotonic()))
 
     def turned(self, turn: Turn) -> None:
-        layout, prober = self.runtime.loop.layout, self._prober
-        routes = layout.plan.routes if layout and turn.intent.scheme == _SCHEME else ()
-        unaddressed = prober.unaddressed
-        prober.follow(filter(self._can_probe, routes), time.monotonic())
+        prober, unaddressed = self._prober, self._prober.unaddressed
+        prober.follow(self._routes_to_probe(turn.intent), time.monotonic())
         for pair in sorted(prober.unaddressed - unaddressed):
             source, destination = (prober.network.names[node] for node in pair)
             self.runtime.events.warn(
@@ -121,11 +122,19 @@ class Probes(Extension[ProbeSettings]):
             ),
         )
 
-    def _can_probe(self, route: Route) -> bool:
-        """Whether the route is the scheme's, and the switches at its ends are there to help."""
-        echoed = self.runtime.network.nodes[route.destination].role == "internet"
-        ends = {route.source} if echoed else {route.source, route.destination}
-        return route.tag in SCHEME_TAGS and ends <= self.runtime.fabric.switches.keys()
+    def _routes_to_probe(self, intent: Intent) -> Iterator[Route]:
+        """The scheme's routes, where the switches at their ends are there to help.
+
+        The installed plan would not do: read back after a restart, it lacks the unused routes.
+        """
+        if intent.scheme != _SCHEME:
+            return
+        nodes, connected = intent.network.nodes, self.runtime.fabric.switches
+        pinned = intent.pins.pairs(len(nodes))
+        for route in egress_paths(intent.network).routes:
+            heard = route.destination in connected or nodes[route.destination].role == "internet"
+            if route.source in connected and heard and not pinned[route.source, route.destination]:
+                yield route
 
     def _run(self) -> None:
         while True:

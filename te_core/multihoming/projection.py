@@ -29,7 +29,7 @@ def path_costs(paths: Paths, delay: Floats, loss: Floats) -> Floats:
     """Each path's virtual delay, whatever offset its pair's measured delays share.
 
     Only differences within a pair are taken from the measurement. The fastest path is given the
-    propagation delay from the network file, so the result is always positive.
+    pair's shortest propagation delay in the network file, so the result is always positive.
     """
     delay = np.where(loss < DOWN_LOSS, delay, np.nan)
     propagation = paths.least(np.where(np.isnan(delay), np.nan, paths.propagation))

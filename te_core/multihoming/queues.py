@@ -18,6 +18,8 @@ Arrivals = Literal["poisson", "pareto"]
 SERVICE_TIME = 558 * 8 / 100e6
 PARETO_SHAPE = 1.5
 
+_NEGLIGIBLE = 1e-15
+
 _SAMPLES = np.concatenate(
     [
         np.arange(10, 80, 10) / 100,
@@ -74,9 +76,11 @@ def solve_queue(arrivals: Arrivals, utilisation: float, places: int) -> tuple[fl
         # An arrival at a full queue is dropped, and leaves what it found.
         falls += weights[places] * more_than[places - found - 1]
         weights[found] = falls / (1 - more_than[0])
-        if weights[found] > 1e30:
+        if weights[found] > 1 / _NEGLIGIBLE:
             # The buffer's end is out of reach, and a shorter buffer behaves the same.
             weights = weights[found:]
+            break
+        if weights[found] < _NEGLIGIBLE:
             break
     admitted = weights[:-1]
     wait = admitted @ np.arange(len(admitted)) / admitted.sum()

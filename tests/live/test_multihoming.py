@@ -115,3 +115,20 @@ def test_a_reload_can_move_the_echoes_to_ipv6(trouble):
         return any("CONTROLLER" in flow and "n_packets=0," not in flow for flow in flows)
 
     trouble.until(replies, "IPv6 echo replies")
+
+
+def test_a_restart_keeps_the_split_and_probes_the_unused_paths_too(trouble):
+    lab, controller = trouble.lab, trouble.controller
+    lab.cables.cut("Chicago-RedChicago")
+    trouble.until(lambda: trouble.paths().keys() == {"Blue"}, "the cut to be seen")
+    # With so small a step the scheme measures, but moves nothing.
+    controller.reload({"scheme.multihoming": {"step": 1e-9}})
+    lab.cables.mend("Chicago-RedChicago")
+    trouble.until(lambda: "Red" in trouble.paths(), "the repair to be seen")
+    controller.wait_synced()
+    controller.stop()
+    controller.start()
+    lab.connect()
+    trouble.until(lambda: trouble.paths().get("Red", {}).get("state") == "up", "probes on Red")
+    assert trouble.red_fraction() == 0
+    assert controller.status()["modifications"] == 0
