@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from decimal import Decimal
+from functools import lru_cache
 
 from te_core.errors import InputError
 
@@ -39,6 +40,7 @@ def parse_duration(value: str | float, unit: str = "s") -> float:
     return _finite(number * duration_unit(written or unit), value)
 
 
+@lru_cache(maxsize=64)
 def rate_unit(unit: str) -> int:
     """The bit/s in one `unit`. Prefixes are decimal."""
     match = _RATE_UNIT.fullmatch("".join(unit.split()))

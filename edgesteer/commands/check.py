@@ -4,6 +4,7 @@ import os
 import re
 from pathlib import Path
 from typing import Annotated, Any
+from warnings import catch_warnings
 
 import numpy as np
 import typer
@@ -44,9 +45,7 @@ def check(
         warn(message)
 
     if _is_configuration(file):
-        from ryu_apps.config import load_config
-
-        network = with_controlled(load_config(Path(file), note).network, reading.controlled)
+        network = with_controlled(_configured_network(file, note), reading.controlled)
     else:
         network = reading.read(file, note)
     report = _network_report(network, lambda message: note(f"{file}: {message}"))
@@ -66,6 +65,14 @@ def _is_configuration(file: str) -> bool:
         return False
     head = Source.of_path(file, Settings(), None).magic
     return re.search(rb"^(\xef\xbb\xbf)?\[(edgesteer|DEFAULT)\]", head, re.M) is not None
+
+
+def _configured_network(file: str, note: Warn) -> Network:
+    # The OpenFlow framework's dependencies announce their own deprecations on import.
+    with catch_warnings(action="ignore"):
+        from ryu_apps.config import load_config
+
+        return load_config(Path(file), note).network
 
 
 def _network_report(network: Network, note: Warn) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from te_core.formats.times import read_times
 from te_core.formats.vocabulary import DEMAND_WORDS, Heading, demand_heading, rate_unit_in
 from te_core.network import Network
 
-_BATCH = 4096
+_BATCH = 256
 
 #: An interval's number, a pair's flattened position, and bit/s, for each of some rows.
 Batch = tuple[list[int], list[int], Floats]
@@ -46,12 +46,7 @@ class _List:
         self._source = columns.table.source
         self._unit = columns.units["demand"] or rate_unit_in(" ".join(columns.table.preamble))
         self._figures = columns.table.figures([columns.positions["demand"]], columns.has_header)
-        # A date and a time of day may stand in a column each.
-        header = columns.table.first.cells if columns.has_header else []
-        named = {cell.casefold(): position for position, cell in enumerate(header)}
-        self._time_columns = [columns.positions["time"]] if "time" in columns.positions else []
-        if "date" in named and "time" in named:
-            self._time_columns = [named["date"], named["time"]]
+        self._time_columns = columns.time_columns
 
     def samples(self) -> Iterator[Sample]:
         times, intervals, in_order = self._timetable()
@@ -60,7 +55,7 @@ class _List:
 
         def finished(interval: int) -> Sample:
             listed = np.asarray(pairs.pop(interval))
-            if len(np.unique(listed)) < len(listed):
+            if np.bincount(listed).max() > 1:
                 self._source.warn("names a pair more than once in a matrix; its demands are added")
             matrix = summed(listed, rates.pop(interval), len(self._network.nodes))
             return Sample(matrix, times[interval])
@@ -70,8 +65,8 @@ class _List:
             start = 0
             for interval, run in groupby(numbers):
                 end = start + len(list(run))
-                pairs[interval].extend(positions[start:end])
-                rates[interval].extend(values[start:end])
+                pairs[interval].fromlist(positions[start:end])
+                rates[interval].frombytes(values[start:end].tobytes())
                 held, start = held + end - start, end
                 if in_order and interval - 1 in pairs:
                     held -= len(pairs[interval - 1])

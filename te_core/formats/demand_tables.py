@@ -26,7 +26,9 @@ def read_demands(source: Source, network: Network) -> Iterator[Sample]:
 
 
 def _layout(opening: Opening, nodes: HeaderPositions, size: int) -> tuple[Table, Reader]:
-    if table := opening.find(names_both_ends(demand_heading)):
+    table = opening.find(names_both_ends(demand_heading))
+    # Nodes may be called src and dst.
+    if table and not all(cell in nodes for cell in table.first.cells[1:]):
         return table, demand_list.read_named
     candidates: list[tuple[Table | None, Reader]] = [
         (opening.find(partial(_square_header, nodes)), demand_grids.read_square),

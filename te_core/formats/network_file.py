@@ -2,32 +2,22 @@
 
 import re
 from collections.abc import Hashable, Iterable, Iterator
-from typing import Any, TypeVar
-
-from pydantic import ValidationError
+from typing import Any
 
 from te_core.elements import Link, Node
 from te_core.errors import InputError, unknown
 from te_core.formats.document import Document, Path
 from te_core.formats.draft import check_size, default_capacity, some, warn_of_lookalikes
-from te_core.formats.schema import (
-    NULLS,
-    VERSION,
-    Header,
-    LinkEntry,
-    NodeEntry,
-    Section,
-    UnknownKey,
-)
+from te_core.formats.schema import NULLS, VERSION, Header, LinkEntry, NodeEntry, validated
 from te_core.network import Network
 from te_core.units import format_duration, format_rate
 
-SectionT = TypeVar("SectionT", bound=Section)
+_validated = validated
 
 
 def read_network(document: Document) -> Network:
     _check_version(document)
-    header = _validated(Header, document.data, document, ())
+    header = validated(Header, document.data, document, ())
     links = list(_links(header, document))
     if header.nodes is None:
         mentions = {name: path for path, ln in links for name in (ln.source, ln.target)}
@@ -61,7 +51,7 @@ def _check_version(document: Document) -> None:
         raise document.error("a network file has the keys version, nodes and links", ())
     version = document.data.get("version")
     if version is None:
-        _validated(Header, document.data, document, ())
+        validated(Header, document.data, document, ())
         raise document.error(f"the version is missing; add `version: {VERSION}`", ())
     if not isinstance(version, str) or not re.fullmatch(rf"\s*{VERSION}(\.0*)?\s*", version):
         cause = f"this release reads version {VERSION} of the network file, not {version!r}"
@@ -85,7 +75,7 @@ def _nodes(header: Header, document: Document) -> Iterator[tuple[Path, Node]]:
         raise document.error("nodes must be a list, or a mapping from names", ("nodes",))
     defaults = header.defaults.node.given()
     for key, values in entries:
-        entry = _validated(NodeEntry, values, document, ("nodes", key))
+        entry = validated(NodeEntry, values, document, ("nodes", key))
         yield ("nodes", key), Node(**defaults | entry.given())
 
 
@@ -100,7 +90,7 @@ def _links(header: Header, document: Document) -> Iterator[tuple[Path, Link]]:
             written = {"from": written[0], "to": written[1]}
         elif not isinstance(written, dict):
             raise document.error("write a link as {from: A, to: B} or as [A, B]", path)
-        entry = _validated(LinkEntry, written, document, path)
+        entry = validated(LinkEntry, written, document, path)
         values = defaults | entry.given()
         one_way, reverse = values.pop("one_way", False), values.pop("reverse", None)
         if one_way and reverse:
@@ -116,29 +106,6 @@ def _links(header: Header, document: Document) -> Iterator[tuple[Path, Link]]:
             values |= {"source": link.target, "source_port": link.target_port, "id": ""}
             values |= {"target": link.source, "target_port": link.source_port}
             yield path, Link(**values | (reverse.given() if reverse else {}))
-
-
-def _validated(kind: type[SectionT], data: Any, document: Document, path: Path) -> SectionT:
-    try:
-        return kind.model_validate(data)
-    except ValidationError as invalid:
-        error = invalid.errors()[0]
-    path += error["loc"]
-    key = next((step for step in reversed(path) if isinstance(step, str)), "")
-    reason = error.get("ctx", {}).get("error")
-    if isinstance(reason, UnknownKey):
-        raise document.error(str(reason), (*path, reason.key))
-    if reason:
-        cause = f"{key}: {reason}"
-    elif key == "position":
-        cause = "position: expected two numbers, such as [-87.6, 41.8]"
-    elif error["type"] == "missing":
-        cause = f"the key {key!r} is missing"
-    else:
-        expected = error["msg"].split(", unable to")[0].replace("tuple", "list")
-        found = f", not {error['input']!r}" if isinstance(error["input"], str | float) else ""
-        cause = f"{key} {expected.removeprefix('Input ').removeprefix('String ')}{found}"
-    raise document.error(cause, path)
 
 
 def _refuse_repeats(what: str, uses: Iterable[tuple[Hashable, Path]], document: Document) -> None:

@@ -2,12 +2,13 @@
 
 import re
 from ipaddress import ip_network
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from te_core.elements import MAX_PORT, Prefix, Role
 from te_core.errors import unknown
+from te_core.formats.document import Document, Path
 from te_core.units import parse_duration, parse_rate
 
 VERSION = 1
@@ -36,7 +37,7 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
-def _prefix(value: Any) -> Prefix:
+def parse_prefix(value: Any) -> Prefix:
     try:
         prefix = ip_network(str(value), strict=False)
     except ValueError:
@@ -47,6 +48,7 @@ def _prefix(value: Any) -> Prefix:
         raise ValueError(f"{value} has host bits set; did you mean {prefix}?") from None
 
 
+_prefix = parse_prefix
 Name = Annotated[str, Field(min_length=1)]
 Port = Annotated[int, Field(ge=1, le=MAX_PORT)]
 Mac = Annotated[str, BeforeValidator(lambda value: str(value).lower().replace("-", ":"))]
@@ -83,6 +85,33 @@ class UnknownKey(ValueError):
         self.key = key
 
 
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+def validated(kind: type[SectionT], data: Any, document: Document, path: Path) -> SectionT:
+    """`data`, which stands at `path`, as a `kind`. Its first fault is raised with its line."""
+    try:
+        return kind.model_validate(data)
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+    path += error["loc"]
+    key = next((step for step in reversed(path) if isinstance(step, str)), "")
+    reason = error.get("ctx", {}).get("error")
+    if isinstance(reason, UnknownKey):
+        raise document.error(str(reason), (*path, reason.key))
+    if reason:
+        cause = f"{key}: {reason}"
+    elif key == "position":
+        cause = "position: expected two numbers, such as [-87.6, 41.8]"
+    elif error["type"] == "missing":
+        cause = f"the key {key!r} is missing"
+    else:
+        expected = error["msg"].split(", unable to")[0].replace("tuple", "list")
+        found = f", not {error['input']!r}" if isinstance(error["input"], str | float) else ""
+        cause = f"{key} {expected.removeprefix('Input ').removeprefix('String ')}{found}"
+    raise document.error(cause, path)
+
+
 class NodeDefaults(Section):
     controlled: bool | None = None
     transit: bool | None = None
@@ -94,7 +123,7 @@ class NodeDefaults(Section):
 class NodeEntry(NodeDefaults):
     name: Name
     prefixes: Annotated[
-        tuple[Annotated[Prefix, BeforeValidator(_prefix)], ...], BeforeValidator(_listed)
+        tuple[Annotated[Prefix, BeforeValidator(parse_prefix)], ...], BeforeValidator(_listed)
     ] = ()
     dpid: Annotated[int, Field(gt=0, lt=1 << 64), BeforeValidator(_dpid)] | None = None
     host_mac: Mac | None = None

@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import chain
 from typing import IO, Any
 
 from te_core.errors import InputError
@@ -164,13 +165,21 @@ class Source:
 
     def lines(self) -> Iterator[str]:
         """The lines with their ends, streamed."""
+        return chain.from_iterable(map(io.StringIO, self._blocks()))
+
+    def _blocks(self) -> Iterator[str]:
+        """Runs of whole lines, which are much quicker to check than single ones."""
         with self.stream() as stream, self._decoding():
             text = io.TextIOWrapper(stream, self._encoding, self._errors)
-            longest = limits.LINE_CHARACTERS
-            for number, line in enumerate(iter(partial(text.readline, longest), ""), 1):
-                if len(line) >= longest:
-                    raise self.error(f"is longer than {longest:,} characters", number)
-                yield (line if line.isascii() else self._repaired(line, number)).strip(_END_MARKS)
+            line, longest = 1, limits.LINE_CHARACTERS
+            while block := text.read(min(_HEAD_BYTES, longest)):
+                block += text.readline(longest)
+                if len(block) - block.rfind("\n", 0, -1) > longest:
+                    line += block.count("\n", 0, -1)
+                    raise self.error(f"is longer than {longest:,} characters", line)
+                # Files that were joined together keep their marks between lines.
+                yield self._repaired(block, line).replace("\ufeff", "").replace("\x1a", "")
+                line += block.count("\n")
 
     @cached_property
     def _encoding(self) -> str:

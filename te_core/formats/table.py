@@ -59,7 +59,7 @@ class Table:
             elif delimiter == " ":
                 cells = text.split()
             else:
-                cells = [cell.strip() for cell in text.split(delimiter)]
+                cells = list(map(str.strip, text.split(delimiter)))
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
@@ -147,15 +147,23 @@ class Opening:
             if commented:
                 bare = text[commented.end() :].strip(" ")
                 splits = [(delimiter, _loosely_split(bare, delimiter)) for delimiter, _ in splits]
-            scored = [(score(cells), delimiter, cells) for delimiter, cells in splits if cells]
+            # Any title splits at its blanks, and any comment may hold the right words.
+            scored = [
+                (score(cells), delimiter, cells)
+                for delimiter, cells in splits
+                if cells
+                and (
+                    not header
+                    or (delimiter != " " and not commented)
+                    or self._heads(index, delimiter, cells)
+                )
+            ]
             best, delimiter, cells = max(scored, key=lambda item: item[0], default=(0, "", []))
             if best > 0:
                 preamble = tuple(text for _, text in self._lines[:index])
                 found = Table(self.source, delimiter, Row(line, cells), preamble)
                 if not commented:
                     break
-        if found and _COMMENT.match(dict(self._lines)[found.first.line]):
-            return self._under_comment(found)
         return found
 
     def row_above(self, table: Table) -> Table | None:
@@ -167,13 +175,12 @@ class Opening:
         header = Row(line, _loosely_split(text, table.delimiter))
         return Table(self.source, table.delimiter, header, table.preamble[:index])
 
-    def _under_comment(self, table: Table) -> Table | None:
-        """A comment is a header only if it has the shape of the row below it."""
-        width = len(table.first.cells)
-        for line, text in self._lines:
-            if line > table.first.line and not _COMMENT.match(text):
-                return table if len(_loosely_split(text, table.delimiter)) == width else None
-        return None
+    def _heads(self, index: int, delimiter: str, cells: list[str]) -> bool:
+        """Whether the next row is as wide as `cells`, or wider by its label."""
+        for _, text in self._lines[index + 1 :]:
+            if not _COMMENT.match(text):
+                return len(_loosely_split(text, delimiter)) - len(cells) in (0, 1)
+        return True
 
 
 class Columns:
@@ -195,6 +202,10 @@ class Columns:
             if self.positions[heading.meaning] != position and earlier and earlier.rank == rank:
                 raise self.error(f"two columns give the {heading.meaning}")
             self.units.setdefault(heading.meaning, heading.unit)
+        self.time_columns = [self.positions["time"]] if "time" in self.positions else []
+        named = {cell.casefold(): position for position, cell in enumerate(table.first.cells)}
+        if self.time_columns and "date" in named and "time" in named:
+            self.time_columns = [named["date"], named["time"]]
         self._width = len(headings)
         self._units_line = 0
         if has_header:
@@ -226,9 +237,9 @@ class Columns:
 
     def _check_others(self, words: Mapping[str, str]) -> None:
         """A column that is nearly one that is lacking is a slip. Any other is ignored."""
-        used = set(self.positions.values())
+        used = {*self.positions.values(), *self.time_columns}
         others = [cell for i, cell in enumerate(self.table.first.cells) if cell and i not in used]
-        lacking = [w for key in words.keys() - self.positions.keys() for w in words[key].split()]
+        lacking = [w for key in words.keys() - {*self.positions, "id"} for w in words[key].split()]
         for cell in others:
             stem = re.split(r"[\W_]", cell[:100].casefold())[0]
             close = get_close_matches(stem, sorted(lacking), 1, 0.8) if len(stem) > 3 else []

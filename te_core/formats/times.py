@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
 
+from te_core.formats.numbers import is_number
 from te_core.formats.source import Source
 from te_core.units import duration_unit
 
@@ -39,7 +40,7 @@ def read_times(
     day_first = source.settings.day_first
     orders = (True, False) if day_first is None else (day_first,)
     with source.at("the time column"):
-        scale = float(duration_unit(unit or "s"))
+        scale = float(duration_unit(unit)) if unit and any(map(is_number, lines)) else 1.0
     readings = [{text: _seconds(text, order, scale) for text in lines} for order in orders]
     complete = [reading for reading in readings if None not in reading.values()]
     if not complete:

@@ -3,6 +3,7 @@
 import html
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from xml.parsers import expat
 
 from defusedxml import DefusedXmlException
@@ -152,5 +153,6 @@ def read_gml(source: Source) -> Element:
     return tree.root
 
 
+@lru_cache(maxsize=256)
 def _local(name: str) -> str:
     return name.rpartition("}")[2].lower()

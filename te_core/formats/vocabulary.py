@@ -20,7 +20,8 @@ LINK_WORDS = ENDS | {
     "id": "id linkid",
 }
 DEMAND_WORDS = ENDS | {
-    "demand": "demand rate traffic volume demandvalue bitrate bandwidth bw throughput load value",
+    "demand": "demand demands rate traffic volume demandvalue bitrate bandwidth bw "
+    "throughput load value",
     "time": "time timestamp datetime date interval epoch ts t step timestep slot period",
 }
 _FILLERS = {"link", "edge", "node", "router", "name", "id", "in", "utc"}

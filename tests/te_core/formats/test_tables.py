@@ -31,6 +31,8 @@ EXPECTED = [[0, 1250.5e6, 0], [0, 0, 12e6], [0, 0, 0]]
         "1250500000 0 0 12000000 0 0\n",
         ",0,1,2,3,4,5,6,7,8\n0,0,1250500000,0,0,0,12000000,0,0,0\n",
         ",0,1,2\n0,0,1250500000,0\n1,0,0,12000000\n2,0,0,0\n",
+        "Demand from source to destination\nsrc,dst,Mbps\nA,B,1250.5\nB,C,12\n",
+        "From / To (Mbps)\tB\tC\nA\t1250.5\t0\nB\t0\t12\n",
         "B_C,A_B\n-,Mbps\n12,1250.5\n",
     ],
 )
@@ -44,6 +46,12 @@ def test_nodes_named_by_numbers(read):
     expected[1, 3] = 5
     for text in (",1,2\n1,0,5\n2,0,0\n", "src,dst,bw\n1,2,5\n", "1 2 5\n"):
         assert np.array_equal(read.matrix(text, network), expected)
+
+
+def test_nodes_named_like_columns(read):
+    network = Network([Node("src"), Node("dst")], [])
+    for text in (",src,dst\nsrc,0,5\ndst,0,0\n", "src,dst,bw\nsrc,dst,5\n"):
+        assert read.matrix(text, network).tolist() == [[0, 5], [0, 0]]
 
 
 @pytest.mark.parametrize(
@@ -160,7 +168,7 @@ def test_ambiguous_dates_are_said_and_can_be_settled(read):
     assert read.samples(text)[0].time == 31 * 86400 + 60
     assert read.said("day first", "--month-first")
     assert read.samples(text, day_first=False)[0].time == 86400 + 60
-    assert not read.said("ambiguous")
+    assert not read.warnings
 
 
 def test_labels_in_the_time_column_keep_their_order(read):
@@ -197,7 +205,7 @@ def test_units_of_an_edge_list(read):
     assert read.said("--capacity-unit") and read.said("--delay-unit")
     link = read.network(text, capacity_unit="Gbps", delay_unit="us").links[0]
     assert (link.capacity, link.delay) == (40e9, 2e-6)
-    assert read.network("from;to;Length (km)\nA;B;1 000\n").links[0].delay == 0.005
+    assert read.network("from;to;Length (km);link type\nA;B;1 000;sea\n").links[0].delay == 0.005
 
 
 def test_an_edge_list_without_a_header(read):
