@@ -16,6 +16,13 @@ def spans(starts: Ints, lengths: Ints) -> Ints:
     return positions
 
 
+def cells(mask: Mask) -> tuple[Ints, Ints]:
+    """`np.nonzero` for two dimensions, several times faster."""
+    flat = np.flatnonzero(mask)
+    rows = flat // max(mask.shape[1], 1)
+    return rows, flat - rows * mask.shape[1]
+
+
 def sum_by(keys: Ints, values: Floats, size: int) -> Floats:
     """Add up `values` by key, for keys in `range(size)`."""
     return np.bincount(keys, weights=values, minlength=size).astype(np.float64, copy=False)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from te_core.arrays import Floats, Ints, spans
+from te_core.arrays import Floats, Ints, cells, spans
 from te_core.network import Network
 
 
@@ -16,7 +16,7 @@ class HopGraph:
     def __init__(self, network: Network, splits: Floats) -> None:
         self._size = size = len(network.nodes)
         by_tail = np.argsort(network.tails, kind="stable")
-        self.destinations, columns = np.nonzero((splits > 0)[:, by_tail])
+        self.destinations, columns = cells((splits > 0).take(by_tail, axis=1))
         self.links: Ints = by_tail[columns]
         self.fractions: Floats = splits[self.destinations, self.links]
         self.starts: Ints = self.destinations * size + network.tails[self.links]

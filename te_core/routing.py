@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from te_core.arrays import Floats, Ints, Mask, sum_by
+from te_core.arrays import Floats, Ints, Mask, cells, sum_by
 from te_core.network import Network
 
 # Sums of fractional weights that differ by rounding alone are equal costs.
@@ -38,12 +38,14 @@ def reachable(network: Network) -> Mask:
     return np.isfinite(igp_distances(network)).T
 
 
+@lru_cache(maxsize=4)
 def usable_hops(network: Network) -> Mask:
     """`[destination, link]`: the links that are up and from which the destination is in reach."""
     destination = np.arange(len(network.nodes))[:, None]
     enterable = network.transit[network.heads] | (network.heads == destination)
     onward = np.isfinite(igp_distances(network))[:, network.heads]
     usable: Mask = network.up & enterable & onward & (network.tails != destination)
+    usable.flags.writeable = False
     return usable
 
 
@@ -60,13 +62,13 @@ def loop_free_hops(network: Network) -> Mask:
     cost = igp_distances(network)
     back_through_tail = cost[network.tails, network.heads] + cost[:, network.tails]
     alternate = cost[:, network.heads] < back_through_tail * (1 - _TIE)
-    return usable_hops(network) & alternate | shortest_hops(network)
+    return usable_hops(network) & alternate | (igp_splits(network) > 0)
 
 
 def node_totals(network: Network, per_link: Floats) -> Floats:
     """`[destination, node]`: a `[destination, link]` array summed over each node's exits."""
     size = len(network.nodes)
-    destinations, links = np.nonzero(per_link)
+    destinations, links = cells(per_link != 0)
     states = destinations * size + network.tails[links]
     return sum_by(states, per_link[destinations, links], size * size).reshape(size, size)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from te_core.arrays import Mask, sum_by
+from te_core.arrays import Mask, cells, sum_by
 from te_core.errors import UnsafePlanError
 from te_core.hop_graph import HopGraph
 from te_core.network import Network
@@ -32,7 +32,7 @@ def _verify_splits(network: Network, plan: Plan) -> None:
         raise UnsafePlanError("the plan was made for another network")
     if not (splits >= 0).all():
         raise UnsafePlanError("the plan has a fraction that is negative or not a number")
-    for destination, link in np.argwhere((splits > 0) & ~usable_hops(network))[:1]:
+    for destination, link in zip(*cells((splits > 0) & ~usable_hops(network)), strict=True):
         state = "does not lead there" if network.up[link] else "is down"
         raise UnsafePlanError(
             f"traffic to {names[destination]} would be stranded: "

@@ -1,6 +1,7 @@
 """A node's table as OpenFlow rules."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from itertools import chain, repeat
 from typing import NamedTuple
 from zlib import crc32
@@ -62,6 +63,10 @@ class Compiler:
         self._fresh_ids = chain.from_iterable(repeat(SELECT_GROUPS))
         dpid = network.nodes[node].dpid
         self._basis = crc32(dpid.to_bytes(8)) if features.hash_basis else None
+        # Every destination has an ingress flow, for its counter.
+        self._counted = {Key(other, INGRESS): FOLLOW_SPLITS for other in range(len(network.nodes))}
+        # Few entries differ from each other, and few change from one table to the next.
+        self._rule = lru_cache(maxsize=4 * len(network.nodes) + 256)(self._build_rule)
 
     def compile(
         self, table: Table, held: RuleSet, extra_flows: Mapping[FlowKey, Flow] | None = None
@@ -70,18 +75,16 @@ class Compiler:
         flows = {**self._fixed_flows, **(extra_flows or {})}
         groups = self._failover_groups(table)
         meters = {METERS[node]: _meter(rate) for node, rate in table.limits.items()}
-        # Every destination has an ingress flow, for its counter.
-        counted = {Key(node, INGRESS): FOLLOW_SPLITS for node in range(len(self._network.nodes))}
-        for key, entry in {**counted, **table.entries}.items():
+        for key, entry in {**self._counted, **table.entries}.items():
             flow_keys = self._pipeline.flow_keys(key)
             if is_mixture(entry):
                 # Some of its hops may lead nowhere, so no prefix may be moved on to another's.
                 _keep(held, flow_keys, flows, groups)
                 continue
-            flow = self._plain_flow(key, entry)
-            if flow is None:
+            flow = self._rule(key.tag, entry)
+            if isinstance(flow, Group):
                 number = self._group_id(flow_keys[0], held, groups)
-                groups[number] = self._select_group(key, entry)
+                groups[number] = flow
                 flow = self._send(Action("group", number))
             if key.tag == INGRESS and key.destination in table.limits:
                 flow = flow._replace(meter=METERS[key.destination])
@@ -95,6 +98,11 @@ class Compiler:
             if kind == "group" and number in SELECT_GROUPS and number not in taken:
                 return int(number)
         return next(n for n in self._fresh_ids if n not in held.groups and n not in taken)
+
+    def _build_rule(self, tag: int, entry: Entry) -> Flow | Group:
+        """What an entry does, which is the same whatever its destination."""
+        key = Key(self._node, tag)
+        return self._plain_flow(key, entry) or self._select_group(key, entry)
 
     def _plain_flow(self, key: Key, entry: Entry) -> Flow | None:
         """The flow for an entry that needs no select group."""
@@ -127,7 +135,7 @@ class Compiler:
             port = self._port(hop.link)
             leave = Action("output", port) if several else self._protected(hop)
             buckets[hop] = Bucket((*_tagging(key, hop), leave), port if several else None)
-        return Group("select", tuple(buckets[hop] for hop in entry), self._basis)
+        return Group("select", tuple(map(buckets.__getitem__, entry)), self._basis)
 
     def _failover_groups(self, table: Table) -> dict[int, Group]:
         """For each link, one group for untagged packets and one for tagged."""

@@ -26,8 +26,14 @@ def assign_slots(counts: Mapping[Hop, int], previous: Entry | None, seed: int) -
     """Give each hop its count of slots, moving as few as possible from `previous`."""
     if len(counts) == 1:
         return tuple(counts)
+    return _assigned(tuple(counts.items()), previous, seed)
+
+
+# Most of a switch's destinations share a few splits.
+@lru_cache(maxsize=16384)
+def _assigned(counts: tuple[tuple[Hop, int], ...], previous: Entry | None, seed: int) -> Entry:
     before = every_slot(previous) if previous else ()
-    wanted = Counter(counts)
+    wanted = Counter(dict(counts))
     slots: dict[int, Hop] = {}
     order = _shuffled(seed)
     for slot in order if len(before) == SLOTS else ():
@@ -36,7 +42,7 @@ def assign_slots(counts: Mapping[Hop, int], previous: Entry | None, seed: int) -
             slots[slot] = before[slot]
     free = [slot for slot in order if slot not in slots]
     slots.update(zip(free, wanted.elements(), strict=True))
-    return tuple(slots[slot] for slot in range(SLOTS))
+    return tuple(map(slots.__getitem__, range(SLOTS)))
 
 
 def every_slot(entry: Entry) -> Entry:
