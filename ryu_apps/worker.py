@@ -1,5 +1,6 @@
 """A `Decider` in a process of its own, so that a solver never holds up the event loop."""
 
+import gc
 import os
 import pickle
 import socket
@@ -84,6 +85,12 @@ def _read(channel: socket.socket, size: int) -> bytearray:
     return data
 
 
+def relax_collector() -> None:
+    """Tables are many small tuples with no cycles, and collecting among them is wasted time."""
+    gc.freeze()
+    gc.set_threshold(100_000, 20, 100)
+
+
 def _exit_with_controller() -> None:
     # Standard input closes however the controller ends, even in the middle of a long solve.
     os.read(0, 1)
@@ -94,6 +101,7 @@ def _serve(descriptor: int) -> None:
     threading.Thread(target=_exit_with_controller, daemon=True).start()
     from te_core.deciding import Decider
 
+    relax_collector()
     decider = Decider()
     channel = socket.socket(fileno=descriptor)
     channel.setblocking(True)

@@ -10,7 +10,7 @@ from benchmarks.simulation.controller import DRAIN, GRACE, Controller
 from benchmarks.simulation.world import Process, Violation, World
 from te_core import Link, Network, Node, evaluate
 from te_core.dataplane.compiler import Compiler, Features
-from te_core.dataplane.rules import Modification
+from te_core.dataplane.rules import Flow, Group, Modification
 from te_core.routing import reachable
 
 SCHEMES = ("cte", "optimal", "igp", "mtr", "tunnels")
@@ -107,7 +107,8 @@ class Schedule:
     def _deleted_rule(self) -> None:
         node = self._random.choice(self._nodes)
         switch = self.world.switches[node]
-        if rules := [*switch.flows.items(), *switch.groups.items()]:
+        rules: list[tuple[object, Flow | Group]] = [*switch.flows.items(), *switch.groups.items()]
+        if rules:
             switch.apply(Modification("delete", *self._random.choice(rules)))
             self._tampered(node)
             self._later(self._audit, 1.0)

@@ -101,32 +101,31 @@ class Compiler:
 
     def _build_rule(self, tag: int, entry: Entry) -> Flow | Group:
         """What an entry does, which is the same whatever its destination."""
-        key = Key(self._node, tag)
-        return self._plain_flow(key, entry) or self._select_group(key, entry)
+        return self._plain_flow(tag, entry) or self._select_group(tag, entry)
 
-    def _plain_flow(self, key: Key, entry: Entry) -> Flow | None:
+    def _plain_flow(self, tag: int, entry: Entry) -> Flow | None:
         """The flow for an entry that needs no select group."""
         if not entry:
-            if key.tag in DETOUR_TAGS:
+            if tag in DETOUR_TAGS:
                 return Flow((_POP,), goto=ROUTE_TABLE)
             node = self._network.nodes[self._node]
-            untag = () if key.tag == UNTAGGED else (_POP,)
+            untag = () if tag == UNTAGGED else (_POP,)
             addresses = Action("eth_src", gateway_mac(node)), Action("eth_dst", node.host_mac)
             return self._send(*untag, *addresses, Action("output", node.host_port))
         hop = entry[0]
-        if key.tag in DETOUR_TAGS:
+        if tag in DETOUR_TAGS:
             # A detour has no backup of its own: two of them could pass a packet back and forth.
             return Flow((*self._hairpin, Action("output", self._port(hop.link))))
         if hop.link == HERE:
-            return Flow(_tagging(key, hop), goto=ROUTE_TABLE)
-        if len(entry) == 1 and key.tag != INGRESS:
+            return Flow(_tagging(tag, hop), goto=ROUTE_TABLE)
+        if len(entry) == 1 and tag != INGRESS:
             return self._send(self._protected(hop))
         return None
 
     def _send(self, *actions: Action) -> Flow:
         return Flow((_DECREMENT_TTL, *self._hairpin, *actions))
 
-    def _select_group(self, key: Key, entry: Entry) -> Group:
+    def _select_group(self, tag: int, entry: Entry) -> Group:
         hops = set(entry)
         # With several links, the slots of a dead one go to the others. Else there is the detour.
         several = len({hop.link for hop in hops}) > 1
@@ -134,7 +133,7 @@ class Compiler:
         for hop in hops:
             port = self._port(hop.link)
             leave = Action("output", port) if several else self._protected(hop)
-            buckets[hop] = Bucket((*_tagging(key, hop), leave), port if several else None)
+            buckets[hop] = Bucket((*_tagging(tag, hop), leave), port if several else None)
         return Group("select", tuple(map(buckets.__getitem__, entry)), self._basis)
 
     def _failover_groups(self, table: Table) -> dict[int, Group]:
@@ -168,8 +167,8 @@ def _keep(
                 groups.setdefault(number, held.groups[number])
 
 
-def _tagging(key: Key, hop: Hop) -> tuple[Action, ...]:
-    return (_PUSH, _set_tag(hop)) if key.tag == INGRESS and hop.tag != UNTAGGED else ()
+def _tagging(tag: int, hop: Hop) -> tuple[Action, ...]:
+    return (_PUSH, _set_tag(hop)) if tag == INGRESS and hop.tag != UNTAGGED else ()
 
 
 def _set_tag(hop: Hop) -> Action:

@@ -80,7 +80,8 @@ class _Graph:
             node, key = state
             entry = self.entry(state)
             if entry is None:
-                self._delivers[state] = self._held[node] is None and node == key.destination
+                # An unread node can be trusted with its own untagged traffic, and no more.
+                self._delivers[state] = self._held[node] is None and key == Key(node)
             else:
                 working = all(link == HERE or self._network.up[link] for link, _ in set(entry))
                 onward = next_states(self._network, state, entry)
