@@ -37,13 +37,13 @@ def test_hedged_plans_suit_the_next_interval_better(hedge):
 
 
 def test_inertia_moves_less_traffic(hedge):
-    series = noisy(random_demands(3, 12), 12)
+    series = noisy(random_demands(3, 12), 12, noise=0.05)
 
     def moved(inertia):
         plans = [proposal.plan for proposal in follow(NETWORK, series, inertia=inertia)]
         return sum(moved_share(NETWORK, *plans[i - 1 : i + 1], series[i]) for i in range(2, 12))
 
-    assert moved(0.5) < 0.9 * moved(0)
+    assert moved(2) < 0.8 * moved(0)
 
 
 @settings(max_examples=8)
