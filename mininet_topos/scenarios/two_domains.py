@@ -133,6 +133,7 @@ def run(options: Options, screen: Screen) -> Outcome:
         story = _Story(both, screen)
         traffic = both.lab.play(both.traffic_into(TARGET, 0.3), seconds + _SLACK_SECONDS)
         screen.say(f"Asking west for {format_rate(REQUEST)} from {SOURCE} to {TARGET}.")
+        screen.say("Starting light traffic. On links that east does not watch, a sweep finds it.")
         # 70% is free, and an advertisement within the threshold of that is left standing.
         story.expect("light traffic", lambda width: REQUEST <= width < 0.9 * CAPACITY)
         baseline = story.watch("light", seconds / 3)
