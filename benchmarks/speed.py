@@ -7,16 +7,14 @@ is the process's peak. The baseline is the faster of HiGHS's simplex and interio
 import argparse
 import math
 import multiprocessing
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from pkgutil import resolve_name
 from statistics import geometric_mean, median
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from benchmarks import speed_trials as trials
-from benchmarks.speed_trials import Row
-from benchmarks.studies import ABILENE, DATA, edgesteer, write_series
+from benchmarks.studies import ABILENE, DATA, Row, edgesteer, write_series
 from edgesteer.output import print_json, stderr, stdout, table
 
 SCHEMES = ("optimal", "cte")
@@ -26,15 +24,17 @@ _LARGEST = "rf1239_real_hard"
 _WARM_STEPS = (("pair", False), ("source", False), ("source", True))
 _HEDGING = {"default": (), "hedge=0": ("--set", "hedge=0"), "inertia=0.3": ("--set", "inertia=0.3")}
 _WEEK = 2016
+_TRIALS = "benchmarks.speed_trials"
+_TABLE_WIDTH = 120
 
 
 def against_baseline(instance: str, scheme: str) -> Row:
     path = _repetita(instance)
-    best = _isolated(trials.baseline, path, scheme, "simplex", math.inf)
-    other = _isolated(trials.baseline, path, scheme, "interior point", best["seconds"])
+    best = _isolated("baseline", path, scheme, "simplex", math.inf)
+    other = _isolated("baseline", path, scheme, "interior point", best["seconds"])
     if other["mlu"] is not None and other["seconds"] < best["seconds"]:
         best = other
-    ours = _isolated(trials.cold, path, scheme)
+    ours = _isolated("cold", path, scheme)
     if not ours["lower_bound"] <= best["mlu"] * (1 + 1e-6) <= ours["mlu"] * (1 + 2e-6):
         raise SystemExit(f"{instance}, {scheme}: {ours} does not enclose the optimum {best['mlu']}")
     return {
@@ -51,7 +51,7 @@ def against_baseline(instance: str, scheme: str) -> Row:
 def warm_steps(instance: str, cold: Row) -> list[Row]:
     rows = []
     for change, lagged in _WARM_STEPS:
-        step = _isolated(trials.warm, _repetita(instance), cold["scheme"], change, lagged)
+        step = _isolated("warm", _repetita(instance), cold["scheme"], change, lagged)
         speedup = cold["baseline_seconds"] / step["seconds"]
         labels = {"each": change, "hedged": lagged}
         rows.append({**_pick(cold, "instance", "scheme"), **labels, **step, "speedup": speedup})
@@ -59,7 +59,7 @@ def warm_steps(instance: str, cold: Row) -> list[Row]:
 
 
 def all_pairs(name: str, scheme: str) -> Row:
-    solved = _isolated(trials.cold, DATA / "zoo" / f"{name}.gml", scheme)
+    solved = _isolated("cold", DATA / "zoo" / f"{name}.gml", scheme)
     figures = _pick(solved, "nodes", "seconds", "megabytes", "proved_gap")
     return {"network": name, "scheme": scheme, **figures}
 
@@ -77,17 +77,17 @@ def next_interval(series: Path, settings: str) -> Row:
 
 
 def network_size(size: int, scheme: str, seeds: int) -> Row:
-    runs = [_isolated(trials.synthetic, size, seed, scheme) for seed in range(seeds)]
+    runs = [_isolated("synthetic", size, seed, scheme) for seed in range(seeds)]
     keys = "seconds", "megabytes", "allocated_megabytes"
     return {"scheme": scheme, "nodes": size, **{k: median(run[k] for run in runs) for k in keys}}
 
 
 def measure(quick: bool, folder: Path) -> dict[str, list[Row]]:
     others, largest = (_INSTANCES[:1], _INSTANCES[1]) if quick else (_INSTANCES, _LARGEST)
-    length, size, seeds = (200, 30, 1) if quick else (_WEEK, 60, 3)
+    length, size, seeds = (100, 30, 1) if quick else (_WEEK, 60, 3)
     cold = [against_baseline(name, scheme) for name in (*others, largest) for scheme in SCHEMES]
     series, tenth = write_series(folder, length), write_series(folder, length // 10)
-    stages = {name: _isolated(trials.cycle, _repetita(name)) for name in (others[0], largest)}
+    stages = {name: _isolated("cycle", _repetita(name)) for name in (others[0], largest)}
     results = {
         "cold": cold,
         "warm": [
@@ -146,11 +146,22 @@ def targets(results: dict[str, list[Row]]) -> list[Row]:
     ]
 
 
-def _isolated(trial: Callable[..., Row], *arguments: Any) -> Row:
+def _isolated(trial: str, *arguments: Any) -> Row:
+    """Run a trial in a copy of a process that has imported everything and computed nothing.
+
+    This process imports none of it, because a child's peak memory starts from its parent's.
+    """
     if stderr.is_terminal:
-        stderr.print(trial.__name__, *(getattr(one, "name", one) for one in arguments), style="dim")
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(trial, *arguments).result()
+        stderr.print(trial, *(getattr(one, "name", one) for one in arguments), style="dim")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["__main__", _TRIALS, "te_core.schemes.cte"])
+    with ProcessPoolExecutor(1, context) as process:
+        return process.submit(_run, trial, *arguments).result()
+
+
+def _run(trial: str, *arguments: Any) -> Row:
+    row: Row = resolve_name(f"{_TRIALS}:{trial}")(*arguments)
+    return row
 
 
 def _repetita(instance: str) -> Path:
@@ -183,6 +194,7 @@ def main() -> None:
     if flags.json:
         print_json(results)
         return
+    stdout.width = max(stdout.width, _TABLE_WIDTH)
     for title, rows in results.items():
         columns = [f">{key.replace('_', ' ')}" for key in rows[0]]
         cells = ([_cell(*item) for item in row.items()] for row in rows)
