@@ -86,7 +86,9 @@ class ClusterPool:
         except ImportError:
             raise EdgesteerError("--cluster needs Dask: pip install 'edgesteer[cluster]'") from None
         # Dask logs a traceback for each failure that is explained here in one line.
-        logging.getLogger("distributed").handlers = [logging.NullHandler()]
+        for name in list(logging.root.manager.loggerDict):
+            if name.partition(".")[0] == "distributed":
+                logging.getLogger(name).disabled = True
         self._address, self._turns = address, count()
         try:
             get_address_host_port(address, strict=False)
