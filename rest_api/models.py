@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from rest_api.endpoints import Model
+from rest_api.paging import Page, PageQuery
 
 
 class Switch(Model):
@@ -15,6 +16,10 @@ class Switch(Model):
     protocol: str | None = None
     modifications: int = Field(description="Rule changes confirmed since the controller started.")
     problem: str | None = Field(description="Why its update has stopped.")
+
+
+class Switches(Page):
+    switches: list[Switch]
 
 
 class Stages(Model):
@@ -31,6 +36,7 @@ class Status(Model):
     scheme: str
     interval: float
     synced: bool = Field(description="Whether every switch has confirmed the plan.")
+    frozen: bool = Field(description="Whether an override has frozen the loop.")
     turns: int = Field(description="Decisions taken, whether or not they changed the plan.")
     plans: int = Field(description="Decisions that changed the plan.")
     modifications: int
@@ -88,7 +94,7 @@ class LinkLoad(LinkEnds):
     planned_bps: float | None
 
 
-class LinkLoads(Model):
+class LinkLoads(Page):
     links: list[LinkLoad]
 
 
@@ -99,13 +105,18 @@ class PushedLoads(Model):
     seconds: float = Field(0.0, ge=0, le=3600, description="The time that they are averaged over.")
 
 
+class PairFilter(PageQuery):
+    source: str | None = Field(None, description="Only what leaves this node.")
+    destination: str | None = Field(None, description="Only what goes to this node.")
+
+
 class Demand(Model):
     source: str
     destination: str
     rate_bps: float
 
 
-class Demands(Model):
+class Demands(Page):
     """What entered at controlled nodes in the latest interval. Silent pairs are left out."""
 
     demands: list[Demand]
@@ -125,8 +136,11 @@ class Path(Model):
     tag: int | None
 
 
-class Plan(Model):
-    """The plan as rounded to slots. A pair that has `paths` follows them, and others `splits`."""
+class Plan(Page):
+    """The plan as rounded to slots. A pair that has `paths` follows them, and others `splits`.
+
+    Pages run through the splits first, and then through the paths.
+    """
 
     scheme: str
     mlu: float
@@ -136,18 +150,55 @@ class Plan(Model):
     paths: list[Path]
 
 
+class PairQuery(Model):
+    source: str
+    destination: str
+
+
+class PairPath(Path):
+    nodes: list[str]
+    delay: float
+    utilisation: float | None = Field(description="The highest that is measured along it.")
+
+
+class PairRoute(Model):
+    """Where one pair's traffic goes. There are no paths if the pair is cut off."""
+
+    source: str
+    destination: str
+    rate_bps: float | None = Field(description="Null unless the source is controlled and measured.")
+    limit_bps: float | None = Field(description="The rate that a meter holds the pair to.")
+    pinned: bool = Field(description="Whether an override fixes what the source does.")
+    paths: list[PairPath]
+    igp_paths: list[PairPath] = Field(description="Where shortest paths would take it.")
+
+
+class RulesQuery(PageQuery):
+    switch: str = Field(description="A node's name.")
+    limit: int = Field(500, ge=1, le=500, description="The most items to give.")
+
+
+class Rule(Model):
+    kind: Literal["flow", "group", "meter"]
+    text: str = Field(description="For people to read, in the manner of ovs-ofctl.")
+
+
+class Rules(Page):
+    """The controller's rules on one switch, as last read from it or confirmed by it."""
+
+    switch: str
+    rules: list[Rule]
+
+
+class Health(Model):
+    status: Literal["ok"] = "ok"
+
+
+class Reloaded(Model):
+    changed: list[str] = Field(description="The sections that differ, and `network` if it does.")
+    warnings: list[str]
+
+
 class SchemeState(Model):
     scheme: str
     state: dict[str, Any] = Field(description="Each scheme's page lists its fields.")
-
-
-class Event(Model):
-    id: int
-    time: float
-    level: Literal["info", "warning"]
-    kind: str
-    message: str
-
-
-class Events(Model):
-    events: list[Event]

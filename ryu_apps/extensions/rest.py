@@ -1,51 +1,187 @@
-"""Serves the REST API."""
+"""Serves the REST API and the dashboard."""
 
-import socket
-from collections.abc import Callable, Iterable
+import re
+import ssl
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-import eventlet
-import eventlet.wsgi
+from pydantic import BeforeValidator, Field, model_validator
 
+from rest_api.endpoints import Endpoint
+from rest_api.guard import Guard, is_loopback
 from rest_api.service import core_endpoints
 from rest_api.wsgi import Api
 from ryu_apps.extensions.base import Extension
-from ryu_apps.service import RuntimeService
-from ryu_apps.settings import Address, HostPort, Section
-from te_core.errors import EdgesteerError
+from ryu_apps.http_server import HttpServer, Limits, listen
+from ryu_apps.service import VERSION, RuntimeService
+from ryu_apps.settings import Address, FilePath, HostPort, PositiveDuration, Section
+from te_core.errors import InputError
+from te_core.network import Network
 
 if TYPE_CHECKING:
     from ryu_apps.runtime import Runtime
 
+_TOKEN = re.compile(r"[A-Za-z0-9._~+/=-]{16,}")
+
+
+def _names(text: str) -> list[str]:
+    return text.lower().replace(",", " ").split()
+
 
 class RestSettings(Section):
     listen: HostPort = Address("127.0.0.1", 8080)
+    admin_token_file: FilePath | None = None
+    read_token_file: FilePath | None = None
+    certificate: FilePath | None = None
+    private_key: FilePath | None = None
+    hosts: Annotated[tuple[str, ...], BeforeValidator(_names)] = ()
+    max_body: int = Field(1 << 20, ge=1024)
+    max_connections: int = Field(128, ge=1, le=10_000)
+    timeout: PositiveDuration = 15.0
+
+    @model_validator(mode="after")
+    def _is_safe(self) -> Self:
+        if not (is_loopback(self.listen.host) or self.admin_token_file or self.read_token_file):
+            raise ValueError(
+                f"{self.listen.host} is not a loopback address, so callers need tokens: "
+                "set admin_token_file or read_token_file"
+            )
+        if self.private_key and not self.certificate:
+            raise ValueError("private_key needs a certificate")
+        return self
+
+    def guard(self) -> Guard:
+        admins, readers = _tokens(self.admin_token_file), _tokens(self.read_token_file)
+        if set(admins) & set(readers):
+            raise InputError("a read-only token is an admin token too", str(self.read_token_file))
+        return Guard(admins, readers, self.hosts, self.max_body)
+
+    def limits(self) -> Limits:
+        tls = _tls(self.certificate, self.private_key) if self.certificate else None
+        return Limits(self.max_connections, self.timeout, tls)
 
 
 class Rest(Extension[RestSettings]):
     section = "rest"
     settings_type = RestSettings
 
+    @classmethod
+    def check(cls, settings: Any, network: Network) -> None:
+        settings.guard()
+        settings.limits()
+
     def start(self) -> None:
-        address = self.settings.listen
-        family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-        try:
-            listener = eventlet.listen(address, family, reuse_port=False)
-        except OSError as error:
-            raise EdgesteerError(f"cannot serve REST on {address}: {error.strerror}") from None
-        self.spawn(lambda: eventlet.wsgi.server(listener, self._serve, log_output=False))
-        self.runtime.events.info("rest", f"listening on http://{address}")
+        self._guard = self.settings.guard()
+        listener = listen(self.settings.listen)
+        self._server = HttpServer(self._serve, self.settings.limits())
+        self._server.accept_on(listener)
+        self._announce()
+
+    def stop(self) -> None:
+        self._server.stop()
 
     def reconfigure(self, settings: RestSettings) -> bool:
-        return settings == self.settings
+        # `moving_to` does the work, since it must be able to fail before anything has changed.
+        return True
+
+    @contextmanager
+    def moving_to(self, settings: RestSettings) -> Iterator[None]:
+        """Get all that the settings need on entry, and take them on if the block succeeds.
+
+        Tokens and certificates are read again even if their files keep their names.
+        """
+        old, server = self.settings, self._server
+        guard, limits = settings.guard(), settings.limits()
+        moves = settings.listen != old.listen
+        # An address can overlap another on the same port, as 0.0.0.0 does.
+        overlaps = moves and settings.listen.port == old.listen.port
+        listener = None
+        try:
+            if overlaps:
+                server.accept_on(None)
+            if moves:
+                listener = listen(settings.listen)
+            yield
+        except BaseException:
+            if listener is not None:
+                listener.close()
+            if overlaps:
+                server.accept_on(listen(old.listen))
+            raise
+        relocated = moves or bool(settings.certificate) != bool(old.certificate)
+        if relocated or guard != self._guard:
+            server.retire_clients()
+        self.settings, self._guard, server.limits = settings, guard, limits
+        if moves:
+            server.accept_on(listener)
+        if relocated:
+            self._announce()
+
+    def _announce(self) -> None:
+        address, secure = self.settings.listen, self.settings.certificate is not None
+        self.runtime.events.info("rest", f"listening on http{'s' * secure}://{address}")
+        if not (secure or is_loopback(address.host)):
+            warning = "tokens cross the network in clear text: set [rest] certificate"
+            self.runtime.events.warn("rest", warning)
 
     def _serve(self, environ: dict[str, Any], start: Callable[..., Any]) -> Iterable[bytes]:
-        return _api(self.runtime, tuple(self.runtime.extensions.values()))(environ, start)
+        extensions = tuple(self.runtime.extensions.values())
+        return _api(self.runtime, extensions, self._guard)(environ, start)
 
 
 @lru_cache(maxsize=1)
-def _api(runtime: "Runtime", extensions: tuple[Extension[Any], ...]) -> Api:
-    """Built again when a reload has replaced an extension."""
+def _api(runtime: "Runtime", extensions: tuple[Extension[Any], ...], guard: Guard) -> Api:
+    """Built again when a reload has replaced an extension or a token."""
     added = [endpoint for extension in extensions for endpoint in extension.endpoints()]
-    return Api([*core_endpoints(RuntimeService(runtime)), *added])
+    # The dashboard's files hold no data, and a browser cannot send a token to fetch them.
+    pages = [replace(page, public=True, documented=False) for page in _dashboard()]
+    return Api([*core_endpoints(RuntimeService(runtime)), *added, *pages], guard, VERSION)
+
+
+def _dashboard() -> Iterable[Endpoint]:
+    name = "rest_api.dashboard"
+    return import_module(name).dashboard_endpoints() if find_spec(name) else ()
+
+
+def _read(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(error.strerror or "cannot be read", str(path)) from None
+
+
+def _tokens(path: Path | None) -> tuple[str, ...]:
+    """One token a line. No message may quote one."""
+    if path is None:
+        return ()
+    tokens = []
+    for number, line in enumerate(_read(path).decode("utf-8-sig", "replace").splitlines(), 1):
+        if token := line.partition("#")[0].strip():
+            if not _TOKEN.fullmatch(token):
+                cause = "a token is 16 or more letters, digits or ._~+/=-; try openssl rand -hex 32"
+                raise InputError(cause, str(path), f"line {number}")
+            tokens.append(token)
+    if not tokens:
+        raise InputError("there is no token in this file", str(path))
+    return tuple(tokens)
+
+
+def _tls(certificate: Path, key: Path | None) -> ssl.SSLContext:
+    for path in filter(None, (certificate, key)):
+        _read(path)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    try:
+        # Left to itself, OpenSSL would ask the terminal for a password.
+        context.load_cert_chain(certificate, key, password="")
+    except ssl.SSLError as error:
+        cause = "expected a PEM certificate, and its private key with no password"
+        if error.reason == "KEY_VALUES_MISMATCH":
+            cause = "the private key is not this certificate's"
+        raise InputError(cause, str(certificate)) from None
+    return context

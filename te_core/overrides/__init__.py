@@ -1,0 +1,1 @@
+"""What an operator can ask for, and how it amends the loop's intent."""

@@ -1,0 +1,90 @@
+"""The real controller over devices that live in its memory: `python -m` this, with a config file.
+
+Traffic is a fixed gravity matrix. `PUT /test/down` names the links that have failed.
+"""
+
+import signal
+import sys
+import time
+import warnings
+from pathlib import Path
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    import eventlet
+
+    eventlet.monkey_patch()
+
+import logging
+
+from rest_api.endpoints import Endpoint, Model
+from ryu_apps.config import load_config
+from ryu_apps.events import Events
+from ryu_apps.extensions.base import Extension
+from ryu_apps.runtime import Runtime
+from ryu_apps.settings import Section
+from ryu_apps.signals import Signals
+from ryu_apps.southbound import Device, Southbound
+from te_core.dataplane.tables import Table
+from te_core.evaluation import evaluate
+from te_core.gravity import gravity
+from te_core.observation import Observation
+
+
+class Memory(Device):
+    table = Table()
+
+    def read(self):
+        return self.table
+
+    def write(self, table):
+        changed, self.table = table != self.table, table
+        return int(changed)
+
+    def intact(self):
+        return True
+
+
+class Down(Model):
+    links: list[str]
+
+
+class Simulation(Southbound, Extension):
+    down = ()
+
+    def start(self):
+        self.demands = gravity(self.runtime.network, 1, 0.8)
+        for node in range(len(self.runtime.network.nodes)):
+            if self.runtime.updater.device(node) is None:
+                self.runtime.updater.attach(node, Memory())
+
+    def down_links(self):
+        return [self.runtime.network.link_index(link) for link in self.down]
+
+    def measure(self, counted_routes, pushed_loads):
+        loop = self.runtime.loop
+        if loop.network is None:
+            return None
+        loads = evaluate(loop.network, loop.layout.plan, self.demands).loads
+        return Observation(self.demands, time.monotonic(), loop.interval, link_loads=loads)
+
+    def endpoints(self):
+        def fail(call):
+            self.down = call.body.links
+            self.runtime.loop.wake()
+
+        return [Endpoint("PUT", "/test/down", "", fail, body=Down, status=204, documented=False)]
+
+
+def main(path):
+    logging.basicConfig(level=logging.INFO)
+    runtime = Runtime(load_config(Path(path), print), Events())
+    runtime.southbound = runtime.extensions["simulation"] = Simulation(runtime, Section())
+    interruptions = Signals(signal.SIGTERM)
+    runtime.start()
+    interruptions.wait()
+    runtime.stop()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
