@@ -1,6 +1,5 @@
 """Serves the REST API and the dashboard."""
 
-import re
 import ssl
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from rest_api.endpoints import Endpoint
 from rest_api.guard import Guard, is_loopback
 from rest_api.service import core_endpoints
+from rest_api.tokens import read_tokens
 from rest_api.wsgi import Api
 from ryu_apps.extensions.base import Extension
 from ryu_apps.http_server import HttpServer, Limits, listen
@@ -26,8 +26,6 @@ from te_core.network import Network
 
 if TYPE_CHECKING:
     from ryu_apps.runtime import Runtime
-
-_TOKEN = re.compile(r"[A-Za-z0-9._~+/=-]{16,}")
 
 
 def _names(text: str) -> list[str]:
@@ -57,7 +55,8 @@ class RestSettings(Section):
         return self
 
     def guard(self) -> Guard:
-        admins, readers = _tokens(self.admin_token_file), _tokens(self.read_token_file)
+        files = self.admin_token_file, self.read_token_file
+        admins, readers = (read_tokens(file) if file else () for file in files)
         if set(admins) & set(readers):
             raise InputError("a read-only token is an admin token too", str(self.read_token_file))
         return Guard(admins, readers, self.hosts, self.max_body)
@@ -149,32 +148,12 @@ def _dashboard() -> Iterable[Endpoint]:
     return import_module(name).dashboard_endpoints() if find_spec(name) else ()
 
 
-def _read(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(error.strerror or "cannot be read", str(path)) from None
-
-
-def _tokens(path: Path | None) -> tuple[str, ...]:
-    """One token a line. No message may quote one."""
-    if path is None:
-        return ()
-    tokens = []
-    for number, line in enumerate(_read(path).decode("utf-8-sig", "replace").splitlines(), 1):
-        if token := line.partition("#")[0].strip():
-            if not _TOKEN.fullmatch(token):
-                cause = "a token is 16 or more letters, digits or ._~+/=-; try openssl rand -hex 32"
-                raise InputError(cause, str(path), f"line {number}")
-            tokens.append(token)
-    if not tokens:
-        raise InputError("there is no token in this file", str(path))
-    return tuple(tokens)
-
-
 def _tls(certificate: Path, key: Path | None) -> ssl.SSLContext:
     for path in filter(None, (certificate, key)):
-        _read(path)
+        try:
+            path.open("rb").close()
+        except OSError as error:
+            raise InputError(error.strerror or "cannot be read", str(path)) from None
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     try:
         # Left to itself, OpenSSL would ask the terminal for a password.
