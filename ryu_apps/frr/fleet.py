@@ -57,6 +57,7 @@ class Fleet(Southbound):
         self._witnesses = list(self.devices.values())
         self._adopted: tuple[Rule, ...] | None = None
         self._flows: list[Flow] = []
+        self._measured_under: list[Rule] = []
 
     def start(self) -> None:
         self._attached = False
@@ -133,11 +134,16 @@ class Fleet(Southbound):
 
     def measure(self, counted_routes: Routes, pushed_loads: Floats) -> Observation | None:
         now, network = time.monotonic(), self.view.network
+        # Not the pending rules: what was counted until now went by those that were read back.
+        rules = [rule for device in self.devices.values() for rule in device.rules]
+        if rules != self._measured_under:
+            self._measured_under = rules
+            self.note_change()
         measured = self.collector.measure(now, self._runtime.loop.interval, pushed_loads)
         if measured is None:
             return None
         counted, link_loads, seconds = measured
-        rules = still_safe(network, self.in_force())
+        rules = list(still_safe(network, rules))
         flows = first_seen(network, rules, {flow.ingress for flow in counted}, counted)
         steerable = self._steerable({flow.destination for flow in flows})
         self._flows = [flow for flow in flows if flow.destination in steerable]

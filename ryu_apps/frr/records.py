@@ -114,7 +114,11 @@ def _template(version: int, number: int, layout: list[tuple[int, int]]) -> Any:
 def _values(version: int, number: int, content: bytes, template: Any) -> list[Mapping[int, Any]]:
     if version == _IPFIX:
         return [dict(row.fields) for row in ipfix.IPFIXSet(content, {number: template}).records]
-    rows = (row.data for row in v9.V9DataFlowSet(content, template).flows)
+    # softflowd pads to the end of the datagram, which the library would take for one record more.
+    size = sum(field.field_length for field in template.fields)
+    length = len(content) - (len(content) - 4) % size
+    whole = struct.pack("!HH", number, length) + content[4:length]
+    rows = (row.data for row in v9.V9DataFlowSet(whole, template).flows) if length > 4 else ()
     return [{n: row[name] for n, name in _NAMES.items() if name in row} for row in rows]
 
 

@@ -6,11 +6,12 @@ the ordering has made way for its hop.
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import cycle, islice
 
 import numpy as np
 
 from te_core.dataplane.reconciler import Reconciler
-from te_core.dataplane.tables import Hop, Key, Table
+from te_core.dataplane.tables import SLOTS, Entry, Hop, Key, Table
 from te_core.network import Network
 from te_core.realiser.rules import Rule, ordered, possible_hops, verify_rules
 from te_core.realiser.traffic import PrefixIndex
@@ -18,12 +19,17 @@ from te_core.realiser.traffic import PrefixIndex
 
 def tables_of(network: Network, rules: Iterable[Rule]) -> list[Table]:
     """Each node's table."""
-    entries: list[dict[Key, tuple[Hop, ...]]] = [{Key(n): ()} for n in range(len(network.nodes))]
+    entries: list[dict[Key, Entry]] = [{Key(n): ()} for n in range(len(network.nodes))]
     tails = network.tails.tolist()
     for destination, link in np.argwhere(possible_hops(network, rules)).tolist():
         own, key = entries[tails[link]], Key(destination)
         own[key] = (*own.get(key, ()), Hop(link))
-    return [Table(own) for own in entries]
+    return [Table({key: _as_slots(hops) for key, hops in own.items()}) for own in entries]
+
+
+def _as_slots(hops: Entry) -> Entry:
+    """Any other length would mark an entry as the remains of an update that was cut short."""
+    return hops if len(hops) <= 1 else tuple(islice(cycle(hops), max(SLOTS, len(hops))))
 
 
 def permitted(network: Network, node: int, table: Table, target: Iterable[Rule]) -> list[Rule]:

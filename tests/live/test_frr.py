@@ -23,7 +23,7 @@ def lab():
 
 @pytest.fixture(scope="module")
 def controller(lab):
-    sections = lab.frr_section(ospf_poll=0.3)
+    sections = lab.frr_section(ospf_poll=0.5)
     with Controller(lab.sandbox, NETWORK, sections, scheme="igp", interval=0.5) as controller:
         controller.wait_synced()
         controller.feed_loads(lab.counters)
@@ -47,14 +47,16 @@ def wait_for_rules(controller, expected):
     controller.wait_for(lambda status: status["synced"] and held() == expected, f"{expected}")
 
 
-def measured_mlu(lab, traffic):
-    """Per unit of traffic sent meanwhile, so that a stall of the generator does not count."""
-    traffic.lap()
-    before, sent = lab.counters(), traffic.progress()[0]
-    wait_until(lambda: traffic.progress()[0] > sent + 2000, "packets to be sent")
-    after, sent = lab.counters(), traffic.progress()[0] - sent
-    seconds = sent * 1400 * 8 / sum(DEMANDS.values())
-    return ((after.bytes - before.bytes) * 8 / seconds / NETWORK.capacities).max()
+def measured_mlu(lab):
+    """Timed by what reaches F, so that a stall of the generator does not count."""
+    before, to_f = lab.counters(), NETWORK.heads == NETWORK.node_index("F")
+
+    def enough():
+        sent = lab.counters().bytes - before.bytes
+        return [sent] if sent[to_f].sum() > 2e6 else None
+
+    (sent,) = wait_until(enough, "packets to reach F")
+    return (sent / sent[to_f].sum() * sum(DEMANDS.values()) / NETWORK.capacities).max()
 
 
 def test_flow_records_give_the_papers_matrix_counted_once(lab, controller, traffic):
@@ -62,13 +64,13 @@ def test_flow_records_give_the_papers_matrix_counted_once(lab, controller, traff
     rates = {d["source"]: d["rate_bps"] for d in controller.get("/v1/demands")["demands"]}
     half = NETWORK.capacities[0] / 2
     assert rates == pytest.approx({"A": half, "D": half}, rel=0.15)
-    assert measured_mlu(lab, traffic) == pytest.approx(1.0, abs=0.08)
+    assert measured_mlu(lab) == pytest.approx(1.0, abs=0.08)
 
 
 def test_two_rules_bring_the_busiest_link_to_40_percent(lab, controller, traffic):
     controller.reload(scheme="cte")
     wait_for_rules(controller, PAPERS_RULES)
-    assert measured_mlu(lab, traffic) <= 0.44
+    assert measured_mlu(lab) <= 0.44
     assert "via 198.19.0.2" in lab.routers["A"].namespace.run("ip", "route", "get", "10.6.2.9")
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from ryu_apps.events import Events
@@ -11,8 +12,10 @@ from ryu_apps.frr.settings import FrrSettings
 from ryu_apps.southbound import DeviceError
 from te_core import Link, Network, Plan
 from te_core.dataplane.reconciler import Reconciler
+from te_core.deciding import Decider, Intent, Policy
+from te_core.realiser.traffic import Flow
 from te_core.realiser.updates import tables_of
-from tests.routers import F2, ModelNetwork, example, paper_rules, rule
+from tests.routers import F1, F2, ModelNetwork, example, paper_rules, rule
 from tests.strategies import network_of
 
 
@@ -22,7 +25,9 @@ class Harness:
     def __init__(self, model, **settings):
         self.model, self.network, self.events = model, model.network, Events()
         self.config = SimpleNamespace(loop=SimpleNamespace(min_gain=0.03))
-        self.loop = SimpleNamespace(wake=lambda: None, replan=lambda cause, forced: None)
+        self.loop = SimpleNamespace(
+            interval=1.0, wake=lambda: None, replan=lambda cause, forced: None
+        )
         self.updater = self
         self.fleet = Fleet(self, FrrSettings(routers="unused", **settings), model.inventory)
         self.reconciler = Reconciler(self.network, unmanaged=self.fleet.unmanaged())
@@ -70,7 +75,11 @@ def test_a_restart_keeps_the_rules_that_it_finds(steering):
     for router in steering.model.routers.values():
         router.sent.clear()
     again = Harness(steering.model)
-    again.reconciler.aim(again.network, tables_of(again.network, again.held))
+    decider, held = Decider(), [again.reconciler.held(node) for node in range(6)]
+    layout = decider.adopt(again.fleet.network, held)
+    policy = Policy(realiser=again.fleet.realiser(None))
+    assert decider.decide(Intent(again.fleet.network, "cte"), None, policy).layout is None
+    again.reconciler.aim(again.network, layout.tables)
     again.settle()
     assert again.held == paper_rules(again.network)
     assert not any(router.sent for router in steering.model.routers.values())
@@ -111,6 +120,16 @@ def test_a_prefix_with_an_operators_route_is_left_alone(steering):
     steering.model.routers["D"].type("ip route 10.6.2.128/25 198.19.0.5 r4-eth2")
     assert not steering.fleet.devices[3].intact()
     assert steering.fleet.target() == list(paper_rules(steering.network)[1:])
+
+
+def test_a_write_under_way_does_not_turn_traffic_into_background(steering):
+    network, fleet = steering.network, steering.fleet
+    loads = np.zeros(len(network.links))
+    loads[[network.link_index("D-F"), network.link_index("C-F")]] = 50e6, 20e6
+    fleet.collector.measure = lambda *_: ([Flow(3, None, F1, 50e6)], loads, 1.0)
+    fleet.devices[3].pending = [rule(network, "D-E", F1)]
+    seen = fleet.measure(None, loads)
+    assert (seen.demands.sum(), seen.background.sum()) == (50e6, 20e6)
 
 
 def test_withdrawing_and_resuming(steering):

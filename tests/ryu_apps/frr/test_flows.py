@@ -44,6 +44,14 @@ def test_records_are_read_once_their_template_has_come(version):
     assert found == [Record(SOURCE, DESTINATION, 2**33, 5, 1.0, 3.0)] * 2
 
 
+@pytest.mark.parametrize("padding", [1, 3])
+def test_padding_that_does_not_align_its_set_is_no_record(padding):
+    sent = datagram(
+        9, [(100, 1, 0, 0)], more_fields=struct.pack("!HH", 7, 2), filler=bytes(2 + padding)
+    )
+    assert len(Decoder().decode(sent)) == 1
+
+
 @pytest.mark.parametrize(
     ("version", "field"),
     [
