@@ -1,13 +1,11 @@
 """Serves the REST API and the dashboard."""
 
-import ssl
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from importlib import import_module
 from importlib.util import find_spec
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -21,6 +19,7 @@ from ryu_apps.extensions.base import Extension
 from ryu_apps.http_server import HttpServer, Limits, listen
 from ryu_apps.service import VERSION, RuntimeService
 from ryu_apps.settings import Address, FilePath, HostPort, PositiveDuration, Section
+from ryu_apps.tls import server_context
 from te_core.errors import InputError
 from te_core.network import Network
 
@@ -62,7 +61,7 @@ class RestSettings(Section):
         return Guard(admins, readers, self.hosts, self.max_body)
 
     def limits(self) -> Limits:
-        tls = _tls(self.certificate, self.private_key) if self.certificate else None
+        tls = server_context(self.certificate, self.private_key) if self.certificate else None
         return Limits(self.max_connections, self.timeout, tls)
 
 
@@ -146,21 +145,3 @@ def _api(runtime: "Runtime", extensions: tuple[Extension[Any], ...], guard: Guar
 def _dashboard() -> Iterable[Endpoint]:
     name = "rest_api.dashboard"
     return import_module(name).dashboard_endpoints() if find_spec(name) else ()
-
-
-def _tls(certificate: Path, key: Path | None) -> ssl.SSLContext:
-    for path in filter(None, (certificate, key)):
-        try:
-            path.open("rb").close()
-        except OSError as error:
-            raise InputError(error.strerror or "cannot be read", str(path)) from None
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    try:
-        # Left to itself, OpenSSL would ask the terminal for a password.
-        context.load_cert_chain(certificate, key, password="")
-    except ssl.SSLError as error:
-        cause = "expected a PEM certificate, and its private key with no password"
-        if error.reason == "KEY_VALUES_MISMATCH":
-            cause = "the private key is not this certificate's"
-        raise InputError(cause, str(certificate)) from None
-    return context
