@@ -126,7 +126,7 @@ class ModelSwitch:
                 packet = packet._replace(tag=value & ~VLAN_PRESENT)
             elif kind == "pop_vlan":
                 packet = packet._replace(tag=0)
-            elif kind == "output" and value != packet.port and value not in self.dead_ports:
+            elif kind == "output" and value != packet.port:
                 exits[value, packet.tag] += share
             elif kind == "group" and value in self.groups:
                 for bucket, weight in self._chosen(self.groups[value]):

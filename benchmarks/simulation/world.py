@@ -131,8 +131,8 @@ class World:
                     if node != destination or tag:
                         raise Violation(f"packets to {address} leave at {nodes[node].name}")
                 else:
-                    _, head, arrival = self._links[node, port]
-                    whole &= follow(head, Packet(arrival, tag, address))
+                    link, head, arrival = self._links[node, port]
+                    whole &= link not in self.down and follow(head, Packet(arrival, tag, address))
             arrives[node, packet] = whole
             return whole
 
