@@ -104,7 +104,9 @@ class TunnelViews(Extension[HistorySettings]):
         return network_to_yaml(virtual_network(self.runtime.network, self._description()))
 
     def _description(self) -> dict[str, Any]:
-        scheme = self.runtime.config.loop.scheme
+        # An override may have replaced the configured scheme.
+        turn = self.runtime.loop.turn
+        scheme = turn.intent.scheme if turn else self.runtime.config.loop.scheme
         if scheme != _SCHEME:
             raise ApiError(409, f"the scheme is {scheme}, not {_SCHEME}")
         description = self.runtime.loop.describe()

@@ -30,9 +30,10 @@ _COUNTER_STEPS = 4
 # Searches for a wider path in one interval.
 _SEARCHES = 256
 # A large network always has some tunnel with a little to gain. `settle` stops looking when this
-# many searches have not lowered the MLU by this much.
+# many searches have not lowered the MLU by this much, and at the limit in any case.
 _SETTLING_PATIENCE = 3000
 _PROGRESS = 0.002
+_SETTLING_LIMIT = 30_000
 _SETTLING_MOVES_EACH = 8
 _SETTLING_ROUNDS = 200
 
@@ -103,19 +104,21 @@ class Tunnels(Scheme[TunnelSettings]):
         moves = np.zeros(len(routes), dtype=np.int64)
         # A search that found nothing stands until something else moves.
         searched_after = np.full(len(routes), -1)
-        total, fruitless, lowest = 0, 0, np.inf
-        while fruitless < _SETTLING_PATIENCE:
+        total, searches, progress_at, lowest = 0, 0, 0, np.inf
+        while True:
             rates = self._steady(traffic, routes)[0] if self.settings.enforce else traffic.offered
             mover = self._mover(traffic, routes, rates)
             if mover.mlu < lowest * (1 - _PROGRESS):
-                fruitless, lowest = 0, mover.mlu
+                progress_at, lowest = searches, mover.mlu
+            if searches >= min(progress_at + _SETTLING_PATIENCE, _SETTLING_LIMIT):
+                break
             queue = mover.candidates((searched_after < total) & (moves < _SETTLING_MOVES_EACH))
             if not len(queue):
                 break
             for tunnel in _batch(queue, searched_after, max(_SEARCHES, len(routes) // 100)):
                 improved = mover.improve(tunnel)
                 moves[tunnel] += improved
-                total, fruitless = total + improved, fruitless + 1
+                total, searches = total + improved, searches + 1
                 searched_after[tunnel] = total
             routes = mover.routes
         return self._finish(traffic, observation, routes, *self._steady(traffic, routes), [])

@@ -67,7 +67,7 @@ class Mover:
         power = 2 if self._settings.metric == "rate_per_price" else 1
         bound = widest[routes.sources, routes.destinations] * book.weights**power + rates * power
         # A speck on every link of its path changes nothing by moving.
-        specks = np.minimum(_SPECK * book.loads, book.loads / np.maximum(book.counts(), 1) / 2)
+        specks = np.minimum(_SPECK * book.loads, book.loads / np.maximum(book.counts, 1) / 2)
         widening = (rates > along(np.minimum, routes, specks)) & (bound >= goal)
 
         shortest = igp_distances(network)[routes.destinations, routes.sources]

@@ -1,6 +1,9 @@
 """The fair rate that a tunnel would get on each link, kept current while tunnels move."""
 
+from collections import defaultdict
+
 import numpy as np
+from scipy.sparse import csc_array, csr_array
 
 from te_core.arrays import Floats, Ints, Mask
 from te_core.plan import Routes
@@ -22,18 +25,20 @@ class LinkBook:
         self.loads = link_totals(routes, rates, len(capacities))
         self._capacities = capacities
         self._background = background
-        sending = np.flatnonzero(rates[routes.owners] > 0)
-        by_link = sending[np.argsort(routes.links[sending].astype(np.int32), kind="stable")]
-        ends = np.cumsum(np.bincount(routes.links[sending], minlength=len(capacities)))
-        self._members: list[Ints] = np.split(routes.owners[by_link], ends[:-1])
+        # A link of a large network has 100,000 tunnels. Most questions need only these totals, so
+        # the lists are made, and brought up to date, only for the links where they matter.
+        hop_rates = rates[routes.owners]
+        self.counts = np.bincount(routes.links[hop_rates > 0], minlength=len(capacities))
+        self._largest = np.zeros(len(capacities))
+        np.maximum.at(self._largest, routes.links, hop_rates / weights[routes.owners])
+        self._routes = routes
+        self._by_link: csc_array | None = None
+        self._members: dict[int, Ints] = {}
+        self._changes: dict[int, dict[int, bool]] = defaultdict(dict)
         self._offers: dict[float, tuple[Floats, Mask]] = {}
 
     def utilisation(self, extra: float = 0.0) -> Floats:
         return (self.loads + self._background + extra) / self._capacities
-
-    def counts(self) -> Ints:
-        """The tunnels that send over each link."""
-        return np.array([len(members) for members in self._members], dtype=np.int64)
 
     def offers(self, weight: float) -> Floats:
         """The rate that each link would give a further tunnel that takes all it may."""
@@ -43,7 +48,7 @@ class LinkBook:
             self._offers[weight] = np.empty_like(self.room), np.ones(len(self.room), np.bool_)
         offers, stale = self._offers[weight]
         for link in np.flatnonzero(stale).tolist():
-            offers[link] = self._offer(link, weight, self._members[link])
+            offers[link] = self._offer(link, weight)
         stale[:] = False
         return offers
 
@@ -52,30 +57,45 @@ class LinkBook:
         weight = float(self.weights[tunnel])
         widths = self.offers(weight).copy()
         for link in path:
-            members = self._members[link]
-            widths[link] = self._offer(link, weight, members[members != tunnel])
+            widths[link] = self._offer(link, weight, without=tunnel)
         return widths
 
     def move(self, tunnel: int, old: Path, new: Path, rate: float) -> None:
         """Take a tunnel off one path and put it on another, where it sends at `rate`."""
-        for link in old:
-            self._members[link] = self._members[link][self._members[link] != tunnel]
-        for link in new:
-            self._members[link] = np.append(self._members[link], tunnel)
+        for path, present in ((old, False), (new, True)):
+            for link in path:
+                self._changes[link][tunnel] = present
+            self.counts[list(path)] += (1 if present else -1) * (rate > 0)
+        self._largest[list(new)] = np.maximum(self._largest[list(new)], rate / self.weights[tunnel])
         self.loads[list(old)] -= self.rates[tunnel]
         self.loads[list(new)] += rate
         self.rates[tunnel] = rate
         for _, stale in self._offers.values():
             stale[[*old, *new]] = True
 
-    def _offer(self, link: int, weight: float, others: Ints) -> float:
-        rates, weights = self.rates[others], self.weights[others]
-        per_weight = rates / weights
-        spare = float(self.room[link] - rates.sum())
+    def _offer(self, link: int, weight: float, without: int = -1) -> float:
+        spare = float(self.room[link] - self.loads[link])
+        if without >= 0:
+            spare += float(self.rates[without])
         # Only flows above the level that the spare alone gives can be made to yield.
-        above = np.flatnonzero(per_weight * weight > spare)
-        if not len(above):
+        if self._largest[link] * weight <= spare:
             return spare
-        above = above[np.argsort(-per_weight[above])]
-        levels = (spare + np.cumsum(rates[above])) / (weight + np.cumsum(weights[above]))
-        return weight * float(levels.max())
+        others = self._tunnels_on(link)
+        others = others[self.rates[others] * weight > spare * self.weights[others]]
+        others = others[others != without]
+        others = others[np.argsort(-self.rates[others] / self.weights[others])]
+        yielded, sharing = np.cumsum(self.rates[others]), np.cumsum(self.weights[others])
+        return float(np.max(weight * (spare + yielded) / (weight + sharing), initial=spare))
+
+    def _tunnels_on(self, link: int) -> Ints:
+        if link not in self._members:
+            if self._by_link is None:
+                routes = self._routes
+                crossings = np.ones(len(routes.links), np.bool_), routes.links, routes.offsets
+                self._by_link = csr_array(crossings, shape=(len(routes), len(self.room))).tocsc()
+            start, end = self._by_link.indptr[link : link + 2]
+            self._members[link] = self._by_link.indices[start:end].astype(np.int64)
+        for tunnel, present in self._changes.pop(link, {}).items():
+            rest = self._members[link][self._members[link] != tunnel]
+            self._members[link] = np.append(rest, tunnel) if present else rest
+        return self._members[link]

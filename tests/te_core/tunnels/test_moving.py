@@ -26,6 +26,7 @@ from te_core.tunnels.mover import Damper
 from te_core.tunnels.paths import PathFinder
 from te_core.tunnels.tags import TagPool
 from te_core.tunnels.trials import water_fill
+from te_core.tunnels.widths import LinkBook
 from tests.strategies import demands_of, network_of, networks, scenarios, seeds
 
 # A to D are sources, and X reaches Z directly or by way of Y.
@@ -245,3 +246,19 @@ def test_the_interval_follows_the_longest_path_above_what_counters_resolve(delay
 def test_bad_settings_are_explained(settings, message):
     with pytest.raises(InputError, match=message):
         settled(FORK, demands_of(FORK), **settings)
+
+
+@given(seeds)
+def test_a_width_is_what_water_filling_gives_the_tunnel_after_any_moves(seed):
+    random, capacities = np.random.default_rng(seed), np.full(3, 100.0)
+    rates, weights = random.exponential(40, 7), random.choice([1.0, 3.0], 7)
+    links = random.integers(3, size=7)
+    routes = Routes.of(Route(0, 1, (link,)) for link in links)
+    book = LinkBook(capacities, np.zeros(3), routes, rates, weights)
+    for tunnel, link in zip(random.integers(7, size=6), random.integers(3, size=6), strict=True):
+        width = book.widths(tunnel, (links[tunnel],))[link]
+        book.move(tunnel, (links[tunnel],), (link,), rates[tunnel])
+        links[tunnel] = link
+        routes = Routes.of(Route(0, 1, (link,)) for link in links)
+        greedy = np.where(np.arange(7) == tunnel, 1e9, rates)
+        assert width == pytest.approx(water_fill(capacities, routes, greedy, weights)[tunnel])
