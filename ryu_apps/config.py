@@ -31,6 +31,8 @@ class Config:
     schemes: Mapping[str, Mapping[str, Any]]
     #: The settings of each extension that is to run, by section.
     sections: Mapping[str, Section]
+    #: `[DEFAULT]`, which Ryu reads once.
+    ryu_options: Mapping[str, str]
 
 
 def load_config(path: Path, warn: Callable[[str], None]) -> Config:
@@ -61,7 +63,8 @@ def load_config(path: Path, warn: Callable[[str], None]) -> Config:
             kinds[name].check(settings, network)
         except InputError as error:
             raise (error if error.file else file.error(str(error), name)) from None
-    return Config(path, loop, network, _scheme_settings(file), sections)
+    ryu_options = file.sections.get("DEFAULT", {})
+    return Config(path, loop, network, _scheme_settings(file), sections, ryu_options)
 
 
 def _scheme_settings(file: "_File") -> dict[str, Mapping[str, Any]]:

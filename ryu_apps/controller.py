@@ -11,6 +11,7 @@ from ryu_apps.config import load_config
 from ryu_apps.events import Events
 from ryu_apps.framework import App, handler, ofp_event, ofproto13, ofproto15
 from ryu_apps.runtime import Runtime
+from ryu_apps.tls import check_openflow_tls
 from ryu_apps.worker import relax_collector
 from te_core.errors import EdgesteerError, InputError
 
@@ -44,6 +45,7 @@ class Edgesteer(App):  # type: ignore[misc]
         events = Events()
         try:
             config = load_config(self._config_file(), lambda text: events.warn("network", text))
+            check_openflow_tls(self.CONF, config.path)
             self._check_port()
             relax_collector()
             self.runtime = Runtime(config, events)

@@ -39,6 +39,8 @@ class Intent:
     pins: Pins = field(default_factory=Pins)
     #: Keep the installed plan for as long as it is safe.
     frozen: bool = False
+    #: The layout from before an override that was just taken back. The scheme starts over from it.
+    undo: "Layout | None" = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +102,7 @@ class Decider:
 
     def resume(self, current: Layout | None) -> None:
         """Carry on from a layout that another `Decider` chose."""
-        self._current = current
+        self._current, self._scheme = current, None
 
     def adopt(self, network: Network, held: Sequence[Table | None]) -> Layout:
         """Carry on from what the devices hold. One that was never read counts as on the IGP."""
@@ -132,6 +134,9 @@ class Decider:
         With no observation yet, a safe layout that is in force stays, so a restart changes nothing.
         """
         network, current = intent.network, self._current
+        undo = intent.undo if intent.undo and _can_stay(intent, intent.undo) else None
+        if undo:
+            self._scheme = None
         scheme = self._scheme_for(intent)
         seen = self._completed(intent, observation)
 
@@ -155,18 +160,21 @@ class Decider:
         if former and not forced and (intent.frozen or observation is None):
             return keep
 
-        proposal = propose(scheme, network, seen)
+        proposal = propose(scheme, network, replace(seen, installed=undo.plan) if undo else seen)
         keep = replace(keep, lower_bound=proposal.lower_bound, notices=proposal.notices)
         layout = self._lay_out(network, proposal, seen, policy, scheme.damped)
         expected = loads(layout.plan)
+        if undo and (scheme.damped or intent.frozen) and policy.realiser is None:
+            earlier = loads(undo.plan)
+            if intent.frozen or earlier.mlu - expected.mlu < _noise(policy, earlier):
+                layout, expected = undo, earlier
         if current and former and layout.same_rules(current):
             # The same routes and ACLs split other traffic differently.
             self._current = layout
             return replace(keep, reason="no change", expected=expected)
         if current and former and policy.realiser is None:
-            noise = max(policy.min_gain * former.mlu, _NEGLIGIBLE_UTILISATION)
             optional = scheme.damped and not forced and _only_reweights(network, current, layout)
-            if optional and former.mlu - expected.mlu < noise:
+            if optional and former.mlu - expected.mlu < _noise(policy, former):
                 return replace(keep, reason="gain within noise")
         self._current = layout
         decision = replace(keep, layout=layout, reason="new plan", expected=expected)
@@ -211,6 +219,11 @@ class Decider:
             demands=demands,
         )
         return Layout(_as_rounded(network, plan, tables), tables)
+
+
+def _noise(policy: Policy, loads: Evaluation) -> float:
+    """The least gain in MLU that is worth a change."""
+    return max(policy.min_gain * loads.mlu, _NEGLIGIBLE_UTILISATION)
 
 
 def _staged(
