@@ -1,13 +1,16 @@
 """The trials behind the closed loop's figures. The live tests run them too."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from random import Random
+from typing import Any
 
 import numpy as np
 
 from mininet_topos.controller import Controller
 from mininet_topos.lab import Lab
-from mininet_topos.traffic import Traffic
+from mininet_topos.traffic import Report, Traffic
 from te_core.arrays import Floats
+from te_core.network import Network
 from te_core.solver import optimum
 
 CONVERGENCE_TURNS = 3
@@ -44,6 +47,34 @@ def converge(
         optimal_mlu=optimum(lab.network, demands, 1e-4),
         measured_mlu=float((loads / lab.network.capacities).max()),
         steady_modifications=steady["modifications"] - settled["modifications"],
+    )
+
+
+def force_changes(lab: Lab, controller: Controller, count: int) -> Report:
+    """Change the plan under light traffic between all pairs, `count` times in a row."""
+    network, random = lab.network, Random(1)
+    demands = np.full((len(network.nodes),) * 2, 30e3)
+    with lab.play(demands, 5 * count, frame_bytes=128) as traffic:
+        for _ in range(count):
+            # Other weights turn many next hops round, which is where a wrong order loops.
+            links = [replace(link, weight=random.randint(1, 20)) for link in network.links]
+            before = controller.status()
+            controller.network = Network(network.nodes, links, network.name)
+            controller.reload()
+            await_change(controller, before)
+        return traffic.stop()
+
+
+def await_change(controller: Controller, before: dict[str, Any]) -> dict[str, Any]:
+    """The status once a later plan than that of `before` is on every switch."""
+    return controller.wait_for(
+        lambda now: (
+            now["plans"] > before["plans"]
+            and now["modifications"] > before["modifications"]
+            and now["stages"]["update"] is not None
+        ),
+        "a new plan",
+        timeout=30 + 10 * before["interval"],
     )
 
 

@@ -90,7 +90,7 @@ def crashes(lab: Lab, controller: Controller, demands: Floats, count: int) -> di
         wait_until(lambda: _at_rest(controller), "the rules to come to rest", timeout=60)
         unchanged = restart(lab, controller)
         for _ in range(count - 1):
-            drain = {"kind": "drain", "link": random.choice(links).id, "reason": "benchmark"}
+            drain = {"kind": "drain_link", "link": random.choice(links).id, "reason": "benchmark"}
             acknowledged = controller.request("POST", "/v1/overrides", drain)["id"]
             time.sleep(random.uniform(0, 0.25))
             restart(lab, controller)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ryu_apps.framework import hub
 from ryu_apps.pushed_loads import PushedLoads
 from ryu_apps.turns import Turn
-from ryu_apps.worker import Worker, WorkerError
+from ryu_apps.worker import Worker
 from te_core.deciding import Decision, Intent, Layout, Policy
 from te_core.errors import EdgesteerError
 from te_core.network import Network
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 DEFAULT_INTERVAL = 5.0
 INTERVAL = "interval"
+# A measurement older than both is not planned on, even when a failure forces a new plan.
+_STALE_INTERVALS, _STALE_SECONDS = 5, 15.0
 
 
 class Loop:
@@ -175,15 +177,11 @@ class Loop:
 
     def _observed(self, fresh: bool) -> Observation | None:
         observation = self.observation
-        if observation is None:
+        if observation is None or not (fresh or self._is_recent(observation)):
             return None
         if not fresh:
             observation = replace(observation, time=time.monotonic(), interval=0.0, deliveries={})
-            if (
-                self.change is not None
-                and self.turn is not None
-                and self._aimed_at > self._measured_at
-            ):
+            if self.turn is not None and self._aimed_at > self._measured_at:
                 # The counters are of the former plan, so keep what was worked out from them then.
                 seen = self.turn.decision
                 observation = replace(
@@ -192,6 +190,11 @@ class Loop:
         for extension in self._runtime.extensions.values():
             observation = extension.observe(observation)
         return observation
+
+    def _is_recent(self, observation: Observation) -> bool:
+        return time.monotonic() - observation.time < max(
+            _STALE_INTERVALS * self.interval, _STALE_SECONDS
+        )
 
     def _decide(self, intent: Intent, observation: Observation | None, forced: bool) -> Decision:
         if self.layout is None:
@@ -211,7 +214,7 @@ class Loop:
             try:
                 timeout = self._runtime.config.loop.solve_timeout
                 return self._worker.call(method, *arguments, timeout=timeout)
-            except WorkerError:
+            except EdgesteerError:
                 self._worker_knows_layout = False
                 raise
 

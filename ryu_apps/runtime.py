@@ -56,14 +56,19 @@ class Runtime:
         self.loop.stop()
         self.updater.stop()
 
+    def overdue_nodes(self) -> list[int]:
+        """The nodes that have had no device for the grace time. The loop does without them."""
+        overdue = time.monotonic() - self.config.loop.switch_grace
+        return sorted(
+            node for node, since in self.updater.missing_since.items() if since <= overdue
+        )
+
     def intent(self) -> Intent:
         """What the loop should aim for now."""
         settings, links = self.config.loop, self.network.links
         network = self.network.with_links_down(links[i].id for i in self.southbound.down_links())
-        overdue = time.monotonic() - settings.switch_grace
-        silent = [node for node, since in self.updater.missing_since.items() if since <= overdue]
         intent = Intent(
-            without_transit(network, silent),
+            without_transit(network, self.overdue_nodes()),
             settings.scheme,
             self.config.schemes.get(settings.scheme, {}),
         )

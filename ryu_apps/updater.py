@@ -1,5 +1,6 @@
 """Runs the reconciler against real devices, with a green thread for each."""
 
+import logging
 import math
 import time
 from collections import Counter
@@ -118,7 +119,10 @@ class Updater:
                 self._write_until_drift(node, attachment)
                 self._events.warn("drift", f"{self._names[node]}'s rules were changed: repairing")
                 self.reconciler.lost(node)
-            except DeviceError as error:
+            except Exception as error:
+                # Even a bug must leave the device marked as unknown, and be tried again.
+                if not isinstance(error, DeviceError):
+                    logging.getLogger("edgesteer").exception("an update hit an error")
                 self.reconciler.lost(node)
                 self._work.set()
                 if node not in self.problems:

@@ -21,8 +21,12 @@ def setting() -> tuple[Network, list[Floats]]:
     """The network at the lab's scale, and the matrices before and after the shift."""
     network = load_network(resolve("abilene"))
     network = scale(network, lab_factor(network))
-    floor = _FLOOR_BPS * (1 - np.eye(len(network.nodes)))
-    return network, [gravity(network, seed, mlu=1.0) + floor for seed in _SEEDS]
+    return network, [matrix(network, seed) for seed in _SEEDS]
+
+
+def matrix(network: Network, seed: int) -> Floats:
+    """Traffic between all pairs that just overloads the shortest paths."""
+    return gravity(network, seed, mlu=1.0) + _FLOOR_BPS * (1 - np.eye(len(network.nodes)))
 
 
 def run(options: Options, screen: Screen) -> Outcome:

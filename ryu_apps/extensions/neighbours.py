@@ -1,6 +1,5 @@
 """Answers ARP and neighbour discovery for each node's gateway addresses."""
 
-import struct
 from ipaddress import IPv6Address, ip_address
 
 from ryu_apps.extensions.base import Extension
@@ -32,7 +31,8 @@ def answer(node: Node, frame: bytes) -> bytes | None:
         return None
     try:
         layers = packet.Packet(frame).protocols
-    except (struct.error, AssertionError, ValueError, IndexError):
+    except Exception:
+        # Ryu's parsers raise all manner of errors on a malformed frame.
         return None
     gateways = {LINK_LOCAL_GATEWAY, *map(gateway_address, node.prefixes)}
     mac = gateway_mac(node)

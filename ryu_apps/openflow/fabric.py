@@ -68,7 +68,9 @@ class Fabric(Southbound):
         edge = [node for node in self.switches if network.controlled[node]]
         polls = [hub.spawn(poll, self.switches[node]) for node in edge]
         rates = {node: each for node, p in zip(edge, polls, strict=True) if (each := p.wait())}
-        if not rates or len(rates) < len(edge):
+        # A switch that has just lost its session probably still sends traffic, now uncounted.
+        awaited = self._runtime.updater.missing_since.keys() - self._runtime.overdue_nodes()
+        if not rates or len(rates) < len(edge) or network.controlled[list(awaited)].any():
             return None
         observation = observation_from(network, rates, counted_routes, time.monotonic())
         counted = observation.link_loads

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from benchmarks.resilience import carry
+from benchmarks.soak import children
 from mininet_topos.controller import Controller
 from mininet_topos.reachability import failed_pings
 from mininet_topos.waiting import wait_until
@@ -159,9 +160,8 @@ def test_a_switch_that_stops_answering_is_dropped_and_taken_back(loop):
 def test_a_solver_that_dies_or_hangs_is_replaced_and_the_plan_stays(loop, how, cause):
     lab, controller = loop
     plans, seen = controller.wait_turns(2)["plans"], len(controller.events("solver"))
-    pid = controller.process.pid
-    (worker,) = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()[:1]
-    os.kill(int(worker), how)
+    (worker,) = children(controller.process.pid)
+    os.kill(worker, how)
     assert cause in event(controller, "solver", seen)
     assert lost_of_next(lab) == 0
     status = controller.wait_turns(1)

@@ -2,10 +2,11 @@
 
 import socket
 from dataclasses import replace
-from random import Random
+from ipaddress import ip_network
 
-import numpy as np
+import pytest
 
+from benchmarks.closed_loop import force_changes, measured_matrix
 from mininet_topos.scenarios.abilene import setting
 from te_core import Network
 from tests.live.running import running
@@ -14,22 +15,8 @@ from tests.strategies import network_of
 
 def test_fifty_forced_plan_changes_lose_no_packet(open_lab):
     network, _ = setting()
-    random = Random(1)
-    with running(open_lab, network, scheme="igp", switch_grace="1 min") as (lab, controller):
-        traffic = lab.play(np.full((12, 12), 30e3), 120, frame_bytes=128)
-        for _ in range(50):
-            # Other weights turn many next hops round, which is where a wrong order loops.
-            links = [replace(link, weight=random.randint(1, 20)) for link in network.links]
-            before = controller.status()
-            controller.network = Network(network.nodes, links, network.name)
-            controller.reload()
-            controller.wait_for(
-                lambda now, before=before: (
-                    now["synced"] and now["modifications"] > before["modifications"]
-                ),
-                "the new plan",
-            )
-        report = traffic.stop()
+    with running(open_lab, network, scheme="igp") as (lab, controller):
+        report = force_changes(lab, controller, 50)
     assert report.sent > 5000
     assert (report.lost, report.strays) == (0, 0)
 
@@ -47,3 +34,16 @@ def test_each_switch_on_the_way_takes_one_off_the_ttl(open_lab):
                 sender.setsockopt(socket.IPPROTO_IP, socket.IP_TTL, ttl)
                 sender.sendto(bytes([ttl]), receiver.getsockname())
             assert receiver.recv(1) == bytes([4])
+
+
+def test_tables_too_large_for_one_reply_are_read_whole(open_lab):
+    plain = network_of("AB", capacity=10e6)
+    many = tuple(ip_network(f"10.{9 + i // 256}.{i % 256}.0/24") for i in range(700))
+    network = Network([plain.nodes[0], replace(plain.nodes[1], prefixes=many)], plain.links)
+    with running(open_lab, network, audit=0.3) as (lab, controller):
+        assert "flags=[more]" in lab.ofctl("dump-flows", "A", "table=3")
+        lab.play({("A", "B"): 2e6}, 30, frame_bytes=500)
+        status = controller.wait_turns(3)
+        assert measured_matrix(controller)[0, 1] == pytest.approx(2e6, rel=0.1)
+        assert controller.events("drift") == []
+        assert controller.wait_turns(1)["modifications"] == status["modifications"]

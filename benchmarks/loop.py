@@ -1,0 +1,121 @@
+"""The closed loop on real switches: how close it gets, how soon, and what each stage takes."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from statistics import median
+from typing import Annotated, Any
+
+import networkx as nx
+import typer
+
+from benchmarks.closed_loop import await_change, converge, force_changes
+from benchmarks.common import QuickFlag, closed_loop, report, run
+from edgesteer.output import JsonFlag
+from mininet_topos.scenarios import abilene, cte_example
+from te_core import Link, Network, Node
+from te_core.arrays import Floats
+from te_core.errors import InputError, unknown
+from te_core.gravity import gravity
+
+_FRAME_BYTES = 500
+# A matrix on which loop-free alternates cannot reach the optimum.
+_HARD_SEED = 1
+
+
+def on_abilene(openflow: str) -> list[dict[str, Any]]:
+    network, matrices = abilene.setting()
+    hard = abilene.matrix(network, _HARD_SEED)
+    rows = []
+    with (
+        closed_loop(network, openflow=openflow, interval=2) as (lab, controller),
+        lab.play(matrices[1], 600, frame_bytes=_FRAME_BYTES) as traffic,
+    ):
+        for scheme, name, demands in (
+            ("cte", "demo 1", matrices[0]),
+            ("cte", "hard", hard),
+            ("optimal", "demo 1", matrices[0]),
+            ("optimal", "hard", hard),
+        ):
+            controller.reload(scheme=scheme)
+            result = converge(lab, controller, traffic, demands, steady_turns=4)
+            rows.append({"openflow": openflow, "scheme": scheme, "matrix": name, **asdict(result)})
+    return rows
+
+
+def on_the_cte_example(openflow: str) -> dict[str, Any]:
+    network, demands = cte_example.setting()
+    with closed_loop(network, openflow=openflow, scheme="igp", interval=1) as (lab, controller):
+        controller.feed_loads(lab.counters)
+        lab.play(demands, 60)
+        controller.wait_turns(2)
+        baseline = lab.measure_mlu(2)
+        controller.reload(scheme="cte")
+        planned = controller.wait_turns(4)["planned_mlu"]
+        measured = lab.measure_mlu(3)
+    return {"openflow": openflow, "igp": baseline, "planned": planned, "measured": measured}
+
+
+def forced_changes(openflow: str) -> dict[str, Any]:
+    network, _ = abilene.setting()
+    with closed_loop(network, openflow=openflow, scheme="igp") as (lab, controller):
+        counted = force_changes(lab, controller, 50)
+    return {"openflow": openflow, "sent": counted.sent, "lost": counted.lost}
+
+
+def stages(network: Network, matrices: list[Floats], interval: float) -> dict[str, Any]:
+    """Shift the traffic once for each matrix, and time the change of plan that follows."""
+    taken = []
+    with (
+        closed_loop(network, interval=interval, switch_timeout=30) as (lab, controller),
+        lab.play(matrices[-1], 900) as traffic,
+    ):
+        first = controller.wait_turns(2)
+        for demands in matrices:
+            before = controller.wait_turns(1)
+            traffic.change(demands)
+            after = await_change(controller, before)
+            modifications = after["modifications"] - before["modifications"]
+            times = after["stages"]
+            taken.append({**times, "total": sum(times.values()), "modifications": modifications})
+    return {
+        "network": network.name,
+        "switches": len(first["switches"]),
+        **{f"median_{name}": median(each[name] for each in taken) for name in taken[0]},
+        "least_total": min(each["total"] for each in taken),
+        "worst_total": max(each["total"] for each in taken),
+    }
+
+
+def ring_with_chords(size: int) -> Network:
+    graph = nx.connected_watts_strogatz_graph(size, 4, 0.2, seed=0).to_directed()
+    links = [Link(f"n{a}", f"n{b}", 2e6, weight=1 + (a * b) % 5) for a, b in graph.edges]
+    return Network([Node(f"n{node}") for node in range(size)], links, f"small world of {size}")
+
+
+def main(
+    only: Annotated[
+        list[str] | None, typer.Option(help="abilene, cte_example, forced_changes or stages.")
+    ] = None,
+    quick: QuickFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    versions = ["1.5"] if quick else ["1.5", "1.3"]
+    small, large = abilene.setting()[0], ring_with_chords(100)
+    shifts = [abilene.matrix(small, seed) for seed in range(3 if quick else 12)]
+    parts: dict[str, Callable[[], list[dict[str, Any]]]] = {
+        "abilene": lambda: [row for version in versions for row in on_abilene(version)],
+        "cte_example": lambda: list(map(on_the_cte_example, versions)),
+        "forced_changes": lambda: list(map(forced_changes, versions)),
+        "stages": lambda: [
+            stages(small, shifts, interval=1),
+            *([] if quick else [stages(large, [gravity(large, s, 0.8) for s in range(3)], 8)]),
+        ],
+    }
+    chosen = only or (["cte_example", "stages"] if quick else list(parts))
+    for name in set(chosen) - parts.keys():
+        raise InputError(unknown("part", name, parts), place="--only")
+    report({name: parts[name]() for name in chosen}, as_json)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+from te_core import Observation
+from te_core.deciding import Decider, Intent, Policy
+from te_core.pins import Pins
+from tests.strategies import demands_of, network_of
+
+NETWORK = network_of("AB BC AC")
+BUSY = Observation(demands_of(NETWORK, AC=90))
+CTE = Intent(NETWORK, "cte")
+
+
+@pytest.fixture
+def balanced():
+    decider = Decider()
+    decider.decide(CTE, None, Policy())
+    decision = decider.decide(CTE, BUSY, Policy())
+    assert (decision.former_mlu, decision.expected.mlu) == (0.9, 0.45)
+    return decider, decision.layout
+
+
+def test_noise_changes_nothing_but_a_real_gain_does(balanced):
+    decider, _ = balanced
+    for extra, changes in ((2, False), (30, True)):
+        seen = Observation(demands_of(NETWORK, AC=90, BC=extra))
+        assert (decider.decide(CTE, seen, Policy()).layout is not None) == changes
+
+
+def test_stray_packets_on_an_idle_network_change_nothing():
+    decider = Decider()
+    decider.decide(CTE, None, Policy())
+    assert decider.decide(CTE, Observation(BUSY.demands / 1000), Policy()).layout is None
+
+
+def test_a_frozen_plan_stays_until_it_is_unsafe(balanced):
+    decider, _ = balanced
+    other = Observation(demands_of(NETWORK, CA=90))
+    assert decider.decide(Intent(NETWORK, "cte", frozen=True), other, Policy()).layout is None
+    damaged = NETWORK.with_links_down(["A-B", "B-A"])
+    decision = decider.decide(Intent(damaged, "cte", frozen=True), other, Policy())
+    assert not decision.layout.plan.splits[:, ~damaged.up].any()
+
+
+def test_a_new_process_keeps_what_it_finds_unless_a_pin_is_missing_from_it(balanced):
+    _, layout = balanced
+    decider = Decider()
+    assert np.array_equal(decider.adopt(NETWORK, layout.tables).plan.splits, layout.plan.splits)
+    assert decider.decide(CTE, None, Policy()).layout is None
+    assert decider.decide(CTE, BUSY, Policy()).layout is None
+    link = NETWORK.link_index("A-B")
+    pinned = Intent(NETWORK, "cte", pins=Pins({(0, 2): {link: 1.0}}))
+    assert decider.decide(pinned, None, Policy()).layout.plan.splits[2, link] == 1
