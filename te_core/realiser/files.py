@@ -11,10 +11,8 @@ from pydantic import BeforeValidator
 from te_core.elements import Prefix
 from te_core.errors import InputError, unknown
 from te_core.formats.document import read_json
-from te_core.formats.network_file import _validated as validated
 from te_core.formats.options import Options, Settings, Warn
-from te_core.formats.schema import Section
-from te_core.formats.schema import _prefix as parse_prefix
+from te_core.formats.schema import Section, parse_prefix, validated
 from te_core.formats.source import Source
 from te_core.network import Network
 from te_core.realiser.inventory import check_version

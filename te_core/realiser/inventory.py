@@ -10,9 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from te_core.errors import InputError, unknown
 from te_core.formats.document import Document, read_yaml
-from te_core.formats.network_file import _validated as validated
 from te_core.formats.options import Settings
-from te_core.formats.schema import Section
+from te_core.formats.schema import Section, validated
 from te_core.formats.source import Source
 from te_core.network import Network
 

@@ -18,7 +18,7 @@ from te_core.realiser.forwarding import Inbound, as_plan, by_destination, carrie
 from te_core.realiser.rules import Rule, ordered, safe_hops, still_safe, verify_rules
 from te_core.realiser.search import Problem, Search
 from te_core.realiser.traffic import Flow, PrefixIndex, enclosing, node_demands
-from te_core.routing import igp_splits
+from te_core.routing import igp_splits, loop_free_hops
 
 # FRR numbers the entries of a pbr-map from 1 to 700.
 MAX_BUDGET = 700
@@ -108,18 +108,20 @@ def realise(
         loads = carried(network, inbound, [*fixed, *rules]).sum(axis=0) + background
         return float((loads / network.capacities - problem.ceilings).max(initial=0.0))
 
-    def search(start: Sequence[Rule]) -> tuple[Rule, ...]:
+    def search(start: Sequence[Rule], any_alternate: bool) -> tuple[Rule, ...]:
         busy = _busiest_first(network, plan, demands)
-        allowed = safe_hops(network, [*hops(fixed), *busy, *hops(start)])
+        spare = [(d, e) for d, e in np.argwhere(loop_free_hops(network) & any_alternate).tolist()]
+        allowed = safe_hops(network, [*hops(fixed), *busy, *hops(start), *spare])
         kept = [rule for rule, hop in zip(start, hops(start), strict=True) if allowed[hop]]
         return tuple(Search(replace(problem, allowed=allowed), [*fixed, *kept]).run())
 
-    # Leave the rules alone, adjust them, or start afresh: each must be worth its changes.
+    # Leave the rules alone, adjust them on the plan's hops, then on any loop-free hops, or start
+    # afresh. Each must be worth its changes.
     rules, noise = old, settings.min_gain * planned.mlu
-    for start in dict.fromkeys([old, ()]):
+    least_gain = noise + (problem.slack if old else 0.0)
+    for afresh, any_alternate in [(False, False), (False, True), (True, False)][: 3 if old else 2]:
         if (before := excess(rules)) > problem.slack + noise:
-            found = search(start)
-            least_gain = noise + (problem.slack if rules else 0.0)
+            found = search(() if afresh else rules, any_alternate)
             if excess(found) <= max(before - least_gain, problem.slack):
                 rules = found
 

@@ -19,6 +19,9 @@ from te_core.realiser.rules import Rule, ordered
 _WORTHWHILE = 2e-3
 # Exchanges gain little, so they get only this many steps more than it took to place the rules.
 _EXTRA_STEPS = 60
+# Aiming a little inside the slack gets there in few steps, and spends no rule on the rest.
+_AIM = 0.7
+_NARROWINGS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,27 +122,34 @@ class Search:
             node: Options(network, node, problem.allowed[node], problem.filtering) for node in nodes
         }
         self._steps = 0
+        #: The excess from which a link adds to the penalty.
+        self._aim = _AIM * problem.slack
 
     def run(self) -> list[Rule]:
         state = self._exchange(self._thin(self._descend(self._start)))
+        for _ in range(_NARROWINGS):
+            if miss := float(self._miss(state.loads)):
+                # Give up on the links that are only a little over, for the sake of the worst.
+                self._aim = (self._aim + self._problem.slack + miss) / 2
+                state = self._thin(self._descend(state))
         # An old rule that can be spared makes way for each new one, so that none pile up.
         while len(state.rules) > len(self._old) and (spare := self._spare(state, keep=())):
             state = state.without(spare)
         return state.rules
 
-    def _excess(self, loads: Floats) -> Floats:
-        excess: Floats = np.maximum(loads / self._network.capacities - self._problem.ceilings, 0.0)
+    def _excess(self, loads: Floats, over: float) -> Floats:
+        limits = self._problem.ceilings + over
+        excess: Floats = np.maximum(loads / self._network.capacities - limits, 0.0)
         return excess
 
     def _penalty(self, loads: Floats) -> Floats:
         """Unlike the worst excess, this falls when any of several equally full links is helped."""
-        penalty: Floats = (self._excess(loads) ** 2).sum(axis=-1)
+        penalty: Floats = (self._excess(loads, self._aim) ** 2).sum(axis=-1)
         return penalty
 
     def _miss(self, loads: Floats) -> Floats:
         """By how much the worst link is beyond the slack."""
-        worst = self._excess(loads).max(axis=-1, initial=0.0)
-        miss: Floats = np.maximum(worst - self._problem.slack, 0.0).round(12)
+        miss: Floats = self._excess(loads, self._problem.slack).max(axis=-1, initial=0.0).round(12)
         return miss
 
     def _descend(self, state: _State) -> _State:
@@ -187,7 +197,7 @@ class Search:
         self._steps += 1
         network, rules = self._network, state.rules
         penalty = float(self._penalty(state.loads))
-        slopes = 2 * self._excess(state.loads) / network.capacities
+        slopes = 2 * self._excess(state.loads, self._aim) / network.capacities
         held = np.bincount([rule.node for rule in rules], minlength=len(network.nodes))
         room = (held < self._problem.budget)[network.tails]
         by_removal = penalty - self._penalty(state.removals)

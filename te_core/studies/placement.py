@@ -165,7 +165,8 @@ def _ratios(network: Network, gap: float, task: tuple[Nodes, Sequence[_Interval]
     scheme, igp = make_scheme("cte", gap=gap), Plan.igp(network)
     ratios = []
     for planned, routed in intervals:
-        plan = propose(scheme, network, Observation(planned, lagged=planned is not routed)).plan
+        # Not marked as lagged: hedging would learn from changes between unrelated samples.
+        plan = propose(scheme, network, Observation(planned)).plan
         ratios.append(evaluate(network, plan, routed).mlu / evaluate(network, igp, routed).mlu)
     return ratios
 

@@ -1,0 +1,136 @@
+"""CTE on the Abilene week: which nodes to upgrade, and how many rules a plan takes."""
+
+import argparse
+import time
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edgesteer.output import print_json, stdout, table
+from te_core import Network, Observation, Plan, evaluate, make_scheme, propose
+from te_core.arrays import Floats
+from te_core.formats import load_demands, load_network, load_series
+from te_core.realiser.realise import Realisation, RealiserSettings, realise
+from te_core.realiser.rules import Rule, changes
+from te_core.realiser.traffic import skewed_flows
+from te_core.studies.placement import place
+
+DATA = Path(__file__).parent.parent.parent / "shared/data"
+PREFIXES = 8
+Row = dict[str, Any]
+
+
+def placement(network: Network, week: Sequence[Floats], count: int) -> list[Row]:
+    """The best sets for a plan that knows its matrix, and the same sets planning a matrix late."""
+    rows = []
+    for point in place(network, week, count).placements:
+        others = set(range(len(network.nodes))) - set(point.nodes)
+        late = place(network, week, 0, upgraded=point.nodes, excluded=others, lag=1)
+        rows.append(
+            {
+                "k": len(point.nodes),
+                "mlu_ratio": point.mean_ratio,
+                "mlu_ratio_lag_1": late.everything.mean_ratio,
+                "nodes": " ".join(network.names[node] for node in point.nodes),
+            }
+        )
+    return rows
+
+
+def _realised(
+    network: Network,
+    matrix: Floats,
+    seed: int,
+    settings: RealiserSettings,
+    previous: Sequence[Rule] = (),
+) -> Realisation:
+    plan = propose(make_scheme("cte"), network, Observation(matrix)).plan
+    return realise(network, plan, skewed_flows(network, matrix, PREFIXES, seed), settings, previous)
+
+
+def rule_counts(network: Network, matrices: Sequence[Floats], settings: RealiserSettings) -> Row:
+    """Each matrix is spread over prefixes with a seed of its own."""
+    started = time.process_time()
+    results = [_realised(network, matrix, seed, settings) for seed, matrix in enumerate(matrices)]
+    seconds = (time.process_time() - started) / len(results)
+    excess = np.array([result.mlu / result.planned_mlu - 1 for result in results])
+    igp = np.array([evaluate(network, Plan.igp(network), matrix).mlu for matrix in matrices])
+    rules = [rule for result in results for rule in result.rules]
+    held = [max(Counter(r.node for r in result.rules).values(), default=0) for result in results]
+    return {
+        "network": network.name,
+        "matrices": len(results),
+        "tolerance": settings.tolerance,
+        "budget": settings.budget,
+        "mean_excess": excess.mean(),
+        "worst_excess": excess.max(),
+        "igp_excess": (igp / [result.planned_mlu for result in results]).mean() - 1,
+        "mean_rules": len(rules) / len(results),
+        "most_rules": max(len(result.rules) for result in results),
+        "most_on_a_router": max(held),
+        "acl_share": sum(rule.source is not None for rule in rules) / max(len(rules), 1),
+        "cpu_seconds": seconds,
+    }
+
+
+def churn(network: Network, matrices: Sequence[Floats]) -> list[Row]:
+    """Consecutive matrices, with and without the rules of the one before."""
+    settings, rows = RealiserSettings(tolerance=0.03), []
+    for carry_over in (False, True):
+        results = [_realised(network, matrices[0], 0, settings)]
+        changed = []
+        for matrix in matrices[1:]:
+            before = results[-1].rules
+            results.append(_realised(network, matrix, 0, settings, before if carry_over else ()))
+            changed.append(changes(before, results[-1].rules))
+        rows.append(
+            {
+                "previous": carry_over,
+                "mean_changes": float(np.mean(changed)),
+                "mean_rules": float(np.mean([len(result.rules) for result in results])),
+                "worst_excess": max(result.mlu / result.planned_mlu - 1 for result in results),
+            }
+        )
+    return rows
+
+
+def measure(quick: bool) -> dict[str, list[Row]]:
+    network = load_network(str(DATA / "abilene/abilene.graph"))
+    week = list(load_series(str(DATA / "abilene/week1.tm.gz"), network, demand_unit="bps"))
+    spread = week[:: 500 if quick else 50]
+    trials = [(0.03, 50)] if quick else [(0.01, 50), (0.03, 50), (0.03, 10), (0.03, 3)]
+    counts = [
+        rule_counts(network, spread, RealiserSettings(tolerance=t, budget=b)) for t, b in trials
+    ]
+    for name in ["Nsfnet"] if quick else ["Nsfnet", "Geant2012", "Cernet"]:
+        other = load_network(str(DATA / f"repetita/{name}.graph"))
+        demands = load_demands(str(DATA / f"repetita/{name}.demands"), other)
+        counts.append(rule_counts(other, [demands], RealiserSettings(tolerance=0.03)))
+    return {
+        "placement": placement(network, week[:24] if quick else week, 2 if quick else 12),
+        "rules": counts,
+        "churn": churn(network, week[: 6 if quick else 49]),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="two nodes and a few matrices")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    flags = parser.parse_args()
+    if not DATA.is_dir():
+        parser.error(f"needs the reference data in {DATA}")
+    results = measure(flags.quick)
+    if flags.json:
+        print_json(results)
+        return
+    for title, rows in results.items():
+        cells = [[f"{v:.3f}" if isinstance(v, float) else str(v) for v in r.values()] for r in rows]
+        stdout.print(table(title, [key.replace("_", " ") for key in rows[0]], cells))
+
+
+if __name__ == "__main__":
+    main()
