@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from te_core.formats import demand_grids, demand_list
+from te_core.formats import demand_grids, demand_list, limits
 from te_core.formats.matrices import HeaderPositions
 from te_core.formats.numbers import is_number, is_quantity
 from te_core.formats.series import Sample
@@ -58,14 +58,14 @@ def _flat_widths(size: int) -> tuple[int, ...]:
 
 
 def _square_header(nodes: HeaderPositions, cells: list[str]) -> float:
-    known = sum(cell in nodes for cell in cells)
-    if all(map(is_number, cells[:_SAMPLE])):
+    if len(cells) > 2 * limits.NODES or all(map(is_number, cells[:_SAMPLE])):
         return 0
     # In a list's row, two names are followed by a number.
     if any(cell not in nodes and is_quantity(cell) for cell in cells[1:_SAMPLE]):
         return 0
     if cells[0][:1].isdecimal() and cells[0] not in nodes:
         return 0
+    known = sum(cell in nodes for cell in cells)
     return known if known >= 2 and 2 * known >= len(cells) - 1 else 0
 
 

@@ -66,7 +66,7 @@ def read_demands(source: Source, network: Network) -> Iterator[Sample]:
 def _tidy_demands(text: str, size: int) -> Floats | None:
     """Read a faultless file in bulk. Anything else is left to the reader that can say where."""
     start = _TIDY_START.match(text)
-    if not start:
+    if not start or text.count("\n") > int(start[1]) + 100:
         return None
     try:
         rows = np.loadtxt(io.StringIO(text[start.end() :]), _DEMAND_ROW, comments=None, ndmin=1)
@@ -82,7 +82,7 @@ def _sections(source: Source, text: str, names: tuple[str, ...]) -> dict[str, li
     sections: dict[str, list[Row]] = {}
     declared: dict[str, tuple[int, int]] = {}
     name = ""
-    for line, cells in enumerate(map(str.split, text.split("\n")), 1):
+    for line, cells in enumerate(map(str.split, io.StringIO(text)), 1):
         if not cells:
             continue
         if len(cells) == 2 and cells[0].upper() in names and re.fullmatch(r"\d{1,9}", cells[1]):
@@ -92,6 +92,8 @@ def _sections(source: Source, text: str, names: tuple[str, ...]) -> dict[str, li
             sections[name], declared[name] = [], (line, int(cells[1]))
         elif not name or cells[0] == "#" or [cell.lower() for cell in cells] == _COLUMNS[name]:
             continue
+        elif len(sections[name]) == declared[name][1]:
+            raise source.error(f"{name} announces {declared[name][1]}, but more follow", line)
         elif name == "NODES" and len(cells) > 3:
             sections[name].append((line, [" ".join(cells[:-2]), *cells[-2:]]))
         elif len(cells) == len(_COLUMNS[name]):

@@ -56,10 +56,8 @@ class Table:
                 cells = []
             elif '"' in text:
                 cells = self._quoted(line, text, lines)
-            elif delimiter == " ":
-                cells = text.split()
             else:
-                cells = list(map(str.strip, text.split(delimiter)))
+                cells = _split_plain(text, delimiter)
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
@@ -288,9 +286,13 @@ def _split(lines: Iterator[str], delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def _split_plain(text: str, delimiter: str) -> list[str]:
+    return text.split() if delimiter == " " else list(map(str.strip, text.split(delimiter)))
+
+
 def _loosely_split(text: str, delimiter: str) -> list[str]:
     try:
-        cells = _split(iter([text]), delimiter)
+        cells = _split(iter([text]), delimiter) if '"' in text else _split_plain(text, delimiter)
     except csv.Error:
         return []
     while cells and not cells[-1]:

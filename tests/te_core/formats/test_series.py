@@ -134,6 +134,7 @@ def test_one_matrix_of_a_series(read):
         ("d 0 1 -1\n", "line 4: the demand must not be negative"),
         ("d 0 1 nan\n", "line 4: the demand must be finite"),
         ("d 0 1 1 1\n", "line 4: expected `label src dest bw`"),
+        ("d 0 1 1\n" * 2, "line 5: DEMANDS announces 2, but more follow"),
         ("", "line 1: DEMANDS announces 2, but 1 follow"),
     ],
 )
