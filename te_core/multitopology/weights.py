@@ -15,7 +15,7 @@ from te_core.network import Network
 _ORDINARY = (16, 64)
 _SHUNNED = 4096
 # How much partial overlap between a pair's paths counts, next to a link that all of them cross.
-_OVERLAP = 0.2
+_OVERLAP = 0.6
 # The search ends after this many steps for each link, or sooner where a step is dear.
 _STEPS_PER_LINK = 40
 _SEARCH_WORK = 4e6
@@ -133,31 +133,38 @@ def _improve(network: Network, weights: Floats, steps: int, random: np.random.Ge
     """Local search, in place: redraw a few weights of one topology, and keep what is no worse."""
     count, links = weights.shape
     router = Router(network)
-    narrowness = np.tile(np.median(network.capacities) / network.capacities, count + 1)
-    sharing = np.repeat(np.arange(count + 1), links)
-    # The cost of a link to a pair, by the number of the pair's paths that cross it.
-    costs = (sharing == count) + _OVERLAP * narrowness * (sharing / count) ** 2
+    capacities = np.append(network.capacities, np.inf)
+    narrowness = np.median(network.capacities) / network.capacities
+    # How many of a pair's paths cross a link, at the cell `pair * links + link`.
     crossings = np.zeros(len(network.nodes) ** 2 * links, dtype=np.int16)
+    igp = router.paths(weights[0]).reshape(len(network.nodes) ** 2, -1)
+    igp_pairs, igp_links = np.nonzero(igp != END)[0], igp[igp != END]
 
-    def cells(row: Floats) -> Ints:
-        paths = router.paths(row).reshape(len(network.nodes) ** 2, -1)
-        pairs, hops = np.nonzero(paths != END)
-        return np.asarray(pairs * links + paths[pairs, hops])
+    def survey(row: Floats) -> tuple[Ints, Floats]:
+        """A topology's cells, and how well it stands in for each link of each IGP path."""
+        paths = router.paths(row).reshape(len(igp), -1)
+        avoids = (paths[igp_pairs] != igp_links[:, None]).all(axis=1)
+        # A narrow detour can take only so much off a wide link.
+        widths = capacities[paths].min(axis=1)[igp_pairs]
+        relief = avoids * np.minimum(widths / capacities[igp_links], 1.0)
+        return np.nonzero(paths != END)[0] * links + paths[paths != END], relief
 
-    def added_cost(path_cells: Ints) -> float:
-        before = crossings[path_cells].astype(np.int64) * links + path_cells % links
-        return float((costs[before + links] - costs[before]).sum())
+    def cost(cells: Ints, relief: Floats, others: Floats) -> float:
+        # Sharing a link with another path costs four times as much as one more hop.
+        overlap = (2 * crossings[cells] + 0.5) @ narrowness[cells % links] / count**2
+        return float(_OVERLAP * overlap - np.maximum(relief, others).sum())
 
-    current = [cells(row) for row in weights]
-    for own in current:
-        crossings[own] += 1
+    current = [survey(row) for row in weights]
+    for cells, _ in current:
+        crossings[cells] += 1
     for _ in range(steps):
         topology = int(random.integers(1, count))
         trial = weights[topology].copy()
         redrawn = random.integers(links, size=random.integers(1, 4))
-        trial[redrawn] = np.round(2 ** random.uniform(2, 10, len(redrawn)))
-        proposed = cells(trial)
-        crossings[current[topology]] -= 1
-        if added_cost(proposed) <= added_cost(current[topology]) + 1e-9:
+        trial[redrawn] = np.round(2 ** random.uniform(2, 12, len(redrawn)))
+        proposed = survey(trial)
+        others = np.max([each[1] for n, each in enumerate(current) if n != topology], axis=0)
+        crossings[current[topology][0]] -= 1
+        if cost(*proposed, others) <= cost(*current[topology], others) + 1e-9:
             weights[topology], current[topology] = trial, proposed
-        crossings[current[topology]] += 1
+        crossings[current[topology][0]] += 1

@@ -106,3 +106,12 @@ def test_a_bad_file_is_named_with_its_line(tmp_path, text, message):
     with pytest.raises(InputError, match=message) as refusal:
         make_scheme("mtr", topology_file=path, topologies=2).weights(LADDER)
     assert refusal.value.file == str(path)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_wide_detour_is_preferred_to_a_short_narrow_one(seed):
+    fan = network_of("AB AC CB AD DE EB")
+    links = [replace(ln, capacity=10.0) if "C" in ln.id else ln for ln in fan.links]
+    network = Network(fan.nodes, links)
+    paths = all_paths(network, diverse_weights(network, 3, seed, 200))
+    assert network.link_index("A-D") in paths[0, 1]
