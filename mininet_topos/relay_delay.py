@@ -29,11 +29,6 @@ class Tally(NamedTuple):
     dropped: int
 
 
-def delayed_links(network: Network) -> list[str]:
-    """The ids of the links that have a delay."""
-    return [link.id for link in network.links if link.delay]
-
-
 class DelayRelay:
     """Joins the cables of the `spliced` links, with the delay and loss that the network gives.
 

@@ -5,7 +5,7 @@ import pytest
 
 from mininet_topos.errors import LabError
 from mininet_topos.reachability import failed_pings, failed_transfers
-from mininet_topos.relay_delay import DelayRelay, delayed_links
+from mininet_topos.relay_delay import DelayRelay
 from te_core import InputError, Link, Network, Node
 from tests.live.static_routes import install_shortest_paths
 
@@ -23,7 +23,7 @@ def lab(open_lab):
 
 @pytest.fixture
 def relay(lab):
-    with DelayRelay(lab.sandbox.inside, lab.cables, NETWORK, delayed_links(NETWORK)) as relay:
+    with DelayRelay(lab.sandbox.inside, lab.cables, NETWORK, ["A-B"]) as relay:
         yield relay
 
 
