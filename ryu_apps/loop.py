@@ -90,7 +90,8 @@ class Loop:
     def policy(self, observation: Observation | None) -> Policy:
         southbound = self._runtime.southbound
         gain = self._runtime.config.loop.min_gain
-        return Policy(gain, southbound.shared_hash(), southbound.realiser(observation))
+        realiser = southbound.realiser(observation)
+        return Policy(gain, southbound.shared_hash(), realiser, self._runtime.physical_network())
 
     def stop(self) -> None:
         hub.kill(self._thread)

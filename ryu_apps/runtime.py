@@ -63,12 +63,16 @@ class Runtime:
             node for node, since in self.updater.missing_since.items() if since <= overdue
         )
 
+    def physical_network(self) -> Network:
+        """The network with the links that have failed down."""
+        links = self.network.links
+        return self.network.with_links_down(links[i].id for i in self.southbound.down_links())
+
     def intent(self) -> Intent:
         """What the loop should aim for now."""
-        settings, links = self.config.loop, self.network.links
-        network = self.network.with_links_down(links[i].id for i in self.southbound.down_links())
+        settings = self.config.loop
         intent = Intent(
-            without_transit(network, self.overdue_nodes()),
+            without_transit(self.physical_network(), self.overdue_nodes()),
             settings.scheme,
             self.config.schemes.get(settings.scheme, {}),
         )

@@ -67,6 +67,8 @@ class Policy(NamedTuple):
     #: Whether the switches all hash alike.
     shared_hash: bool = False
     realiser: Realiser | None = None
+    #: The network with its failures but not its overrides, if that is another than the intent's.
+    physical: Network | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,10 +179,14 @@ class Decider:
             if optional and former.mlu - expected.mlu < _noise(policy, former):
                 return replace(keep, reason="gain within noise")
         self._current = layout
-        decision = replace(keep, layout=layout, reason="new plan", expected=expected)
-        if not (current and former):
-            return replace(decision, reason="no safe plan was in force")
-        return decision if policy.realiser else _staged(network, current, layout, decision, seen)
+        reason = "new plan" if former else "no safe plan was in force"
+        decision = replace(keep, layout=layout, reason=reason, expected=expected)
+        # A drain or a pin can wait for stages, as a repair cannot.
+        working = current and current.whole and _is_safe(policy.physical or network, current.plan)
+        if current and working and policy.realiser is None:
+            worst = max((former or loads(current.plan)).mlu, expected.mlu)
+            return _staged(network, current, layout, decision, seen, worst)
+        return decision
 
     def _scheme_for(self, intent: Intent) -> Scheme[Any]:
         before = self._intent
@@ -227,9 +233,8 @@ def _noise(policy: Policy, loads: Evaluation) -> float:
 
 
 def _staged(
-    network: Network, old: Layout, new: Layout, decision: Decision, seen: Observation
+    network: Network, old: Layout, new: Layout, decision: Decision, seen: Observation, worst: float
 ) -> Decision:
-    worst = max(decision.former_mlu or 0.0, decision.expected.mlu)
     demands = seen.pins.capped(seen.demands)
     via, found = stage(network, old.tables, new.tables, demands, seen.background, worst)
     if found:

@@ -37,6 +37,7 @@ from te_core.dataplane.tables import (
 from te_core.network import Network
 
 _DECREMENT_TTL, _PUSH, _POP = Action("dec_ttl"), Action("push_vlan"), Action("pop_vlan")
+_ANY_TAG = 1
 # Left to itself, Open vSwitch lets a whole second's traffic through a new meter.
 _BURST_SECONDS, _MIN_BURST_KBIT = 0.1, 32
 
@@ -115,9 +116,10 @@ class Compiler:
         hop = entry[0]
         if tag in DETOUR_TAGS:
             # A detour has no backup of its own: two of them could pass a packet back and forth.
-            return Flow((*self._hairpin, Action("output", self._port(hop.link))))
+            leave = Action("output", self._port(hop.link))
+            return Flow((*self._hairpin, *_retagging(tag, hop), leave))
         if hop.link == HERE:
-            return Flow(_tagging(tag, hop), goto=ROUTE_TABLE)
+            return Flow(_retagging(tag, hop), goto=ROUTE_TABLE)
         if len(entry) == 1 and tag != INGRESS:
             return self._send(self._protected(hop))
         return None
@@ -133,7 +135,7 @@ class Compiler:
         for hop in hops:
             port = self._port(hop.link)
             leave = Action("output", port) if several else self._protected(hop)
-            buckets[hop] = Bucket((*_tagging(tag, hop), leave), port if several else None)
+            buckets[hop] = Bucket((*_retagging(tag, hop), leave), port if several else None)
         return Group("select", tuple(map(buckets.__getitem__, entry)), self._basis)
 
     def _failover_groups(self, table: Table) -> dict[int, Group]:
@@ -142,11 +144,11 @@ class Compiler:
         for link in self._network.outgoing[self._node]:
             port = self._port(link)
             key = detour_key(self._network, link)
-            for tag, push in ((UNTAGGED, (_PUSH,)), (1, ())):
+            for tag in (UNTAGGED, _ANY_TAG):
                 buckets = [Bucket((Action("output", port),), port)]
                 for hop in table.entries.get(key, ())[:1]:
                     spare = self._port(hop.link)
-                    buckets.append(Bucket((*push, _set_tag(hop), Action("output", spare)), spare))
+                    buckets.append(Bucket((*_retagging(tag, hop), Action("output", spare)), spare))
                 groups[self._protected(Hop(link, tag)).value] = Group("failover", tuple(buckets))
         return groups
 
@@ -167,12 +169,13 @@ def _keep(
                 groups.setdefault(number, held.groups[number])
 
 
-def _tagging(tag: int, hop: Hop) -> tuple[Action, ...]:
-    return (_PUSH, _set_tag(hop)) if tag == INGRESS and hop.tag != UNTAGGED else ()
-
-
-def _set_tag(hop: Hop) -> Action:
-    return Action("vlan_vid", hop.tag | VLAN_PRESENT)
+def _retagging(tag: int, hop: Hop) -> tuple[Action, ...]:
+    """From the tag that an entry meets to that of its hop."""
+    tagged = tag > UNTAGGED
+    if hop.tag == UNTAGGED:
+        return (_POP,) if tagged else ()
+    set_tag = Action("vlan_vid", hop.tag | VLAN_PRESENT)
+    return () if hop.tag == tag else (set_tag,) if tagged else (_PUSH, set_tag)
 
 
 def _meter(rate: float) -> Meter:

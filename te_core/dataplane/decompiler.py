@@ -71,4 +71,6 @@ def _exits(
 
 
 def _tag_after(actions: tuple[Action, ...], tag: int) -> int:
+    if Action("pop_vlan") in actions:
+        return UNTAGGED
     return next((value & ~VLAN_PRESENT for kind, value in actions if kind == "vlan_vid"), tag)

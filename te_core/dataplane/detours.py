@@ -29,6 +29,19 @@ def detours(network: Network) -> dict[int, tuple[int, ...]]:
     return found
 
 
+def spare_access_links(network: Network) -> dict[int, int]:
+    """For each access link of a site that has several, the next one.
+
+    No tag is needed: a site carries no transit, so a packet that has left it cannot come back.
+    """
+    spares: dict[int, int] = {}
+    for node, links in zip(network.nodes, network.outgoing, strict=True):
+        working = [link for link in links if network.up[link] and link < len(DETOUR_TAGS)]
+        if node.role == "site" and len(working) > 1:
+            spares |= zip(working, [*working[1:], working[0]], strict=True)
+    return spares
+
+
 def protectable_links(network: Network) -> list[int]:
     """The links that are up, less those of providers, whose routing is not ours to change."""
     routers = {node.name for node in network.nodes if node.role == "router"}

@@ -7,7 +7,7 @@ from graphlib import TopologicalSorter
 import numpy as np
 
 from te_core.arrays import Floats
-from te_core.dataplane.detours import detours
+from te_core.dataplane.detours import detours, spare_access_links
 from te_core.dataplane.slots import assign_slots, balance_slots, every_slot, slot_counts
 from te_core.dataplane.tables import (
     DETOUR_TAGS,
@@ -20,6 +20,7 @@ from te_core.dataplane.tables import (
     Key,
     State,
     Table,
+    detour_key,
 )
 from te_core.network import Network
 from te_core.plan import Plan, Route, Routes
@@ -58,6 +59,8 @@ def lay_out(
     if failover:
         for link, path in detours(network).items():
             _add_path(network, entries, path, DETOUR_TAGS[link])
+        for link, spare in spare_access_links(network).items():
+            entries[network.tails[link]][detour_key(network, link)] = (Hop(spare),)
     limits: list[dict[int, float]] = [{} for _ in network.nodes]
     for (source, destination), rate in (rate_limits or {}).items():
         # Meters count whole kbit/s.

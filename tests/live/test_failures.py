@@ -211,3 +211,18 @@ def test_cables_that_differ_from_the_file_are_named_and_avoided(open_lab):
         messages = [each["message"] for each in controller.events("miswired")]
         assert any(message.startswith("port 2 of A leads to port 2 of B") for message in messages)
         assert failed_pings(lab.hosts) == []
+
+
+def test_a_site_turns_to_its_other_provider_with_no_controller(open_lab):
+    with running(open_lab, "multihomed", scheme="multihoming") as (lab, controller):
+        site, peer = [node.name for node in lab.network.nodes if node.role == "site"][:2]
+        access = next(link for link in lab.network.links if link.source == site)
+        pin = {"source": site, "destination": peer, "fractions": {access.target: 1}}
+        controller.request(
+            "POST", "/v1/overrides?wait=20", {"kind": "pin_fraction", "reason": "test", **pin}
+        )
+        controller.stop(signal.SIGKILL)
+        lab.cables.cut(access.id)
+        wait_until(
+            lambda: lab.play({(site, peer): 1e6}, 0.5).wait().lost == 0, "the other provider"
+        )

@@ -3,10 +3,11 @@ from itertools import pairwise, product
 import numpy as np
 from hypothesis import given
 
-from te_core import Plan, Route, evaluate
+from te_core import Observation, Plan, Route, evaluate
 from te_core.dataplane.layout import lay_out, plan_of
 from te_core.dataplane.staging import TOLERANCE, stage
 from te_core.dataplane.tables import DETOUR_TAGS, Table
+from te_core.deciding import Decider, Intent, Policy
 from tests.strategies import demands_of, network_of, scenarios, seeds
 from tests.te_core.dataplane.plans import random_plan
 
@@ -101,3 +102,17 @@ def test_a_swap_is_made_in_parts_when_there_is_some_room():
 def test_a_swap_with_no_room_is_reported():
     _, _, stages, found, _ = swap(other_load=0)
     assert (len(stages), found) == (2, False)
+
+
+def test_a_drain_is_staged_and_the_repair_of_a_failure_is_not():
+    # Losing A-M moves A on to N-Z, which B has to leave first.
+    network = network_of("AM MZ AN:2 NZ BN BO:2 OZ")
+    damaged = network.with_links_down(["A-M", "M-A"])
+    seen = Observation(demands_of(network, AZ=80, BZ=80))
+    stages = []
+    for physical in (network, damaged):
+        decider = Decider()
+        decider.decide(Intent(network, "igp"), seen, Policy())
+        decision = decider.decide(Intent(damaged, "optimal"), seen, Policy(physical=physical))
+        stages.append(len(decision.via))
+    assert stages == [1, 0]
