@@ -17,7 +17,7 @@ LINES = 5_000_000
 BLANK_ROWS = 1_100_000
 #: Rows of a list of demands that are held at once, because they are not sorted by time.
 HELD_ROWS = 30_000_000
-LINE_CHARACTERS = 64 * MIB
+LINE_CHARACTERS = 32 * MIB
 #: Levels of nesting in YAML, JSON, GML and XML.
 DEPTH = 64
 #: Values in YAML (with aliases expanded), JSON or GML, and elements in an XML file.

@@ -12,8 +12,6 @@ from te_core.formats.schema import NULLS, VERSION, Header, LinkEntry, NodeEntry,
 from te_core.network import Network
 from te_core.units import format_duration, format_rate
 
-_validated = validated
-
 
 def read_network(document: Document) -> Network:
     _check_version(document)

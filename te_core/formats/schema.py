@@ -48,7 +48,6 @@ def parse_prefix(value: Any) -> Prefix:
         raise ValueError(f"{value} has host bits set; did you mean {prefix}?") from None
 
 
-_prefix = parse_prefix
 Name = Annotated[str, Field(min_length=1)]
 Port = Annotated[int, Field(ge=1, le=MAX_PORT)]
 Mac = Annotated[str, BeforeValidator(lambda value: str(value).lower().replace("-", ":"))]
