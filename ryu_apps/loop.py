@@ -237,8 +237,8 @@ class Loop:
         self.network = network
         if decision.layout is not None and (turn.cause != INTERVAL or decision.damped):
             runtime.events.info("plan", _summary(turn))
-        for notice in decision.notices:
-            runtime.events.warn(*notice)
+        for kind, message, warning in decision.notices:
+            (runtime.events.warn if warning else runtime.events.info)(kind, message)
         for extension in list(runtime.extensions.values()):
             extension.turned(turn)
 

@@ -17,6 +17,7 @@ class Notice(NamedTuple):
 
     kind: str
     message: str
+    warning: bool = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -156,9 +156,9 @@ class Multihoming(Scheme[MultihomingSettings]):
             source, destination = network.names[key[0]], network.names[key[1]]
             path = f"the path from {source} to {destination} via {network.links[link].target}"
             if key in self._down:
-                yield Notice("path_down", f"{path} loses half of its packets or more")
+                yield Notice("path-down", f"{path} loses half of its packets or more")
             else:
-                yield Notice("path_up", f"{path} delivers again")
+                yield Notice("path-up", f"{path} delivers again", warning=False)
 
 
 def _finite(value: float) -> float | None:

@@ -111,7 +111,9 @@ class Quarantine:
             totals = link_totals(routes, votes, len(network.links))
             if cleared := frozenset(link for link in fault.links if totals[link] <= -CERTAIN):
                 fault.links -= cleared
-                yield Notice("link-cleared", f"packets get through {_names(network, cleared)}")
+                yield Notice(
+                    "link-cleared", f"packets get through {_names(network, cleared)}", warning=False
+                )
         if not fault.links or quiet < fault.wait:
             return
         names = _names(network, fault.links)
@@ -122,7 +124,7 @@ class Quarantine:
             fault.on_trial = True
             source, destination = (network.names[node] for node in fault.witness[:2])
             message = f"trying {names} again with the tunnel from {source} to {destination}"
-            yield Notice("link-retried", message)
+            yield Notice("link-retried", message, warning=False)
 
     def _witness(self, network: Network, routes: Routes, fault: Fault) -> int | None:
         witness = fault.witness

@@ -71,7 +71,7 @@ def test_a_silent_provider_is_left(trouble):
     assert trouble.silence_blue() > 0
     assert trouble.paths()["Blue"]["state"] == "down"
     assert trouble.spell(0.5).loss == 0
-    warnings = [event["message"] for event in trouble.controller.events("path_down")]
+    warnings = [event["message"] for event in trouble.controller.events("path-down")]
     assert any("Chicago to Dallas via BlueChicago" in message for message in warnings)
 
 

@@ -69,11 +69,11 @@ def test_a_dead_path_is_emptied_at_once_and_taken_back_gradually():
     gateway = Gateway()
     gateway.step((0.01, 0), (0.02, 0))
     assert gateway.step((0.01, 0.5), (0.02, 0), wait=0.01) == [0, 1]
-    assert [notice.kind for notice in gateway.proposal.notices] == ["path_down"]
+    assert [notice.kind for notice in gateway.proposal.notices] == ["path-down"]
     assert gateway.step(DEAD, (0.02, 0)) == [0, 1]
     assert not gateway.proposal.notices
     assert gateway.step((0.01, 0), (0.02, 0)) == pytest.approx([0.01, 0.99])
-    assert [notice.kind for notice in gateway.proposal.notices] == ["path_up"]
+    assert [notice.kind for notice in gateway.proposal.notices] == ["path-up"]
 
 
 def test_a_pair_with_no_better_knowledge_stays_as_it_is():
