@@ -24,7 +24,7 @@ from te_core.realiser.inventory import Inventory
 from te_core.realiser.job import RealiserJob
 from te_core.realiser.measuring import first_seen
 from te_core.realiser.realise import RealiserSettings
-from te_core.realiser.rules import Rule, still_safe
+from te_core.realiser.rules import Rule, ordered, still_safe
 from te_core.realiser.traffic import Flow, node_demands
 
 if TYPE_CHECKING:
@@ -56,6 +56,7 @@ class Fleet(Southbound):
         self._attached = False
         self._witnesses = list(self.devices.values())
         self._adopted: tuple[Rule, ...] | None = None
+        self._stranded: set[Rule] = set()
         self._flows: list[Flow] = []
         self._measured_under: list[Rule] = []
 
@@ -90,6 +91,7 @@ class Fleet(Southbound):
                 f"the network file lacks the link from {stray.source} to {stray.target} "
                 f"({stray.via}), so all rules are withdrawn: import the network again",
             )
+        self._warn_of_stranded_rules()
         if not self._attached:
             self._attached = True
             for node, device in self.devices.items():
@@ -188,6 +190,19 @@ class Fleet(Southbound):
         # Taking rules out is always safe, so it need not wait for a plan.
         self._runtime.updater.rewrite()
         self._runtime.loop.replan(cause, forced=False)
+
+    def _warn_of_stranded_rules(self) -> None:
+        """A router drops a rule whose own link is down, but not one that has come to loop."""
+        network = self.view.network
+        active = [rule for rule in self._stuck() if network.up[rule.link]]
+        unsafe = set(active) - set(still_safe(network, active)) if active else set()
+        for rule in ordered(unsafe - self._stranded):
+            self.events.warn(
+                "unsafe-rule",
+                f"{network.names[rule.node]} does not answer, and its rule for {rule.destination} "
+                f"over {network.links[rule.link].id} can now loop: remove it by hand",
+            )
+        self._stranded = unsafe
 
     def _stuck(self) -> list[Rule]:
         silent = (device for device in self.devices.values() if not device.answering)

@@ -105,6 +105,8 @@ class Inventory(Section):
 def load_inventory(path: str, network: Network | None = None) -> Inventory:
     """Read a routers file, and check it against `network`."""
     document = read_yaml(Source.of_path(path, Settings(), lambda warning: None))
+    if not isinstance(document.data, dict):
+        raise document.source.error("expected a routers file, as `edgesteer frr import` writes")
     check_version(document, VERSION)
     inventory = validated(Inventory, document.data, document, ())
     names: dict[IPv4Address | IPv6Address, str] = {}

@@ -153,6 +153,16 @@ def test_a_silent_routers_rules_are_planned_round(steering):
     assert layout.payload == paper_rules(network)[:1]
 
 
+def test_the_operator_hears_once_of_a_looping_rule_that_cannot_be_reached(steering):
+    steering.model.routers["D"].answering = False
+    with pytest.raises(DeviceError):
+        steering.fleet.devices[3].intact()
+    steering.model.network = steering.network.with_links_down(["E-F"])
+    for _ in range(2):
+        steering.fleet.poll()
+    assert [event.kind for event in steering.events.recent] == ["unsafe-rule"]
+
+
 def test_a_plan_for_a_drained_network_gives_no_rules(steering):
     drained = steering.fleet.network.with_links_down(["D-F"])
     assert steering.fleet.realiser(None)(drained, Plan.igp(drained)).payload == ()
