@@ -134,16 +134,17 @@ class HttpServer:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
             if self.limits.tls is not None:
                 connection = self.limits.tls.wrap_socket(connection, server_side=True)
+            state = [peer, connection, eventlet.wsgi.STATE_IDLE]
             server = eventlet.wsgi.Server(
                 connection,
                 connection.getsockname(),
-                lambda environ, start: self._answer(client, environ, start),
+                lambda environ, start: self._answer(client, state, environ, start),
                 protocol=_Protocol,
                 minimum_chunk_size=0,
                 log_output=False,
                 debug=False,
             )
-            server.process_request([peer, connection, eventlet.wsgi.STATE_IDLE])
+            server.process_request(state)
         except OSError as error:
             logging.getLogger("edgesteer").debug("a REST connection failed: %s", error)
         finally:
@@ -152,7 +153,7 @@ class HttpServer:
             connection.close()
 
     def _answer(
-        self, client: _Client, environ: dict[str, Any], start: Callable[..., Any]
+        self, client: _Client, state: list[Any], environ: dict[str, Any], start: Callable[..., Any]
     ) -> Iterator[bytes]:
         def received() -> None:
             client.waited_since = None
@@ -161,18 +162,17 @@ class HttpServer:
         eventlet.sleep(0)
         body = self._application({**environ, RECEIVED: received}, start)
         try:
-            for chunk in body:
+            for number, chunk in enumerate(body):
+                if number and client.retired:
+                    break
                 client.waited_since = time.monotonic()
                 yield chunk
                 client.waited_since = None
-                if client.retired:
-                    break
         finally:
             client.waited_since = time.monotonic()
             getattr(body, "close", lambda: None)()
             if client.retired:
-                with suppress(OSError):
-                    client.socket.shutdown(socket.SHUT_RD)
+                state[2] = eventlet.wsgi.STATE_CLOSE
 
 
 class _Protocol(eventlet.wsgi.HttpProtocol):  # type: ignore[misc]

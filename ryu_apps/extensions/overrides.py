@@ -3,6 +3,7 @@
 import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from rest_api.endpoints import Endpoint
@@ -112,7 +113,7 @@ class Overrides(Extension[Section]):
         return _with_undo(self._cached[1].intent, self._undo)
 
     def turned(self, turn: Turn) -> None:
-        if self._undo and self.confirmed():
+        if self._undo and (turn.intent.undo is self._undo[1] or self.confirmed()):
             self._undo = None
 
     def confirmed(self, number: int | None = None) -> bool:
@@ -253,4 +254,4 @@ def _versions(book: Book) -> frozenset[tuple[int, int]]:
 
 
 def _with_undo(intent: Intent, earlier: tuple[Network, Layout] | None) -> Intent:
-    return intent
+    return replace(intent, undo=earlier[1]) if earlier and earlier[0] == intent.network else intent

@@ -50,6 +50,9 @@ class Reload(Extension[Section]):
                 raise
         for warning in warnings:
             events.warn("network", warning)
+        if new.ryu_options != old.ryu_options:
+            warnings.append("Ryu reads [DEFAULT] only when it starts: restart to apply that change")
+            events.warn("restart-needed", warnings[-1])
         changed = _differences(old, new)
         events.info("reload", f"applied {old.path}: {', '.join(changed) or 'nothing'} changed")
         return Reloaded(changed=changed, warnings=warnings)

@@ -1,5 +1,6 @@
 """Overrides as amendments to an intent. One that is unsafe is left out, with the cause."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -173,10 +174,11 @@ def _check_loops(network: Network, pins: Pins, destination: int) -> None:
 def _routes(network: Network, order: kinds.PairOrder, paths: Sequence[kinds.TaggedPath]) -> Routes:
     pair = steered_pair(network, order.source, order.destination)
     total = sum(path.share for path in paths)
-    routes = Routes.of(
-        Route(*pair, tuple(map(network.link_index, path.links)), path.share / total, path.tag)
-        for path in paths
-        if path.share
-    )
+    # Two topologies may well give the same path.
+    shares: dict[tuple[tuple[int, ...], int], float] = defaultdict(float)
+    for path in paths:
+        if path.share:
+            shares[tuple(map(network.link_index, path.links)), path.tag] += path.share / total
+    routes = Routes.of(Route(*pair, links, share, tag) for (links, tag), share in shares.items())
     verify(network, Plan.from_routes(network, routes))
     return routes
