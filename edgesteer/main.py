@@ -1,5 +1,6 @@
 """The `edgesteer` entry point."""
 
+import io
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
@@ -12,6 +13,9 @@ from te_core.errors import EdgesteerError, InputError
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command. Exits with 2 for bad input or usage, and 1 for other failures."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A node's name need not fit the terminal's code page.
+        sys.stdout.reconfigure(errors="backslashreplace")
     for module in iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}")
     try:

@@ -3,7 +3,7 @@
 from te_core.elements import Link, Node
 from te_core.errors import EdgesteerError, InputError, UnsafePlanError
 from te_core.evaluation import Evaluation, evaluate
-from te_core.formats import load_demands, load_network, load_series, network_to_yaml
+from te_core.formats import Sample, Series, load_demands, load_network, load_series, network_to_yaml
 from te_core.network import Network
 from te_core.observation import Observation
 from te_core.plan import Plan, Route
@@ -23,6 +23,8 @@ __all__ = [
     "Plan",
     "Proposal",
     "Route",
+    "Sample",
+    "Series",
     "UnsafePlanError",
     "evaluate",
     "load_demands",
