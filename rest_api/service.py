@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 from rest_api import models
-from rest_api.endpoints import Call, Endpoint, Model
+from rest_api.endpoints import Call, Endpoint, Model, Reply
 from rest_api.paging import PageQuery
 
 #: The fields of the route's response model.
@@ -12,7 +12,7 @@ Document = Mapping[str, Any]
 
 
 class Service(Protocol):
-    def status(self) -> models.Status: ...
+    def status_reply(self) -> Reply: ...
     def readiness(self) -> models.Health: ...
     def topology(self) -> models.Topology: ...
     def switches(self, query: PageQuery) -> Document: ...
@@ -43,7 +43,7 @@ def core_endpoints(service: Service) -> list[Endpoint]:
 
     pairs = models.PairFilter
     return [
-        get("status", "The loop and the switches", service.status, models.Status),
+        get("status", "The loop and the switches", service.status_reply, models.Status),
         get("topology", "Nodes and links", service.topology, models.Topology),
         get("switches", "Each switch's sync state", service.switches, models.Switches, PageQuery),
         get("rules", "One switch's rules", service.rules, models.Rules, models.RulesQuery),

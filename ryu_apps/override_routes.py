@@ -94,7 +94,7 @@ class OverrideRoutes:
                 # Some settings fail only once the scheme meets the network. The trial takes as
                 # long as a solve, so it comes before the lock.
                 overrides.previews.decide(overrides.outcome(plan()).intent, forced=True)
-            with overrides.changing():
+            with overrides.lock:
                 change = plan()
                 if change.put or change.delete:
                     overrides.commit(change)

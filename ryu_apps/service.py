@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rest_api import models
-from rest_api.endpoints import ApiError
+from rest_api.endpoints import JSON, ApiError, Reply
 from rest_api.paging import PageQuery
 from rest_api.service import Document
 from ryu_apps.rule_text import rule_text
@@ -32,11 +32,27 @@ try:
 except PackageNotFoundError:
     VERSION = "unknown"
 
+_STATUS_SHARE, _STATUS_LIFETIME = 0.02, 0.25
+
 
 class RuntimeService:
     def __init__(self, runtime: "Runtime") -> None:
         self._runtime = runtime
         self._switches: dict[int, tuple[object, models.Switch]] = {}
+        self._status: tuple[object, float, Reply] | None = None
+
+    def status_reply(self) -> Reply:
+        """The status as text. However many ask, making it takes a small share of the time.
+
+        A turn, an event or the end of an update shows at once. Counts may lag by a moment.
+        """
+        loop, recent, now = self._runtime.loop, self._runtime.events.recent, time.monotonic()
+        facts = loop.turn, loop.change and loop.change.update_seconds, recent and recent[-1].id
+        if self._status is None or self._status[0] != facts or now >= self._status[1]:
+            reply = Reply(self.status().model_dump_json().encode(), media_type=JSON)
+            lifetime = min((time.monotonic() - now) / _STATUS_SHARE, _STATUS_LIFETIME)
+            self._status = facts, now + lifetime, reply
+        return self._status[2]
 
     def status(self) -> models.Status:
         runtime, network = self._runtime, self._network

@@ -1,8 +1,8 @@
 """Keeps the operator's overrides, and amends the loop's intent with those that are safe."""
 
 import time
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -16,7 +16,6 @@ from ryu_apps.settings import Section
 from ryu_apps.turns import Turn
 from te_core.deciding import Intent, Layout
 from te_core.errors import EdgesteerError, InputError
-from te_core.network import Network
 from te_core.overrides import kinds
 from te_core.overrides.admitting import ConflictError, check_order, pinned_paths
 from te_core.overrides.applying import Amended, amend
@@ -47,8 +46,19 @@ class Change(NamedTuple):
         return kept | {each.id: each for each in self.put}
 
 
+class _Undo(NamedTuple):
+    """The layout to go back to and the intent that it was for, if they are remembered."""
+
+    intent: Intent | None = None
+    layout: Layout | None = None
+
+    def onto(self, intent: Intent) -> Intent:
+        layout = self.layout if self.intent and _facts(self.intent) == _facts(intent) else None
+        return replace(intent, undo=layout, afresh=not intent.frozen)
+
+
 class Overrides(Extension[Section]):
-    """Callers that change the book hold `changing` from their first look at it to `commit`."""
+    """Callers that change the book hold `lock` from their first look at it to `commit`."""
 
     section = "overrides"
 
@@ -58,7 +68,7 @@ class Overrides(Extension[Section]):
         self.suspended: dict[int, str] = {}
         self.previews = Previews(runtime)
         self._last_id = 0
-        self._lock = hub.Semaphore()
+        self.lock = hub.Semaphore()
         self._changed = hub.Event()
         self._base = Intent(runtime.network, runtime.config.loop.scheme)
         self._cached: tuple[object, Amended] | None = None
@@ -66,8 +76,10 @@ class Overrides(Extension[Section]):
         self._tickets: dict[int, int] = {}
         self._ticket = 0
         #: The layout that was in force under each earlier set of overrides.
-        self._layouts: dict[frozenset[tuple[int, int]], tuple[Network, Layout]] = {}
-        self._undo: tuple[Network, Layout] | None = None
+        self._layouts: dict[frozenset[tuple[int, int]], _Undo] = {}
+        #: Set from when an override ends until the loop has answered that.
+        self._undo: _Undo | None = None
+        self._undoing: tuple[Intent, Intent] | None = None
 
     def start(self) -> None:
         stored, self._last_id = state_of(self.runtime).database.read("overrides", Override)
@@ -100,21 +112,22 @@ class Overrides(Extension[Section]):
         self._base = intent
         if not self.book and not self._undo:
             return intent
-        facts = (
-            intent.network,
-            intent.scheme,
-            intent.settings,
-            self.runtime.config.schemes,
-            self.book,
-        )
+        configured = self.runtime.config.schemes
+        facts = _facts(intent), intent.frozen, intent.pins or None, configured, self.book
         if self._cached is None or self._cached[0] != facts:
             self._cached = facts, self._amend(self.book)
             self._note_suspensions(self._cached[1].suspended)
-        return _with_undo(self._cached[1].intent, self._undo)
+        intent = self._cached[1].intent
+        if self._undo is None:
+            return intent
+        # Kept as one object, so that `turned` knows the turn that answered it.
+        if self._undoing is None or self._undoing[0] is not intent:
+            self._undoing = intent, self._undo.onto(intent)
+        return self._undoing[1]
 
     def turned(self, turn: Turn) -> None:
-        if self._undo and (turn.intent.undo is self._undo[1] or self.confirmed()):
-            self._undo = None
+        if self._undoing and turn.intent is self._undoing[1]:
+            self._undo = self._undoing = None
 
     def confirmed(self, number: int | None = None) -> bool:
         """Whether the devices have confirmed this override, or every change so far."""
@@ -124,11 +137,6 @@ class Overrides(Extension[Section]):
         if number in self.suspended:
             return "suspended"
         return "confirmed" if self.confirmed(number) else "pending"
-
-    @contextmanager
-    def changing(self) -> Iterator[None]:
-        with self._lock:
-            yield
 
     def draft(self, order: kinds.AnyOrder, replaced: Override | None = None) -> Override:
         """The override that an order would become. Raises unless it could be in force now."""
@@ -157,15 +165,20 @@ class Overrides(Extension[Section]):
         self.runtime.intent()
         book = change.onto(self.book)
         intent, suspended = self._amend(book)
-        return Amended(_with_undo(intent, self._layouts.get(_versions(book))), suspended)
+        undo = self._way_back(change)
+        return Amended(undo.onto(intent) if undo else intent, suspended)
 
     def forces(self, change: Change) -> bool:
         """Whether the change calls for a new plan, however little that gains."""
         passive = kinds.Freeze | kinds.Reoptimise
         touched = [*change.delete, *(each.id for each in change.put)]
         ended = [self.book[number].order for number in touched if number in self.book]
-        return any(not isinstance(order, passive) for order in ended) or any(
-            not isinstance(each.order, kinds.Freeze) for each in change.put
+        # A freeze may have been holding on to the effects of overrides that are gone.
+        earlier = self._layouts.get(_versions(change.onto(self.book)))
+        return (
+            any(not isinstance(order, passive) for order in ended)
+            or any(not isinstance(each.order, kinds.Freeze) for each in change.put)
+            or (earlier is not None and earlier.layout is not self.runtime.loop.layout)
         )
 
     def commit(self, change: Change) -> None:
@@ -181,11 +194,12 @@ class Overrides(Extension[Section]):
     def _enact(self, change: Change, verb: str) -> None:
         loop, book = self.runtime.loop, change.onto(self.book)
         forced = self.forces(change) and loop.turn is not None
-        returning, self._undo = self._undo, self._layouts.get(_versions(book)) if forced else None
+        returning, self._undo = self._undo, self._way_back(change) if forced else self._undo
         if loop.turn and loop.layout and self.confirmed():
-            self._layouts[_versions(self.book)] = loop.turn.intent.network, loop.layout
-        elif returning:
+            self._layouts[_versions(self.book)] = _Undo(loop.turn.intent, loop.layout)
+        elif returning and returning.layout:
             self._layouts[_versions(self.book)] = returning
+        self._undoing = None
         earlier = [versions for versions in self._layouts if versions < _versions(book)]
         recent = {frozenset(), *sorted(earlier, key=len)[-_UNDO_DEPTH:]}
         self._layouts = {each: self._layouts[each] for each in earlier if each in recent}
@@ -198,6 +212,11 @@ class Overrides(Extension[Section]):
         self._tickets = {n: self._ticket if n in numbers else self._tickets.get(n, 0) for n in book}
         self.suspended = {n: c for n, c in self.suspended.items() if n in book and n not in numbers}
         self._changed.set()
+
+    def _way_back(self, change: Change) -> _Undo | None:
+        if not (change.delete and self.forces(change)):
+            return None
+        return self._layouts.get(_versions(change.onto(self.book)), _Undo())
 
     def _amend(self, book: Book) -> Amended:
         refusal = self.runtime.southbound.refuses_overrides()
@@ -242,16 +261,16 @@ class Overrides(Extension[Section]):
             times = [each.expires - time.time() for each in self.book.values() if each.expires]
             self._changed.wait(max(min(*times, _CLOCK_CHECK), 0) if times else None)
             self._changed.clear()
-            with self.changing():
+            with self.lock:
                 if due := self._due():
                     self._expire(due)
+
+
+def _facts(intent: Intent) -> object:
+    return intent.network, intent.scheme, intent.settings
 
 
 def _versions(book: Book) -> frozenset[tuple[int, int]]:
     """What tells one set of overrides from another, as far as the plan goes."""
     lasting = (each for each in book.values() if not isinstance(each.order, kinds.Reoptimise))
     return frozenset((each.id, each.version) for each in lasting)
-
-
-def _with_undo(intent: Intent, earlier: tuple[Network, Layout] | None) -> Intent:
-    return replace(intent, undo=earlier[1]) if earlier and earlier[0] == intent.network else intent

@@ -349,6 +349,8 @@ def test_acknowledged_overrides_and_the_history_survive_a_kill(controller):
     assert first_hops(controller) == pytest.approx([0.7, 0.3], abs=1 / 64)
     assert any(d["id"] < latest for d in controller.get("/v1/history/decisions")["decisions"])
     assert controller.add("freeze")["id"] == drain["id"] + 1
+    controller.clear()
+    assert first_hops(controller) != pytest.approx([0.7, 0.3], abs=1 / 64)
 
 
 def test_schemathesis_finds_no_server_error_and_no_schema_violation(controller, tmp_path):
