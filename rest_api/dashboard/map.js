@@ -1,0 +1,120 @@
+// The map: puts the links, nodes and labels together, and takes the keyboard.
+
+import { byId, h, patch } from "./dom.js";
+import { Room } from "./labels.js";
+import { drawHalo, drawLink, drawLinkLabels, drawSigns, linkShapes } from "./map_links.js";
+import { drawNodeLabels, drawNodes, nodeRadius } from "./map_nodes.js";
+import { hasCoordinates, place } from "./placing.js";
+import { deselect, pickNode, selectedRoute } from "./selection.js";
+import { state, update } from "./state.js";
+import { Viewport } from "./viewport.js";
+import { badge, button, toggle } from "./widgets.js";
+
+const DIRECTIONS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+const ZOOM_STEP = 1.6;
+const viewport = new Viewport(byId("map"), () => update());
+
+let points = new Map();
+// The one node that Tab stops at.
+let cursor = null;
+
+/** `overlay` is what the open view adds: `marks` and `captions`, both by link id. */
+export function drawMap(overlay) {
+  patch(byId("map-tools"), tools());
+  const [width, height] = viewport.size;
+  if (!width || !height) return;
+  const placed = place(state.network, width, height, state.schematic);
+  points = new Map([...placed.points].map(([name, point]) => [name, viewport.project(point)]));
+  if (!points.has(cursor)) [cursor] = points.keys();
+  const scene = {
+    points,
+    // 1 where there is plenty of room, and less as nodes get closer.
+    size: Math.min(Math.max((placed.gap * Math.sqrt(viewport.scale)) / 60, 0.3), 1),
+    room: new Room(width, height),
+    marks: overlay.marks ?? new Map(),
+    captions: state.change ? null : overlay.captions,
+    ...routeShown(),
+  };
+  const side = 2 * nodeRadius(scene);
+  for (const point of points.values()) scene.room.take(point, side, side);
+  const shapes = linkShapes(scene);
+  const signs = drawSigns(shapes, scene);
+  const names = drawNodeLabels(scene, byId("map").contains(document.activeElement) ? cursor : null);
+  const label = "Network map. Arrow keys move between nodes, and Enter selects one.";
+  patch(
+    byId("map"),
+    h(
+      "svg",
+      { width, height, role: "group", "aria-label": label, onkeydown },
+      h("rect.ground", { width, height, onclick: () => state.change || deselect() }),
+      h("g.halos", null, shapes.map((shape) => drawHalo(shape, scene))),
+      h("g.links", { "aria-hidden": true }, shapes.map((shape) => drawLink(shape, scene))),
+      h("g.labels", { "aria-hidden": true }, signs, drawLinkLabels(shapes, scene), names),
+      h("g.nodes", null, drawNodes(scene, cursor, focused)),
+    ),
+  );
+}
+
+function tools() {
+  return [
+    h("h2", null, "Link load"),
+    state.change?.predicted
+      ? badge("Preview: predicted load", "accent")
+      : toggle("Load shown", "colouring", [["measured", "Measured"], ["planned", "Planned"]]),
+    h("span.gap"),
+    hasCoordinates(state.network) && toggle("Layout", "schematic", [[false, "Map"], [true, "Schematic"]]),
+    h(
+      "div.toggle",
+      { role: "group", "aria-label": "Zoom" },
+      button("−", () => viewport.zoom(1 / ZOOM_STEP), { "aria-label": "Zoom out" }),
+      button("+", () => viewport.zoom(ZOOM_STEP), { "aria-label": "Zoom in" }),
+      button("Fit", () => viewport.fit()),
+    ),
+  ];
+}
+
+/** The share of the selected pair's traffic on each link, and the nodes that it passes. */
+function routeShown() {
+  const paths = state.traced ? [{ links: state.traced, fraction: 1 }] : selectedRoute().data?.paths;
+  if (!paths || state.change) return {};
+  const [route, routeNodes] = [new Map(), new Set()];
+  for (const { links, fraction } of paths.filter((path) => path.fraction > 0)) {
+    for (const link of links.map((id) => state.network.links.get(id)).filter(Boolean)) {
+      route.set(link.id, (route.get(link.id) ?? 0) + fraction);
+      routeNodes.add(link.from).add(link.to);
+    }
+  }
+  return { route, routeNodes };
+}
+
+function focused(name) {
+  cursor = name;
+  viewport.reveal(points.get(name));
+  update();
+}
+
+function onkeydown(event) {
+  if (event.ctrlKey || event.metaKey || event.altKey) return;
+  const { key } = event;
+  if (key in DIRECTIONS) {
+    const next = nearestTowards(DIRECTIONS[key]);
+    [...byId("map").querySelectorAll(".node")].find((node) => node.dataset.node === next)?.focus();
+  } else if (key === "Enter" || key === " ") pickNode(cursor);
+  else if (key === "+" || key === "=") viewport.zoom(ZOOM_STEP, points.get(cursor));
+  else if (key === "-") viewport.zoom(1 / ZOOM_STEP, points.get(cursor));
+  else if (key === "0") viewport.fit();
+  else return;
+  event.preventDefault();
+}
+
+function nearestTowards([dx, dy]) {
+  const [x, y] = points.get(cursor);
+  let best = { cost: Infinity };
+  for (const [name, point] of points) {
+    const ahead = (point[0] - x) * dx + (point[1] - y) * dy;
+    const aside = Math.abs((point[0] - x) * dy + (point[1] - y) * dx);
+    const cost = ahead + 2 * aside + (aside > ahead ? 2 * (aside - ahead) : 0);
+    if (ahead > 0 && cost < best.cost) best = { name, cost };
+  }
+  return best.name;
+}

@@ -1,0 +1,81 @@
+// Nodes on the map: a filled square if controlled, and an open circle if core.
+
+import { h } from "./dom.js";
+import { beside, shorten, textWidth } from "./labels.js";
+import { pickNode } from "./selection.js";
+import { state } from "./state.js";
+
+export const nodeRadius = (scene) => 2.5 + 6 * scene.size;
+
+export function nodeSymbol(controlled, r) {
+  return controlled
+    ? h("rect.controlled", { x: -r, y: -r, width: 2 * r, height: 2 * r, rx: r / 3 })
+    : h("circle.core", { r: 0.85 * r });
+}
+
+export function drawNodes(scene, cursor, onfocus) {
+  const r = nodeRadius(scene);
+  const switches = new Map(state.status.switches.map((each) => [each.name, each.state]));
+  return [...state.network.nodes.values()].map((node) => {
+    const { name } = node;
+    const away = ["absent", "lost"].includes(switches.get(name));
+    const traits = [node.controlled ? "controlled" : "core", !node.transit && "no transit", away && "not connected"];
+    const description = [name, ...traits.filter(Boolean)].join(", ");
+    const chosen = isChosen(name);
+    return h(
+      "g.node",
+      {
+        key: name,
+        class: isFaded(name, scene) && "faded",
+        transform: `translate(${scene.points.get(name)})`,
+        role: "button",
+        tabindex: name === cursor ? 0 : -1,
+        "aria-label": description,
+        "aria-pressed": chosen,
+        "data-node": name,
+        onclick: () => pickNode(name),
+        onfocus: () => onfocus(name),
+      },
+      h("title", null, description),
+      h("circle.ring", { r: 1.5 * r + 3, class: chosen ? "chosen" : !node.transit && "no-transit" }),
+      nodeSymbol(node.controlled, r),
+      away && h("g", { transform: `translate(${r},${-r})` }, awaySign()),
+    );
+  });
+}
+
+export function awaySign() {
+  return h("g.sign.down", null, h("circle", { r: 6.5 }), h("path", { d: "M0-3V0M0 3V3" }));
+}
+
+/** Names for as many nodes as there is room for: chosen ones first, and then the best connected. */
+export function drawNodeLabels(scene, cursor) {
+  const pixels = scene.size < 0.8 ? 10 : 12;
+  const rank = ({ name, outgoing }) =>
+    4e6 * isChosen(name) + 2e6 * (name === cursor) + 1e6 * !isFaded(name, scene) + outgoing.length;
+  const nodes = [...state.network.nodes.values()].sort((a, b) => rank(b) - rank(a));
+  // Where nodes are close, names would hide the links. Zooming in brings more.
+  let space = 0.07 * scene.room.width * scene.room.height;
+  return nodes.map((node) => {
+    const text = shorten(node.name);
+    const [width, height] = [textWidth(text, pixels) + 2, pixels + 3];
+    const needed = isChosen(node.name) || node.name === cursor;
+    if (space < 0 || (scene.size < 0.8 && isFaded(node.name, scene) && !needed)) return null;
+    const neighbours = node.outgoing.map((link) => scene.points.get(link.to));
+    const spots = beside(scene.points.get(node.name), neighbours, 1.45 * nodeRadius(scene) + 2, width, height);
+    const centre = scene.room.claim(spots, width, height) ?? (needed && spots[0]);
+    if (!centre) return null;
+    space -= width * height;
+    const faded = isFaded(node.name, scene) && "faded";
+    return h("text.name", { key: node.name, class: faded, x: centre[0], y: centre[1], "font-size": pixels }, text);
+  });
+}
+
+function isChosen(name) {
+  const { node, source, destination } = state.selection ?? {};
+  return [node, source, destination].includes(name);
+}
+
+function isFaded(name, scene) {
+  return Boolean(scene.route) && !scene.routeNodes.has(name) && !isChosen(name);
+}

@@ -1,0 +1,39 @@
+// What the user has picked: a link, a node or a pair.
+
+import { answer } from "./answers.js";
+import { url } from "./api.js";
+import { byId } from "./dom.js";
+import { state, update } from "./state.js";
+
+let opener = null;
+
+/** The focus follows to the details, unless the user is on the map and may pick a second node. */
+export function select(selection, { follow = true } = {}) {
+  if (state.change?.phase === "applying") return;
+  if (!byId("inspector")?.contains(document.activeElement)) opener = document.activeElement;
+  update({ selection, traced: null, change: null }, follow ? "inspector-title" : null);
+}
+
+/** A second node completes a pair. */
+export function pickNode(name) {
+  const source = state.selection?.node;
+  if (source === name) deselect();
+  else select(source ? { source, destination: name } : { node: name }, { follow: false });
+}
+
+export function deselect() {
+  const inside = byId("inspector")?.contains(document.activeElement);
+  const back = opener?.isConnected && opener !== document.body ? opener : `tab-${state.tab}`;
+  update({ selection: null, traced: null }, inside ? back : null);
+}
+
+/** A reload can remove what was selected. */
+export function dropVanishedSelection() {
+  const { link, ...nodes } = state.selection ?? {};
+  const known = Object.values(nodes).every((name) => state.network.nodes.has(name));
+  if (!known || (link && !state.network.links.has(link))) state.selection = null;
+}
+
+export function selectedRoute() {
+  return state.selection?.source ? answer(url("route", state.selection)) : {};
+}

@@ -1,0 +1,37 @@
+// The schemes that decide splits: how near the optimum they are, and which links hold it up.
+
+import { answer } from "./answers.js";
+import { url } from "./api.js";
+import { delay, percent } from "./format.js";
+import { reading } from "./readings.js";
+import { state } from "./state.js";
+import { facts, linkButton, meter, note, section, table, whenAnswered } from "./widgets.js";
+
+export function solverView() {
+  const scheme = answer(url("scheme"));
+  const bottleneck = (scheme.data?.state.bottleneck ?? []).filter((each) => state.network.links.has(each.link));
+  const row = ({ link, price }) => [link, linkButton(link), percent(price), meter(reading(state.network.links.get(link)))];
+  const { stages } = state.status;
+  const describe = ({ state: solution }) =>
+    solution.bottleneck
+      ? [
+          facts(["Solver's MLU", percent(solution.mlu, 1)], ["Lower bound", percent(solution.lower_bound, 1)]),
+          section(
+            "Critical links",
+            note("These set the lower bound: no plan of this scheme can relieve them all."),
+            table(["Link", ">Price", ">Load"], bottleneck, row),
+          ),
+        ]
+      : note(state.status.scheme === "igp" ? "Traffic follows shortest paths." : "The scheme has nothing to report.");
+  return {
+    marks: new Map(bottleneck.map((each) => [each.link, "critical"])),
+    content: [
+      whenAnswered(scheme, describe),
+      stages &&
+        section(
+          "Time for the latest change of plan",
+          facts(["Measure", delay(stages.measure)], ["Decide", delay(stages.decide)], ["Update", delay(stages.update)]),
+        ),
+    ],
+  };
+}
