@@ -1,12 +1,14 @@
 """The trials behind the closed loop's figures. The live tests run them too."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from random import Random
 from typing import Any
 
 import numpy as np
 
-from mininet_topos.controller import Controller
+from mininet_topos.controller import Controller, Sections
 from mininet_topos.lab import Lab
 from mininet_topos.traffic import Report, Traffic
 from te_core.arrays import Floats
@@ -14,6 +16,20 @@ from te_core.network import Network
 from te_core.solver import optimum
 
 CONVERGENCE_TURNS = 3
+
+
+@contextmanager
+def closed_loop(
+    network: Network, sections: Sections | None = None, openflow: str = "1.5", **settings: Any
+) -> Iterator[tuple[Lab, Controller]]:
+    """A lab whose controller has installed its first plan."""
+    with (
+        Lab(network, openflow=openflow) as lab,
+        Controller(lab.sandbox, network, sections, **settings) as controller,
+    ):
+        lab.connect()
+        controller.wait_synced(timeout=300)
+        yield lab, controller
 
 
 @dataclass(frozen=True)

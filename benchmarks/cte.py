@@ -1,34 +1,31 @@
 """CTE on the Abilene week: which nodes to upgrade, and how many rules a plan takes."""
 
-import argparse
 import time
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from edgesteer.output import print_json, stdout, table
+from benchmarks.harness import DATA, Row, run_parts
+from benchmarks.week import week
 from te_core import Network, Observation, Plan, evaluate, make_scheme, propose
 from te_core.arrays import Floats
-from te_core.formats import load_demands, load_network, load_series
+from te_core.formats import load_demands, load_network
 from te_core.realiser.realise import Realisation, RealiserSettings, realise
 from te_core.realiser.rules import Rule, changes
 from te_core.realiser.traffic import skewed_flows
 from te_core.studies.placement import place
 
-DATA = Path(__file__).parent.parent.parent / "shared/data"
 PREFIXES = 8
-Row = dict[str, Any]
 
 
-def placement(network: Network, week: Sequence[Floats], count: int) -> list[Row]:
+def placement(quick: bool) -> list[Row]:
     """The best sets for a plan that knows its matrix, and the same sets planning a matrix late."""
+    network, matrices = week(24 if quick else None)
     rows = []
-    for point in place(network, week, count).placements:
+    for point in place(network, matrices, 2 if quick else 12).placements:
         others = set(range(len(network.nodes))) - set(point.nodes)
-        late = place(network, week, 0, upgraded=point.nodes, excluded=others, lag=1)
+        late = place(network, matrices, 0, upgraded=point.nodes, excluded=others, lag=1)
         rows.append(
             {
                 "k": len(point.nodes),
@@ -97,40 +94,25 @@ def churn(network: Network, matrices: Sequence[Floats]) -> list[Row]:
     return rows
 
 
-def measure(quick: bool) -> dict[str, list[Row]]:
-    network = load_network(str(DATA / "abilene/abilene.graph"))
-    week = list(load_series(str(DATA / "abilene/week1.tm.gz"), network, demand_unit="bps"))
-    spread = week[:: 500 if quick else 50]
+def rules(quick: bool) -> list[Row]:
+    network, matrices = week()
+    spread = matrices[:: 500 if quick else 50]
     trials = [(0.03, 50)] if quick else [(0.01, 50), (0.03, 50), (0.03, 10), (0.03, 3)]
     counts = [
         rule_counts(network, spread, RealiserSettings(tolerance=t, budget=b)) for t, b in trials
     ]
     for name in ["Nsfnet"] if quick else ["Nsfnet", "Geant2012", "Cernet"]:
-        other = load_network(str(DATA / f"repetita/{name}.graph"))
-        demands = load_demands(str(DATA / f"repetita/{name}.demands"), other)
+        other = load_network(DATA / f"repetita/{name}.graph")
+        demands = load_demands(DATA / f"repetita/{name}.demands", other)
         counts.append(rule_counts(other, [demands], RealiserSettings(tolerance=0.03)))
-    return {
-        "placement": placement(network, week[:24] if quick else week, 2 if quick else 12),
-        "rules": counts,
-        "churn": churn(network, week[: 6 if quick else 49]),
-    }
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="two nodes and a few matrices")
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-    flags = parser.parse_args()
-    if not DATA.is_dir():
-        parser.error(f"needs the reference data in {DATA}")
-    results = measure(flags.quick)
-    if flags.json:
-        print_json(results)
-        return
-    for title, rows in results.items():
-        cells = [[f"{v:.3f}" if isinstance(v, float) else str(v) for v in r.values()] for r in rows]
-        stdout.print(table(title, [key.replace("_", " ") for key in rows[0]], cells))
+    return counts
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(
+        {
+            "placement": placement,
+            "rules": rules,
+            "churn": lambda quick: churn(*week(6 if quick else 49)),
+        }
+    )

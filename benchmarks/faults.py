@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
+from benchmarks.harness import QuickFlag, report, run
 from benchmarks.simulation.schedule import Schedule
 from benchmarks.simulation.world import Violation
-from edgesteer.output import JsonFlag, print_json, stdout
+from edgesteer.output import JsonFlag
 from edgesteer.parallel import JobsOption, workers
 from edgesteer.progress import track
 
@@ -25,7 +26,7 @@ def run_schedule(seed: int) -> tuple[str | None, int, Counter[str]]:
 def main(
     schedules: Annotated[int, typer.Option(min=1, help="How many to run.")] = 10_000,
     first: Annotated[int, typer.Option(min=0, help="The first seed.")] = 0,
-    quick: Annotated[bool, typer.Option("--quick", help="Run 200.")] = False,
+    quick: QuickFlag = False,
     jobs: JobsOption = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -35,21 +36,10 @@ def main(
     violations = [broken for broken, _, _ in runs if broken]
     messages = sum(count for _, count, _ in runs)
     faults = dict(sum((faults for _, _, faults in runs), Counter[str]()))
-    if as_json:
-        print_json(
-            {
-                "schedules": len(runs),
-                "messages": messages,
-                "faults": faults,
-                "violations": violations,
-            }
-        )
-    else:
-        for line in violations:
-            stdout.print(line, soft_wrap=True)
-        stdout.print(f"{len(runs)} schedules, {messages} messages, {len(violations)} violations")
+    results = {"schedules": len(runs), "messages": messages, "faults": faults}
+    report({**results, "violations": violations}, as_json)
     raise typer.Exit(bool(violations))
 
 
 if __name__ == "__main__":
-    typer.run(main)
+    run(main)

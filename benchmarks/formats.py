@@ -1,6 +1,5 @@
 """How long the readers take, beside merely splitting the same text into words."""
 
-import argparse
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from edgesteer.output import print_json, stdout, table
+from benchmarks.harness import Row, run_parts
 from te_core import Network, Node
 from te_core.formats import load_series
 
@@ -72,24 +71,15 @@ def _least_cpu(work: Callable[[], object]) -> float:
     return min(seconds)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--json", action="store_true")
-    arguments = parser.parse_args()
-    results = []
+def readers(quick: bool) -> list[Row]:
+    rows = []
     with TemporaryDirectory() as folder:
         path = Path(folder) / "demands"
-        for name, size, text in files(*((100, 200) if arguments.quick else (311, 2016))):
+        for name, size, text in files(*((100, 200) if quick else (311, 2016))):
             path.write_text(text)
-            results.append(measure(name, size, path))
-    if arguments.json:
-        print_json({"readers": results})
-        return
-    styles = "{}", "{:,}", "{:.2f} s", "{:.1f}", "{:.1f} MB"
-    rows = [list(map(str.format, styles, result.values())) for result in results]
-    stdout.print(table("Readers", ["Format", ">Lines", ">CPU", ">To splitting", ">Memory"], rows))
+            rows.append(measure(name, size, path))
+    return rows
 
 
 if __name__ == "__main__":
-    main()
+    run_parts({"readers": readers})

@@ -2,13 +2,12 @@
 
 import time
 from ipaddress import ip_network
-from typing import Annotated, Any
+from typing import Any
 
 import networkx as nx
 import numpy as np
-import typer
 
-from edgesteer.output import JsonFlag, print_json, stdout, table
+from benchmarks.harness import Row, run_parts
 from mininet_topos.builtin import resolve
 from mininet_topos.lab import Lab
 from mininet_topos.scaling import lab_factor, scale
@@ -60,23 +59,15 @@ def split_error(prefix_length: int, version: int, seconds: float) -> dict[str, A
     }
 
 
-def main(
-    quick: Annotated[bool, typer.Option("--quick", help="Leave out the large network.")] = False,
-    as_json: JsonFlag = False,
-) -> None:
+def labs(quick: bool) -> list[Row]:
     abilene = load_network(resolve("abilene"))
     networks = [scale(abilene, lab_factor(abilene)), *([] if quick else [grid(11)])]
-    results = {
-        "labs": [start_and_stop(network) for network in networks],
-        "splits": [split_error(*case, seconds=2) for case in ((24, 4), (16, 4), (64, 6))],
-    }
-    if as_json:
-        print_json(results)
-        return
-    for title, rows in results.items():
-        cells = [[f"{v:.3g}" if isinstance(v, float) else str(v) for v in r.values()] for r in rows]
-        stdout.print(table(title, list(rows[0]), cells))
+    return list(map(start_and_stop, networks))
+
+
+def splits(_quick: bool) -> list[Row]:
+    return [split_error(*case, seconds=2) for case in ((24, 4), (16, 4), (64, 6))]
 
 
 if __name__ == "__main__":
-    typer.run(main)
+    run_parts({"labs": labs, "splits": splits})

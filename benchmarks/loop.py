@@ -1,20 +1,16 @@
 """The closed loop on real switches: how close it gets, how soon, and what each stage takes."""
 
-from collections.abc import Callable
 from dataclasses import asdict
 from statistics import median
-from typing import Annotated, Any
+from typing import Any
 
 import networkx as nx
-import typer
 
-from benchmarks.closed_loop import await_change, converge, force_changes
-from benchmarks.common import QuickFlag, closed_loop, report, run
-from edgesteer.output import JsonFlag
+from benchmarks.closed_loop import await_change, closed_loop, converge, force_changes
+from benchmarks.harness import Row, run_parts
 from mininet_topos.scenarios import abilene, cte_example
 from te_core import Link, Network, Node
 from te_core.arrays import Floats
-from te_core.errors import InputError, unknown
 from te_core.gravity import gravity
 
 _FRAME_BYTES = 500
@@ -92,30 +88,24 @@ def ring_with_chords(size: int) -> Network:
     return Network([Node(f"n{node}") for node in range(size)], links, f"small world of {size}")
 
 
-def main(
-    only: Annotated[
-        list[str] | None, typer.Option(help="abilene, cte_example, forced_changes or stages.")
-    ] = None,
-    quick: QuickFlag = False,
-    as_json: JsonFlag = False,
-) -> None:
-    versions = ["1.5"] if quick else ["1.5", "1.3"]
+def stage_times(quick: bool) -> list[Row]:
     small, large = abilene.setting()[0], ring_with_chords(100)
-    shifts = [abilene.matrix(small, seed) for seed in range(3 if quick else 12)]
-    parts: dict[str, Callable[[], list[dict[str, Any]]]] = {
-        "abilene": lambda: [row for version in versions for row in on_abilene(version)],
-        "cte_example": lambda: list(map(on_the_cte_example, versions)),
-        "forced_changes": lambda: list(map(forced_changes, versions)),
-        "stages": lambda: [
-            stages(small, shifts, interval=1),
-            *([] if quick else [stages(large, [gravity(large, s, 0.8) for s in range(3)], 8)]),
-        ],
-    }
-    chosen = only or (["cte_example", "stages"] if quick else list(parts))
-    for name in set(chosen) - parts.keys():
-        raise InputError(unknown("part", name, parts), place="--only")
-    report({name: parts[name]() for name in chosen}, as_json)
+    rows = [stages(small, [abilene.matrix(small, s) for s in range(3 if quick else 12)], 1)]
+    if not quick:
+        rows.append(stages(large, [gravity(large, seed, 0.8) for seed in range(3)], 8))
+    return rows
+
+
+def _versions(quick: bool) -> list[str]:
+    return ["1.5"] if quick else ["1.5", "1.3"]
 
 
 if __name__ == "__main__":
-    run(main)
+    run_parts(
+        {
+            "abilene": lambda quick: [row for each in _versions(quick) for row in on_abilene(each)],
+            "cte_example": lambda quick: list(map(on_the_cte_example, _versions(quick))),
+            "forced_changes": lambda quick: list(map(forced_changes, _versions(quick))),
+            "stages": stage_times,
+        }
+    )

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks._parts import run_parts
-from benchmarks.studies import DATA
+from benchmarks.closed_loop import closed_loop
+from benchmarks.harness import DATA, run_parts
+from benchmarks.week import REFERENCE, week
 from mininet_topos.controller import Controller
 from mininet_topos.lab import Lab
 from mininet_topos.scenarios.abilene import setting
 from mininet_topos.traffic import Traffic
 from te_core import Network, Observation, Plan, evaluate, make_scheme
 from te_core.arrays import Floats
-from te_core.formats import load_demands, load_network, load_series
+from te_core.formats import load_demands, load_network
 from te_core.schemes.mtr import Mtr, MtrSettings
 from te_core.solver import optimum
 
@@ -28,11 +29,8 @@ _LARGE = ("synth100_opt_hard", "rf6461_real_hard", "rf1239_real_hard")
 
 @cache
 def _week(quick: bool) -> tuple[Network, list[Floats], Floats]:
-    network = load_network(DATA / "abilene/abilene.graph")
-    matrices = list(load_series(DATA / "abilene/week1.tm.gz", network, demand_unit="bps"))
-    optima = np.loadtxt(DATA / "abilene/week1.reference.csv", delimiter=",", skiprows=1)[:, 2]
-    count = 100 if quick else len(matrices)
-    return network, matrices[:count], optima[:count]
+    network, matrices = week(100 if quick else None)
+    return network, matrices, np.loadtxt(REFERENCE, delimiter=",", skiprows=1)[: len(matrices), 2]
 
 
 def follow_week(quick: bool, **settings: Any) -> dict[str, float]:
@@ -148,19 +146,13 @@ def adapt(lab: Lab, controller: Controller, traffic: Traffic, demands: Floats) -
 
 def live(edge: Iterable[str] | None) -> list[dict[str, Any]]:
     network, matrices = lab_setting(edge)
-    with (
-        Lab(network) as lab,
-        Controller(lab.sandbox, network, scheme="mtr", interval=1) as controller,
-    ):
-        lab.connect()
-        controller.wait_synced()
+    with closed_loop(network, scheme="mtr", interval=1) as (lab, controller):
         traffic = lab.play(matrices[0] / 100, 100)
         return [adapt(lab, controller, traffic, matrix) for matrix in matrices]
 
 
 if __name__ == "__main__":
     run_parts(
-        __doc__,
         {
             "table": table_two,
             "topologies": topology_curve,

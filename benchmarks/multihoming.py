@@ -1,9 +1,11 @@
 """Route control on real switches: an overload, added delay and a silent provider."""
 
-import json
-from argparse import ArgumentParser
-from typing import Any
+from typing import Annotated, Any
 
+import typer
+
+from benchmarks.harness import QuickFlag, report, run
+from edgesteer.output import JsonFlag
 from mininet_topos.scenarios._provider_trouble import HEAVY, provider_trouble
 
 
@@ -37,15 +39,13 @@ def measure(period: float, openflow: str) -> dict[str, Any]:
         }
 
 
-def main() -> None:
-    parser = ArgumentParser(prog="scripts/bench multihoming", description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="update five times as often")
-    parser.add_argument("--openflow", choices=["1.5", "1.3"], default="1.5")
-    parser.add_argument("--json", action="store_true", help="print one line")
-    arguments = parser.parse_args()
-    result = measure(0.2 if arguments.quick else 1.0, arguments.openflow)
-    print(json.dumps(result, indent=None if arguments.json else 2))
+def main(
+    openflow: Annotated[str, typer.Option(help="1.5 or 1.3.")] = "1.5",
+    quick: QuickFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    report(measure(0.2 if quick else 1.0, openflow), as_json)
 
 
 if __name__ == "__main__":
-    main()
+    run(main)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from benchmarks._parts import run_parts
+from benchmarks.harness import run_parts
 from mininet_topos.builtin import resolve
 from mininet_topos.scenarios import Options
 from mininet_topos.scenarios.two_domains import CAPACITY, REQUEST, TARGET, TwoDomains, two_domains
@@ -103,7 +103,6 @@ def live(quick: bool) -> dict[str, Any]:
 
 if __name__ == "__main__":
     run_parts(
-        __doc__,
         {
             "claims": lambda quick: _study().against_load(LOADS, 3 if quick else 50),
             "variants": variants,

@@ -5,13 +5,13 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from http.client import HTTPConnection
-from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
-from edgesteer.output import JsonFlag, complain, print_json, stdout, table
+from benchmarks.harness import DATA, ROOT, QuickFlag, need_data, report, run
+from edgesteer.output import JsonFlag
 from mininet_topos.controller import OWN_MANAGER, Controller
 from mininet_topos.lab import Lab
 from mininet_topos.relay import LOOPBACK
@@ -19,8 +19,7 @@ from te_core import Network
 from te_core.errors import EdgesteerError
 from te_core.formats import load_network
 
-_ROOT = Path(__file__).resolve().parent.parent
-INSTANCE = _ROOT.parent / "shared/data/repetita/rf1239_real_hard"
+INSTANCE = DATA / "repetita/rf1239_real_hard"
 _PAUSE = 0.1
 
 
@@ -51,7 +50,7 @@ def measure(scheme: str, clients: int, switches: int, seconds: float) -> dict[st
     names = {node.name for node in real}
     cabled = [link for link in network.links if {link.source, link.target} <= names]
     environment = f"BENCH_DEMANDS={INSTANCE}.demands", f"BENCH_SWITCHES={switches}"
-    manager = ("env", f"PYTHONPATH={_ROOT}", *environment, *OWN_MANAGER, "benchmarks.rest_load")
+    manager = ("env", f"PYTHONPATH={ROOT}", *environment, *OWN_MANAGER, "benchmarks.rest_load")
     with Lab(Network(real, cabled)) as lab:
         controller = Controller(lab.sandbox, network, manager=manager, scheme=scheme, interval=1)
         with controller:
@@ -79,23 +78,15 @@ def measure(scheme: str, clients: int, switches: int, seconds: float) -> dict[st
 
 
 def main(
-    quick: Annotated[bool, typer.Option("--quick", help="Poll for 15 s, not 60.")] = False,
+    quick: QuickFlag = False,
     scheme: str = "cte",
     clients: Annotated[int, typer.Option(min=1, max=100)] = 20,
     switches: Annotated[int, typer.Option(min=1, help="How many nodes are real switches.")] = 8,
     as_json: JsonFlag = False,
 ) -> None:
-    try:
-        result = measure(scheme, clients, switches, seconds=15 if quick else 60)
-    except EdgesteerError as error:
-        complain("error", str(error))
-        raise typer.Exit(1) from None
-    if as_json:
-        print_json(result)
-        return
-    rows = [[name.replace("_", " "), f"{value:.4g}"] for name, value in result.items()]
-    stdout.print(table(f"GET /v1/status on {INSTANCE.name}", ["Figure", ">Value"], rows))
+    need_data()
+    report(measure(scheme, clients, switches, seconds=15 if quick else 60), as_json)
 
 
 if __name__ == "__main__":
-    typer.run(main)
+    run(main)

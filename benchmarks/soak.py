@@ -10,7 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
-from benchmarks.common import QuickFlag, closed_loop, report, run
+from benchmarks.closed_loop import closed_loop
+from benchmarks.harness import QuickFlag, report, run
 from edgesteer.output import JsonFlag
 from mininet_topos.controller import Controller
 from mininet_topos.lab import Lab

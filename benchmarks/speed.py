@@ -4,18 +4,20 @@ Each figure comes from a fresh process. Times run from parsed input to a verifie
 is the process's peak. The baseline is the faster of HiGHS's simplex and interior-point methods.
 """
 
-import argparse
 import math
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from pkgutil import resolve_name
 from statistics import geometric_mean, median
-from tempfile import TemporaryDirectory
 from typing import Any
 
-from benchmarks.studies import ABILENE, DATA, Row, edgesteer, write_series
-from edgesteer.output import print_json, stderr, stdout, table
+from benchmarks.harness import DATA, QuickFlag, Row, need_data, report, run
+from benchmarks.loop import stage_times
+from benchmarks.studies import replay
+from benchmarks.week import INTERVALS
+from edgesteer.output import JsonFlag, complain, stderr
+from mininet_topos.errors import LabError
 
 SCHEMES = ("optimal", "cte")
 _INSTANCES = ("rf3967_real_hard", "rf1755_real_hard", "rf6461_real_hard", "synth100_opt_hard")
@@ -23,9 +25,7 @@ _LARGEST = "rf1239_real_hard"
 # What changes by 5% before a warm step, and whether that step hedges as a live one does.
 _WARM_STEPS = (("pair", False), ("source", False), ("source", True))
 _HEDGING = {"default": (), "hedge=0": ("--set", "hedge=0"), "inertia=0.3": ("--set", "inertia=0.3")}
-_WEEK = 2016
 _TRIALS = "benchmarks.speed_trials"
-_TABLE_WIDTH = 120
 
 
 def against_baseline(instance: str, scheme: str) -> Row:
@@ -64,15 +64,14 @@ def all_pairs(name: str, scheme: str) -> Row:
     return {"network": name, "scheme": scheme, **figures}
 
 
-def next_interval(series: Path, settings: str) -> Row:
-    network, flags = ABILENE / "abilene.graph", ("--demand-unit", "bps", "--lag", 1, "--jobs", 1)
-    run = edgesteer("replay", network, series, "--scheme", "cte", *flags, *_HEDGING[settings])
+def next_interval(intervals: int, settings: str) -> Row:
+    done = replay(intervals, "--scheme", "cte", "--lag", 1, "--jobs", 1, *_HEDGING[settings])
+    keys = "intervals", "mean_deviation", "mean_quantised_deviation", "mean_moved"
     return {
         "settings": settings,
-        **_pick(run.document, "intervals", "mean_deviation", "mean_quantised_deviation"),
-        **_pick(run.document, "mean_moved"),
-        "seconds": run.seconds,
-        "megabytes": run.peak_megabytes,
+        **_pick(done.document, *keys),
+        "seconds": done.seconds,
+        "megabytes": done.peak_megabytes,
     }
 
 
@@ -82,11 +81,10 @@ def network_size(size: int, scheme: str, seeds: int) -> Row:
     return {"scheme": scheme, "nodes": size, **{k: median(run[k] for run in runs) for k in keys}}
 
 
-def measure(quick: bool, folder: Path) -> dict[str, list[Row]]:
+def measure(quick: bool) -> dict[str, list[Row]]:
     others, largest = (_INSTANCES[:1], _INSTANCES[1]) if quick else (_INSTANCES, _LARGEST)
-    length, size, seeds = (100, 30, 1) if quick else (_WEEK, 60, 3)
+    length, size, seeds = (100, 30, 1) if quick else (INTERVALS, 60, 3)
     cold = [against_baseline(name, scheme) for name in (*others, largest) for scheme in SCHEMES]
-    series, tenth = write_series(folder, length), write_series(folder, length // 10)
     stages = {name: _isolated("cycle", _repetita(name)) for name in (others[0], largest)}
     results = {
         "cold": cold,
@@ -95,15 +93,21 @@ def measure(quick: bool, folder: Path) -> dict[str, list[Row]]:
         ],
         "all_pairs": [all_pairs("Cogentco" if quick else "Kdl", scheme) for scheme in SCHEMES],
         "next_interval": [
-            next_interval(series, name) for name in list(_HEDGING)[: 2 if quick else None]
+            next_interval(length, name) for name in list(_HEDGING)[: 2 if quick else None]
         ],
         "network_size": [network_size(n, "cte", seeds) for n in (size, 10 * size)],
         "cycle_seconds": [{"instance": name.split("_")[0], **row} for name, row in stages.items()],
     }
-    lengths = next_interval(tenth, "default"), results["next_interval"][0]
+    lengths = next_interval(length // 10, "default"), results["next_interval"][0]
     results["series_length"] = [_pick(row, "intervals", "seconds", "megabytes") for row in lengths]
     # The targets are stated for the full instances, so a quick run cannot meet or miss them.
-    return results if quick else {**results, "targets": targets(results)}
+    if quick:
+        return results
+    try:
+        results["real_switches"] = stage_times(quick)
+    except LabError as error:
+        complain("warning", f"real switches are left out: {error}")
+    return {**results, "targets": targets(results)}
 
 
 def targets(results: dict[str, list[Row]]) -> list[Row]:
@@ -134,6 +138,8 @@ def targets(results: dict[str, list[Row]]) -> list[Row]:
         "10 times the series, growth of time": (growth("series_length", "seconds"), 10),
         "10 times the series, growth of memory": (growth("series_length", "megabytes"), 10),
     }
+    for abilene in results.get("real_switches", [])[:1]:
+        most["Abilene, counters to confirmed rules, ms"] = 1000 * abilene["median_total"], 200
     return [
         {
             "work": work,
@@ -172,34 +178,10 @@ def _pick(row: Row, *keys: str) -> Row:
     return {key: row[key] for key in keys}
 
 
-def _cell(key: str, value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if not isinstance(value, float):
-        return str(value)
-    if key.endswith(("gap", "deviation", "moved")):
-        return f"{value:.2%}"
-    return f"{value:.0f}" if value >= 100 else f"{value:.3g}"
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="small instances and a short series")
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
-    flags = parser.parse_args()
-    if not DATA.is_dir():
-        parser.error(f"needs the reference data in {DATA}")
-    with TemporaryDirectory() as folder:
-        results = measure(flags.quick, Path(folder))
-    if flags.json:
-        print_json(results)
-        return
-    stdout.width = max(stdout.width, _TABLE_WIDTH)
-    for title, rows in results.items():
-        columns = [f">{key.replace('_', ' ')}" for key in rows[0]]
-        cells = ([_cell(*item) for item in row.items()] for row in rows)
-        stdout.print(table(title.replace("_", " "), columns, cells))
+def main(quick: QuickFlag = False, as_json: JsonFlag = False) -> None:
+    need_data()
+    report(measure(quick), as_json)
 
 
 if __name__ == "__main__":
-    main()
+    run(main)

@@ -6,12 +6,13 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from scipy.sparse import csgraph
 from scipy.spatial import distance_matrix
 
+from benchmarks.harness import Row
 from benchmarks.speed_baseline import baseline_mlu
 from te_core import (
     Link,
@@ -39,7 +40,6 @@ GAP = 0.01
 CHANGE = 0.05
 DRAWS = 5
 
-Row = dict[str, Any]
 T = TypeVar("T")
 
 

@@ -1,18 +1,16 @@
 """Border tunnels: the aggregator's speed and fairness, and the accuracy of fault location."""
 
-import argparse
-import json
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
+from benchmarks.closed_loop import closed_loop
+from benchmarks.harness import DATA, run_parts
 from mininet_topos.controller import Controller
 from mininet_topos.lab import Lab
-from te_core import EdgesteerError, Link, Network, Node, Observation, make_scheme, propose
+from te_core import Link, Network, Node, Observation, make_scheme, propose
 from te_core.arrays import Floats
 from te_core.formats import load_demands, load_network
 from te_core.plan import Routes
@@ -21,7 +19,7 @@ from te_core.tunnels.layout import lay_out
 from te_core.tunnels.simulation import Skew
 from te_core.tunnels.trials import fairness_trial, fault_trial
 
-INSTANCE = Path(__file__).parent.parent.parent / "shared/data/repetita/rf1239_real_hard"
+INSTANCE = DATA / "repetita/rf1239_real_hard"
 CAPACITY = 12e6
 #: A to E are border routers. A, B and C reach D only through the link from Y.
 NETWORK = Network(
@@ -117,9 +115,7 @@ def greedy_rates(lab: Lab, controller: Controller, turns: int) -> Floats:
 
 
 def enforcement(turns: int) -> dict[str, Any]:
-    with Lab(NETWORK) as lab, Controller(lab.sandbox, NETWORK, scheme="tunnels") as controller:
-        lab.connect()
-        controller.wait_synced()
+    with closed_loop(NETWORK, scheme="tunnels") as (lab, controller):
         rates = greedy_rates(lab, controller, turns)
     return {
         "shares_bps": GREEDY_SHARES.tolist(),
@@ -128,30 +124,13 @@ def enforcement(turns: int) -> dict[str, Any]:
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="scripts/bench tunnels", description=__doc__)
-    parts: dict[str, Callable[[bool], dict[str, Any]]] = {
-        "speed": lambda quick: speed(1 if quick else 5),
-        "fairness": lambda quick: fairness(40 if quick else 500),
-        "location": lambda quick: location(10 if quick else 150, "stepped"),
-        "location_worst_skew": lambda quick: location(10 if quick else 150, "independent"),
-        "enforcement": lambda quick: enforcement(2 if quick else 5),
-    }
-    parser.add_argument("--only", action="append", choices=parts, help="Repeatable.")
-    parser.add_argument("--quick", action="store_true", help="Fewer trials.")
-    parser.add_argument("--json", action="store_true", help="Print one JSON object.")
-    options = parser.parse_args()
-    results = {}
-    for name in options.only or parts:
-        try:
-            results[name] = parts[name](options.quick)
-        except EdgesteerError as error:
-            results[name] = {"skipped": str(error)}
-        if not options.json:
-            print(yaml.safe_dump({name: results[name]}, sort_keys=False), end="", flush=True)
-    if options.json:
-        print(json.dumps(results))
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(
+        {
+            "speed": lambda quick: speed(1 if quick else 5),
+            "fairness": lambda quick: fairness(40 if quick else 500),
+            "location": lambda quick: location(10 if quick else 150, "stepped"),
+            "location_worst_skew": lambda quick: location(10 if quick else 150, "independent"),
+            "enforcement": lambda quick: enforcement(2 if quick else 5),
+        }
+    )
