@@ -114,7 +114,7 @@ class Mtr(Scheme[MtrSettings]):
         if not failed.any():
             return []
         message = f"{failed.sum()} failed paths were taken out of use until they are repaired"
-        return [Notice("paths_failed", message)]
+        return [Notice("paths-failed", message)]
 
     def _first_ratios(self, shape: tuple[int, ...]) -> Floats:
         if self.settings.start == "random":
@@ -148,7 +148,7 @@ class Mtr(Scheme[MtrSettings]):
         if not self.latest.complete:
             made = len(self.latest.changes)
             message = f"a message went missing, so the round ended after {made} changes"
-            notices = [*notices, Notice("round_cut_short", message)]
+            notices = [*notices, Notice("round-cut-short", message)]
         if self.agents:
             ratios = np.stack([agent.demand_table.ratios for agent in self.agents.values()])
             routes, rows = self._routes, np.cumsum(network.controlled) - 1

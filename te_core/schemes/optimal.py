@@ -115,4 +115,4 @@ class Optimal(Scheme[OptimalSettings]):
         outcome = f"the plan has MLU {mlu:.4g}, and no plan can have less than {bound:.4g}"
         if late:
             return (Notice("deadline", f"the solver stopped at its deadline: {outcome}"),)
-        return (Notice("gap_not_met", f"no plan was proved to be within the gap: {outcome}"),)
+        return (Notice("gap-not-met", f"no plan was proved to be within the gap: {outcome}"),)

@@ -64,7 +64,7 @@ def test_traffic_leaves_a_failed_path(adapted):
     lab.cables.cut("KSCYng-IPLSng")
     wait_until(lambda: "KSCYng-IPLSng" not in links_in_plan(), "a plan without the link")
     controller.wait_synced()
-    assert controller.events("paths_failed")
+    assert controller.events("paths-failed")
     traffic.lap()
     controller.wait_turns(1)
     report = traffic.lap()

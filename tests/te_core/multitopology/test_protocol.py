@@ -68,7 +68,7 @@ def test_whichever_message_is_lost_the_round_only_stops_early(overlay):
             overlay=overlay,
             iterations=3,
         )
-        assert [notice.kind for notice in proposal.notices] == ["round_cut_short"]
+        assert [notice.kind for notice in proposal.notices] == ["round-cut-short"]
         assert moves(scheme) == moves(whole)[: len(moves(scheme))]
         scheme.step(network, Observation(demands))
         assert scheme.latest.complete

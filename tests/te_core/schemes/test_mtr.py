@@ -114,7 +114,7 @@ def test_a_failed_path_is_out_of_use_until_its_repair_is_installed(fan_scheme, t
     broken = FAN.with_links_down(["C-D"]) if trouble == "failure" else drained
     proposal = propose(scheme, broken, observation)
     assert shares(proposal.plan) == pytest.approx([0.5, 0, 0.5], abs=0.01)
-    assert [notice.kind for notice in proposal.notices] == ["paths_failed"]
+    assert [notice.kind for notice in proposal.notices] == ["paths-failed"]
     assert scheme.agents[0].demand_table.in_use[3].tolist() == [True, False, True]
     propose(scheme, broken, observation)
     assert scheme.agents[0].demand_table.in_use.all()

@@ -111,7 +111,7 @@ def test_on_a_large_network_such_a_loop_leaves_the_gap_open_and_that_is_said(mon
     proposal, mlu = planned("cte", network, demands)
     assert proposal.lower_bound <= least_mlu("cte", network, demands) * (1 + 1e-7)
     assert mlu <= 1.01 * least_mlu("cte", network, demands, loops=False)
-    assert [notice.kind for notice in proposal.notices] == ["gap_not_met"]
+    assert [notice.kind for notice in proposal.notices] == ["gap-not-met"]
 
 
 @pytest.mark.parametrize(("scheme", "column"), [("optimal", "optimal"), ("cte", "cte_all")])
