@@ -41,6 +41,8 @@ class Intent:
     frozen: bool = False
     #: The layout from before an override that was just taken back. The scheme starts over from it.
     undo: "Layout | None" = None
+    #: An override was just taken back, so the installed splits are no guide even without `undo`.
+    afresh: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,7 +164,10 @@ class Decider:
         if former and not forced and (intent.frozen or observation is None):
             return keep
 
-        proposal = propose(scheme, network, replace(seen, installed=undo.plan) if undo else seen)
+        start = undo.plan if undo else seen.installed
+        if start and intent.afresh and not undo:
+            start = Plan.from_routes(network, start.routes)
+        proposal = propose(scheme, network, replace(seen, installed=start))
         keep = replace(keep, lower_bound=proposal.lower_bound, notices=proposal.notices)
         layout = self._lay_out(network, proposal, seen, policy, scheme.damped)
         expected = loads(layout.plan)

@@ -51,3 +51,13 @@ def test_a_new_process_keeps_what_it_finds_unless_a_pin_is_missing_from_it(balan
     link = NETWORK.link_index("A-B")
     pinned = Intent(NETWORK, "cte", pins=Pins({(0, 2): {link: 1.0}}))
     assert decider.decide(pinned, None, Policy()).layout.plan.splits[2, link] == 1
+
+
+def test_a_pin_that_is_taken_back_does_not_linger_where_it_costs_nothing():
+    decider, detour = Decider(), NETWORK.link_index("B-A")
+    pinned = Intent(NETWORK, "optimal", pins=Pins({(2, 1): {NETWORK.link_index("C-A"): 1.0}}))
+    idle = Observation(demands_of(NETWORK, BC=10))
+    decider.decide(pinned, idle, Policy())
+    freed = decider.decide(Intent(NETWORK, "optimal", afresh=True), idle, Policy(), forced=True)
+    assert freed.layout.plan.splits[1, NETWORK.link_index("C-B")] == 1
+    assert freed.layout.plan.splits[2, detour] == 0.5
