@@ -1,6 +1,7 @@
 """A whole controller over simulated devices, as its operator sees it."""
 
 import json
+import re
 import signal
 import socket
 import ssl
@@ -12,7 +13,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from mininet_topos.waiting import wait_until
-from tests.needs import need_programs
+from tests.needs import ROOT, need_programs
 from tests.ryu_apps.operated import Operated, certificate, free_port
 
 ADMIN, READER = "admin-token-0123456789", "reader-token-0123456789"
@@ -351,6 +352,15 @@ def test_acknowledged_overrides_and_the_history_survive_a_kill(controller):
     assert controller.add("freeze")["id"] == drain["id"] + 1
     controller.clear()
     assert first_hops(controller) != pytest.approx([0.7, 0.3], abs=1 / 64)
+
+
+def test_every_route_and_metric_is_documented(controller):
+    pages = "".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
+    routes = controller.get("/v1/openapi.json")["paths"]
+    metrics = re.findall(r"^# TYPE edgesteer_(\w+)", controller.call("GET", "/metrics").text, re.M)
+    assert len(routes) > 20 and len(metrics) > 20
+    named = [*routes, *(f"`{name}" for name in metrics if not name.endswith("_created"))]
+    assert [name for name in named if name not in pages] == []
 
 
 def test_schemathesis_finds_no_server_error_and_no_schema_violation(controller, tmp_path):
