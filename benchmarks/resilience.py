@@ -62,7 +62,7 @@ def replan(lab: Lab, controller: Controller, link: Link) -> float:
 
     def installed(up: bool) -> bool:
         links = {each["id"]: each["up"] for each in controller.get("/v1/topology")["links"]}
-        return links[link.id] == up and controller.status()["synced"]
+        return bool(links[link.id] == up and controller.status()["synced"])
 
     started = time.monotonic()
     lab.cables.cut(link.id)

@@ -87,7 +87,7 @@ def rule_counts(lab: Lab) -> dict[str, int]:
 
 def soak(seconds: float) -> dict[str, Any]:
     network, matrices = abilene.setting()
-    settings = {"scheme": "igp", "interval": 1, "audit": 5, "switch_grace": 3}
+    settings: dict[str, Any] = {"scheme": "igp", "interval": 1, "audit": 5, "switch_grace": 3}
     with closed_loop(network, _SECTIONS, **settings) as (lab, controller):
         at_start, pid = rule_counts(lab), controller.process.pid
         controller.reload(scheme="cte")

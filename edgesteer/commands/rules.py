@@ -124,9 +124,8 @@ def rules(
         except InputError as error:
             raise InputError(error.cause, error.file or routers, error.place) from None
     if not result.fits:
-        full = ", ".join(
-            net.names[node] for node in net.controlled.nonzero()[0] if held[node] >= budget
-        )
+        controlled = net.controlled.nonzero()[0].tolist()
+        full = ", ".join(net.names[node] for node in controlled if held[node] >= budget)
         cause = f"the budget is used up at {full}" if full else "no further rule helps"
         warn(f"the rules miss the tolerance: {cause}")
     if as_json:

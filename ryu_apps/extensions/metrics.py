@@ -78,6 +78,7 @@ class Metrics(Extension[Section]):
         loop, overrides = runtime.loop, runtime.extensions[Overrides.section]
         assert isinstance(overrides, Overrides)
         network, turn, observation = loop.network or runtime.network, loop.turn, loop.observation
+        turn_age = time.time() - turn.time if turn else None
         about = status.version, status.network, status.scheme
         yield _gauge("info", "What is running", [(about, 1)], "version", "network", "scheme")
         for name, text, value in (
@@ -86,7 +87,7 @@ class Metrics(Extension[Section]):
             ("solver_failing", "Whether the latest turn failed", bool(status.problem)),
             ("state_failing", "Whether the latest write failed", bool(state_of(runtime).problem)),
             ("measurement_age_seconds", "Since the last whole one", status.measurement_age),
-            ("turn_age_seconds", "Since the latest decision", turn and time.time() - turn.time),
+            ("turn_age_seconds", "Since the latest decision", turn_age),
             (
                 "unreachable_pairs",
                 "Cut off by failures",

@@ -40,7 +40,7 @@ class Descent:
         self._base = problem.background * self._per_bit
         self._lengths = _THRIFT * problem.lengths / self._per_bit
 
-        busy = scenarios.reshape(-1, size, size).any(axis=(0, 2))
+        busy = scenarios.reshape(-1, size, size).sum(axis=(0, 2)) > 0
         deciding = ~choices.fixed & (choices.allowed @ self._tails > 1) & busy[:, None]
         self._free = np.nonzero(choices.allowed & deciding[:, network.tails])
         self._ends = network.tails[self._free[1]], network.heads[self._free[1]]
