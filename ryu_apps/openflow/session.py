@@ -8,12 +8,15 @@ from typing import Any
 from ryu_apps.framework import hub, ofproto15
 from ryu_apps.southbound import DeviceError
 
+# A wait is counted in this many parts, so that a stall of our own uses up only one.
+_WAIT_PARTS = 5
+
 
 class RejectedError(DeviceError):
     """The switch answered with an OpenFlow error."""
 
 
-@dataclass
+@dataclass(eq=False)
 class _Exchange:
     """Messages sent together. `replies` collects the parts of each answer that is awaited."""
 
@@ -21,10 +24,13 @@ class _Exchange:
     replies: dict[int, list[Any]]
     done: Any = field(default_factory=hub.Event)
     errors: list[str] = field(default_factory=list)
+    unreadable: bool = False
+    #: The parts of the timeout that have passed with no progress.
+    waited: int = 0
 
 
 class Session:
-    """Wraps a Ryu datapath. A switch that does not answer in time is disconnected."""
+    """Wraps a Ryu datapath. A switch that stops answering for `timeout` is disconnected."""
 
     def __init__(self, datapath: Any, timeout: float) -> None:
         self.datapath = datapath
@@ -35,6 +41,9 @@ class Session:
         #: Messages sent, by class name.
         self.sent: Counter[str] = Counter()
         self._exchanges: dict[int, _Exchange] = {}
+        self._in_order: list[_Exchange] = []
+        self._tells_liveness = False
+        datapath.on_unreadable = self._take_unreadable
 
     @property
     def address(self) -> str:
@@ -74,15 +83,26 @@ class Session:
         return bool(self.datapath.send(self._serialised(message)))
 
     def port_is_up(self, number: int) -> bool:
-        port = self.datapath.ports.get(number)
-        return port is not None and not (
-            port.config & self.ofproto.OFPPC_PORT_DOWN or port.state & self.ofproto.OFPPS_LINK_DOWN
-        )
+        """Whether failover groups would use the port, which BFD, CFM and LACP also decide."""
+        ofproto, ports = self.ofproto, self.datapath.ports
+        port = ports.get(number)
+        if port is None or port.config & ofproto.OFPPC_PORT_DOWN:
+            return False
+        # Some switches never set the bit.
+        if not self._tells_liveness:
+            self._tells_liveness = any(each.state & ofproto.OFPPS_LIVE for each in ports.values())
+        live = port.state & ofproto.OFPPS_LIVE or not self._tells_liveness
+        return bool(live) and not port.state & ofproto.OFPPS_LINK_DOWN
 
     def take_reply(self, message: Any) -> None:
         """Take a barrier reply, or one part of a multipart reply."""
         exchange = self._exchanges.get(message.xid)
-        if exchange is None or message.xid not in exchange.awaited:
+        if exchange is None:
+            return
+        # Later requests queue behind this one, so it is progress for them too.
+        for each in self._in_order[self._in_order.index(exchange) :]:
+            each.waited = 0
+        if message.xid not in exchange.awaited:
             return
         body = getattr(message, "body", [])
         exchange.replies[message.xid] += body if isinstance(body, list) else [body]
@@ -113,21 +133,32 @@ class Session:
         data = b"".join(map(self._serialised, messages))
         exchange = _Exchange({each.xid for each in awaited}, {each.xid: [] for each in awaited})
         self._exchanges.update((message.xid, exchange) for message in messages)
+        self._in_order.append(exchange)
         try:
             if self.open and self.datapath.send(data):
                 # A switch needs longer for thousands of modifications than for one.
-                exchange.done.wait(self.timeout * (1 + len(messages) / 1000))
+                part = self.timeout * (1 + len(messages) / 1000) / _WAIT_PARTS
+                while exchange.waited < _WAIT_PARTS and not exchange.done.wait(part):
+                    exchange.waited += 1
         finally:
+            self._in_order.remove(exchange)
             for message in messages:
                 self._exchanges.pop(message.xid, None)
         if exchange.awaited:
             cause = f"no answer within {self.timeout:g} s" if self.open else "the session ended"
             self.close()
             raise DeviceError(cause)
+        if exchange.unreadable:
+            raise DeviceError("part of its reply cannot be parsed")
         if exchange.errors:
             count = len(exchange.errors)
             raise RejectedError(f"rejected {count} message(s), first with {exchange.errors[0]}")
         return list(exchange.replies.values())
+
+    def _take_unreadable(self, xid: int) -> None:
+        if exchange := self._exchanges.get(xid):
+            exchange.unreadable = True
+            self._answered(exchange, xid)
 
     def _serialised(self, message: Any) -> bytes:
         self.datapath.set_xid(message)

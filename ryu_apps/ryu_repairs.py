@@ -1,0 +1,107 @@
+"""Repairs to Ryu's handshake and parsers, which os-ken has inherited with their faults."""
+
+import struct
+from collections.abc import Callable
+from functools import lru_cache
+from types import SimpleNamespace
+from typing import Any
+
+_HELLO, _VERSION_BITMAP, _HEADER_BYTES = 0, 1, 8
+_Parse = Callable[[bytes, int], Any]
+
+
+def repair(messages: Any, parser13: Any, parser15: Any) -> None:
+    """`messages` is Ryu's `ofproto_parser` module."""
+    for parser in (parser13, parser15):
+        _parse_alone(parser.OFPGroupDescStats, length_at=0, remember=0, instead=_unknown_group)
+        _parse_alone(parser.OFPBucket, length_at=0, remember=8192)
+        _parse_alone(parser.OFPInstruction, length_at=2, remember=8192, instead=_unknown_step)
+        _parse_alone(parser.OFPMatch, length_at=2, remember=16384)
+        parser.OFPHello._serialize_body = _offer_versions
+    _allow_any_length(parser15.OFPPropCommonExperimenter4ByteData)
+    parse = messages.msg
+
+    def msg(datapath: Any, version: int, kind: int, length: int, xid: int, data: bytes) -> Any:
+        if kind == _HELLO:
+            hello = parser15.OFPHello(datapath)
+            hello.set_headers(version, kind, length, xid)
+            if common := _offered_versions(version, data) & set(datapath.supported_ofp_version):
+                hello.elements = [parser15.OFPHelloElemVersionBitmap(sorted(common))]
+            else:
+                # Ryu then refuses the switch, and logs which versions would do.
+                hello.elements = [parser15.OFPHelloElemVersionBitmap([version])]
+            return hello
+        message = parse(datapath, version, kind, length, xid, data)
+        # Ryu skips what it cannot parse, and the other parts of a reply would pass for the whole.
+        if message is None and hasattr(datapath, "on_unreadable"):
+            datapath.on_unreadable(xid)
+        return message
+
+    messages.msg = msg
+
+
+def _offer_versions(hello: Any) -> None:
+    """Told only of 1.5, a switch whose best is 1.4 would choose that."""
+    bitmap = sum(1 << version for version in hello.datapath.supported_ofp_version)
+    hello.buf += struct.pack("!HHI", _VERSION_BITMAP, 8, bitmap)
+
+
+def _offered_versions(highest: int, hello: bytes) -> set[int]:
+    """Ryu's own parser forgets the elements' padding, and then spins for ever."""
+    offset = _HEADER_BYTES
+    while offset + 8 <= len(hello):
+        kind, length, bitmap = struct.unpack_from("!HHI", hello, offset)
+        if kind == _VERSION_BITMAP:
+            return {version for version in range(32) if bitmap >> version & 1}
+        offset += max(length + -length % 8, 8)
+    # Open vSwitch sends no bitmap if it has every version up to its highest.
+    return set(range(1, highest + 1))
+
+
+def _parse_alone(
+    structure: Any, length_at: int, remember: int, instead: Callable[[bytes], Any] | None = None
+) -> None:
+    """Show a structure's parser only its own bytes, and remember its last answers.
+
+    Ryu's OpenFlow 1.5 parsers for groups and buckets read on into the next one, and can spin for
+    ever. Remembering pays because every poll repeats the same matches and instructions.
+    `instead` stands in for one that cannot be parsed, which would take its whole reply with it.
+    """
+    original: _Parse = structure.parser
+
+    @lru_cache(maxsize=remember)
+    def parse(own: bytes) -> Any:
+        try:
+            return original(own, 0)
+        except Exception:
+            if instead is None or len(own) < 8:
+                raise
+            return instead(own)
+
+    def parser(buffer: bytes, offset: int) -> Any:
+        (length,) = struct.unpack_from("!H", buffer, offset + length_at)
+        return parse(bytes(buffer[offset : offset + length]))
+
+    structure.parser = staticmethod(parser)
+
+
+def _unknown_group(own: bytes) -> Any:
+    number = int.from_bytes(own[4:8])
+    return SimpleNamespace(length=len(own), group_id=number, type=None, buckets=[], properties=[])
+
+
+def _unknown_step(own: bytes) -> Any:
+    return SimpleNamespace(len=len(own), type=None)
+
+
+def _allow_any_length(experimenter_property: Any) -> None:
+    """Ryu expects whole words, but a DPDK port's named counters can end at any byte."""
+    original = experimenter_property.parser.__func__
+
+    def parser(kind: Any, buffer: bytes) -> Any:
+        length = int.from_bytes(buffer[2:4])
+        whole = length + -length % 4
+        padded = bytes(buffer[:2]) + whole.to_bytes(2) + bytes(buffer[4:length])
+        return original(kind, padded.ljust(whole, b"\0"))
+
+    experimenter_property.parser = classmethod(parser)
