@@ -15,7 +15,7 @@ from ryu_apps.tls import check_openflow_tls
 from ryu_apps.worker import relax_collector
 from te_core.errors import EdgesteerError, InputError
 
-_OPENFLOW_PORT = 6653
+_DEFAULT_PORTS = 6653, 6633
 _REPLIES = [
     getattr(ofp_event, f"EventOFP{name}Reply")
     for name in (
@@ -90,12 +90,17 @@ class Edgesteer(App):  # type: ignore[misc]
         options = self.CONF
         host = options.ofp_listen_host
         port = options.ofp_ssl_listen_port if options.ctl_cert else options.ofp_tcp_listen_port
-        address = host, port or _OPENFLOW_PORT
-        try:
-            family = socket.AF_INET6 if ":" in host else socket.AF_INET
-            socket.create_server(address, family=family).close()
-        except OSError as error:
-            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            raise EdgesteerError(
-                f"cannot listen for switches on {host}:{address[1]}: {cause}"
-            ) from None
+        if not port and options.ofp_ssl_listen_port:
+            raise InputError(
+                "TLS for switches needs this too", str(self._config_file()), "[DEFAULT] ctl_cert"
+            )
+        for number in [port] if port else _DEFAULT_PORTS:
+            try:
+                family = socket.AF_INET6 if ":" in host else socket.AF_INET
+                socket.create_server((host, number), family=family).close()
+            except OSError as error:
+                code = error.errno
+                cause = os.strerror(code) if code and code > 0 else error.strerror
+                raise EdgesteerError(
+                    f"cannot listen for switches on {host}:{number}: {cause}"
+                ) from None

@@ -7,6 +7,7 @@ import sys
 import warnings
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 
 def main() -> None:
@@ -27,12 +28,11 @@ def main() -> None:
             cfg.StrOpt("pid-file", help="where to write the process id"),
         ]
     )
+    cfg.oslo_config.cfg.ConfigParser.parse = _parse_config
     try:
         options(prog="ryu-manager", version=f"ryu-manager on os-ken {version('os-ken')}")
     except cfg.oslo_config.cfg.Error as error:
         _refuse(str(error))
-    except UnicodeError:
-        _refuse("the configuration file is not UTF-8 text")
     log.init_log()
     if not options.verbose and not options.log_config_file:
         logging.getLogger(PACKAGE).setLevel(logging.WARNING)
@@ -55,6 +55,21 @@ def main() -> None:
     status = statuses.get()
     manager.close()
     sys.exit(status)
+
+
+def _parse_config(parser: Any) -> None:
+    """Oslo would trip over a byte-order mark, and quote a bad line, which may hold a token."""
+    from oslo_config.iniparser import BaseParser, ParseError
+
+    try:
+        with Path(parser.filename).open(encoding="utf-8-sig") as lines:
+            BaseParser.parse(parser, lines)  # type: ignore[arg-type,no-untyped-call,unused-ignore]
+    except UnicodeError:
+        _refuse(f"{parser.filename}: this is not UTF-8 text")
+    except IsADirectoryError as error:
+        _refuse(f"{parser.filename}: {error.strerror}")
+    except ParseError as error:
+        _refuse(f"{parser.filename}: line {error.lineno}: expected [section] or key = value")
 
 
 def _refuse(message: str) -> None:
