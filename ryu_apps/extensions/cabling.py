@@ -13,9 +13,13 @@ from te_core.addressing import gateway_mac
 from te_core.dataplane.pipeline import PORT_TABLE, TOP_PRIORITY
 from te_core.dataplane.rules import CONTROLLER_PORT, Action, Flow, FlowKey
 from te_core.deciding import Intent
+from te_core.elements import Link
 
 _ETH_LLDP = 0x88CC
 _POLL = 0.25
+
+#: A link's source and its port, and its target and its port. A reload may move its index.
+_Ends = tuple[str, int, str, int]
 
 
 class CablingSettings(Section):
@@ -34,24 +38,32 @@ class Cabling(Extension[CablingSettings]):
 
     def start(self) -> None:
         self._secret = secrets.token_bytes(16)
-        self._miswired: set[int] = set()
-        self._links: dict[bytes, int] = {}
-        if self.settings.check:
+        self._miswired: set[_Ends] = set()
+        self.reconfigure(self.settings)
+
+    def reconfigure(self, settings: CablingSettings) -> bool:
+        """A link that is known to be miswired stays out of use, unless the file has changed it."""
+        self.settings = settings
+        links = self.runtime.network.links if settings.check else ()
+        self._links = {self._frame(link): link for link in links}
+        self._miswired &= set(map(_ends, links))
+        self.stop()
+        if links:
             self.spawn(self._probe_forever)
+        return True
 
     def flows(self, node: int) -> Mapping[FlowKey, Flow]:
         key = FlowKey.of(PORT_TABLE, TOP_PRIORITY + 1, eth_type=_ETH_LLDP)
         return {key: Flow((Action("output", CONTROLLER_PORT),))} if self.settings.check else {}
 
     def packet_in(self, node: int, port: int, frame: bytes) -> None:
-        if (index := self._links.get(frame)) is None:
+        if (link := self._links.get(frame)) is None:
             return
-        network = self.runtime.network
-        link, arrived = network.links[index], (network.names[node], port)
+        arrived = self.runtime.network.names[node], port
         wrong = arrived != (link.target, link.target_port)
-        if wrong == (index in self._miswired):
+        if wrong == (_ends(link) in self._miswired):
             return
-        self._miswired ^= {index}
+        self._miswired ^= {_ends(link)}
         if wrong:
             self.runtime.events.warn(
                 "miswired",
@@ -64,13 +76,13 @@ class Cabling(Extension[CablingSettings]):
 
     def constrain(self, intent: Intent) -> Intent:
         network = intent.network
-        cables = (cable for cable in network.cables if not self._miswired.isdisjoint(cable))
+        wrong = {i for i, link in enumerate(network.links) if _ends(link) in self._miswired}
+        cables = (cable for cable in network.cables if not wrong.isdisjoint(cable))
         ids = [network.links[link].id for cable in cables for link in cable]
         return replace(intent, network=network.with_links_down(ids))
 
     def _probe_forever(self) -> None:
         network, fabric = self.runtime.network, self.runtime.fabric
-        self._links = {self._frame(index): index for index in range(len(network.links))}
         probed_at, seen = 0.0, None
         while True:
             hub.sleep(_POLL)
@@ -79,16 +91,15 @@ class Cabling(Extension[CablingSettings]):
             settled = self.runtime.updater.reconciler.synced
             if (state != seen and settled) or time.monotonic() > probed_at + self.settings.interval:
                 probed_at, seen = time.monotonic(), state if settled else None
-                for frame, index in self._links.items():
-                    tail = int(network.tails[index])
-                    fabric.send_frame(tail, network.links[index].source_port, frame)
+                for frame, link in self._links.items():
+                    fabric.send_frame(network.node_index(link.source), link.source_port, frame)
                     hub.sleep(0)
 
-    def _frame(self, index: int) -> bytes:
+    def _frame(self, link: Link) -> bytes:
         """A frame that no host can guess, so that none can take a link out of use."""
         network = self.runtime.network
-        node, port = network.nodes[network.tails[index]], network.links[index].source_port
-        token = hmac.new(self._secret, index.to_bytes(4), "sha256").hexdigest()[:32]
+        node, port = network.nodes[network.node_index(link.source)], link.source_port
+        token = hmac.new(self._secret, repr(_ends(link)).encode(), "sha256").hexdigest()[:32]
         chassis, local = f"dpid:{node.dpid:016x}".encode(), lldp.ChassisID.SUB_LOCALLY_ASSIGNED
         fields = [
             lldp.ChassisID(subtype=local, chassis_id=chassis),
@@ -101,3 +112,7 @@ class Cabling(Extension[CablingSettings]):
         frame = packet.Packet(protocols=[header, lldp.lldp(fields)])
         frame.serialize()
         return bytes(frame.data)
+
+
+def _ends(link: Link) -> _Ends:
+    return link.source, link.source_port, link.target, link.target_port

@@ -22,6 +22,9 @@ from te_core.plan import Routes
 if TYPE_CHECKING:
     from ryu_apps.runtime import Runtime
 
+# A first reading or a reset costs one interval. This many in a row is worth telling.
+_SKIPS_TO_TELL = 5
+
 
 class Fabric(Southbound):
     def __init__(self, runtime: "Runtime") -> None:
@@ -30,6 +33,7 @@ class Fabric(Southbound):
         self._runtime = runtime
         self._sessions: dict[Any, Session] = {}
         self._nodes: dict[Session, int] = {}
+        self._skipped: dict[Switch, int] = {}
 
     def start(self) -> None:
         self.switches.clear()
@@ -65,12 +69,15 @@ class Fabric(Southbound):
                 self._runtime.events.warn("counters", f"{switch.session.address}: {error}")
                 return None
 
-        edge = [node for node in self.switches if network.controlled[node]]
-        polls = [hub.spawn(poll, self.switches[node]) for node in edge]
+        edge = self._edge()
+        polls = [hub.spawn(poll, switch) for switch in edge.values()]
         rates = {node: each for node, p in zip(edge, polls, strict=True) if (each := p.wait())}
+        self._note_skipped({node: edge[node] for node in edge.keys() - rates.keys()})
         # A switch that has just lost its session probably still sends traffic, now uncounted.
         awaited = self._runtime.updater.missing_since.keys() - self._runtime.overdue_nodes()
-        if not rates or len(rates) < len(edge) or network.controlled[list(awaited)].any():
+        # One that joined while the others were being read was not asked.
+        unread = (edge.keys() | self._edge().keys()) - rates.keys()
+        if not rates or unread or network.controlled[list(awaited)].any():
             return None
         observation = observation_from(network, rates, counted_routes, time.monotonic())
         counted = observation.link_loads
@@ -110,6 +117,22 @@ class Fabric(Southbound):
             for extension in self._runtime.extensions.values():
                 extension.packet_in(node, message.match["in_port"], bytes(message.data))
 
+    def _edge(self) -> dict[int, Switch]:
+        controlled = self._runtime.network.controlled
+        return {node: switch for node, switch in self.switches.items() if controlled[node]}
+
+    def _note_skipped(self, switches: dict[int, Switch]) -> None:
+        self._skipped = {switch: self._skipped.get(switch, 0) + 1 for switch in switches.values()}
+        for node, switch in switches.items():
+            if self._skipped[switch] == _SKIPS_TO_TELL:
+                named = self._runtime.network.nodes[node]
+                self._runtime.events.warn(
+                    "counters",
+                    f"{named.name} has given no usable counters of its flows and its host port "
+                    f"{named.host_port} for {_SKIPS_TO_TELL} intervals: no traffic is planned for "
+                    "until it does",
+                )
+
     def _node_of(self, message: Any) -> int | None:
         session = self._sessions.get(message.datapath)
         return self._nodes.get(session) if session else None
@@ -141,7 +164,12 @@ class Fabric(Southbound):
                 session.close()
                 return
             self._dismiss(first.session)
-        if session.open and network is runtime.network and session not in self._nodes:
+        if not session.open or session in self._nodes:
+            return
+        if network is not runtime.network:
+            # A reload came in between, and only one that changes the wiring admits all afresh.
+            self._admit(session)
+        else:
             self._nodes[session] = node
             self.switches[node] = Switch(network, node, session, features, self._extra_flows)
             runtime.updater.attach(node, self.switches[node])
