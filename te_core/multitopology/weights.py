@@ -14,7 +14,9 @@ from te_core.network import Network
 # All weights are whole numbers that fit OSPF's 16-bit metric.
 _ORDINARY = (16, 64)
 _SHUNNED = 4096
-# How much partial overlap between a pair's paths counts, next to a link that all of them cross.
+# What the search earns for avoiding a link, with up to 1 more for a wide detour, and what it pays
+# for overlap. Avoiding links at any price would leave some with only a narrow way round.
+_AVOIDING = 0.5
 _OVERLAP = 0.6
 # The search ends after this many steps for each link, or sooner where a step is dear.
 _STEPS_PER_LINK = 40
@@ -146,7 +148,7 @@ def _improve(network: Network, weights: Floats, steps: int, random: np.random.Ge
         avoids = (paths[igp_pairs] != igp_links[:, None]).all(axis=1)
         # A narrow detour can take only so much off a wide link.
         widths = capacities[paths].min(axis=1)[igp_pairs]
-        relief = avoids * np.minimum(widths / capacities[igp_links], 1.0)
+        relief = avoids * (_AVOIDING + np.minimum(widths / capacities[igp_links], 1.0))
         return np.nonzero(paths != END)[0] * links + paths[paths != END], relief
 
     def cost(cells: Ints, relief: Floats, others: Floats) -> float:
@@ -161,10 +163,10 @@ def _improve(network: Network, weights: Floats, steps: int, random: np.random.Ge
         topology = int(random.integers(1, count))
         trial = weights[topology].copy()
         redrawn = random.integers(links, size=random.integers(1, 4))
-        trial[redrawn] = np.round(2 ** random.uniform(2, 12, len(redrawn)))
+        trial[redrawn] = np.round(2 ** random.uniform(2, 14, len(redrawn)))
         proposed = survey(trial)
         others = np.max([each[1] for n, each in enumerate(current) if n != topology], axis=0)
         crossings[current[topology][0]] -= 1
-        if cost(*proposed, others) <= cost(*current[topology], others) + 1e-9:
+        if cost(*proposed, others) <= cost(*current[topology], others) + 1e-6:
             weights[topology], current[topology] = trial, proposed
         crossings[current[topology][0]] += 1

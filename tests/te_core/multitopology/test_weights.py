@@ -113,5 +113,5 @@ def test_a_wide_detour_is_preferred_to_a_short_narrow_one(seed):
     fan = network_of("AB AC CB AD DE EB")
     links = [replace(ln, capacity=10.0) if "C" in ln.id else ln for ln in fan.links]
     network = Network(fan.nodes, links)
-    paths = all_paths(network, diverse_weights(network, 3, seed, 200))
+    paths = all_paths(network, diverse_weights(network, 3, seed))
     assert network.link_index("A-D") in paths[0, 1]
