@@ -36,6 +36,7 @@ def _endpoint(name: str, content: bytes, media_type: str) -> Endpoint:
         "A file of the dashboard",
         lambda _: reply,
         media_type=media_type,
+        # The files hold no data, and a browser cannot send a token to fetch them.
         public=True,
         documented=False,
     )

@@ -2,15 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import lru_cache
-from importlib import import_module
-from importlib.util import find_spec
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from rest_api.endpoints import Endpoint
+from rest_api.dashboard import dashboard_endpoints
 from rest_api.guard import Guard, is_loopback
 from rest_api.service import core_endpoints
 from rest_api.tokens import read_tokens
@@ -137,11 +134,5 @@ class Rest(Extension[RestSettings]):
 def _api(runtime: "Runtime", extensions: tuple[Extension[Any], ...], guard: Guard) -> Api:
     """Built again when a reload has replaced an extension or a token."""
     added = [endpoint for extension in extensions for endpoint in extension.endpoints()]
-    # The dashboard's files hold no data, and a browser cannot send a token to fetch them.
-    pages = [replace(page, public=True, documented=False) for page in _dashboard()]
-    return Api([*core_endpoints(RuntimeService(runtime)), *added, *pages], guard, VERSION)
-
-
-def _dashboard() -> Iterable[Endpoint]:
-    name = "rest_api.dashboard"
-    return import_module(name).dashboard_endpoints() if find_spec(name) else ()
+    core = core_endpoints(RuntimeService(runtime))
+    return Api([*core, *added, *dashboard_endpoints()], guard, VERSION)
