@@ -33,6 +33,7 @@ class Stages(Model):
 class Status(Model):
     version: str
     network: str
+    domain: str | None = Field(description="Null unless partial link monitoring is on.")
     scheme: str
     interval: float
     synced: bool = Field(description="Whether every switch has confirmed the plan.")

@@ -61,6 +61,7 @@ class RuntimeService:
         return models.Status(
             version=VERSION,
             network=network.name,
+            domain=getattr(runtime.config.sections.get("monitor"), "domain", None),
             scheme=turn.intent.scheme if turn else runtime.config.loop.scheme,
             interval=loop.interval,
             synced=all(switch.state == "synced" for switch in switches),

@@ -33,14 +33,14 @@ function event(each) {
 }
 
 function decision(each) {
-  const change = (before, after) => `${percent(before)} → ${percent(after)}`;
+  const change = (before, after) => (before === null ? percent(after) : `${percent(before)} → ${percent(after)}`);
   return item(
     each,
     h("b", null, sentence(each.cause)),
     `: ${each.reason}`,
     note(
-      `Predicted ${change(each.former_mlu, each.predicted_mlu)}, `,
-      `measured ${change(each.measured_mlu_before, each.measured_mlu_after)}`,
+      `Predicted MLU ${change(each.former_mlu, each.predicted_mlu)}`,
+      each.measured_mlu_after !== null && `, measured ${change(each.measured_mlu_before, each.measured_mlu_after)}`,
     ),
   );
 }

@@ -34,7 +34,8 @@ export async function apply(terms) {
     // The preview's ETag stands for the whole list, which only an addition is checked against.
     const { data } = await call(change.method, url(change.path), { body, etag: body && change.etag });
     await refresh();
-    const focus = body ? `undo-${data.id}` : "overrides-title";
+    const listed = body && state.overrides.some((each) => each.id === data.id);
+    const focus = listed ? `undo-${data.id}` : "overrides-title";
     update({ change: null, announcement: `Applied. ${change.title}.` }, focus);
   } catch (error) {
     if (error.status === 412) {

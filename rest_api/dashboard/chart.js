@@ -14,11 +14,12 @@ let pointed = null;
 new ResizeObserver(() => update()).observe(byId("chart"));
 
 export function drawChart() {
-  const { samples } = state;
+  // Turns before the first measurement plan for no traffic, which would draw a rise from zero.
+  const samples = state.samples.filter((each) => each.measured_mlu !== null || each.igp_mlu > 0);
   const sample = samples.find((each) => each.time === pointed);
   patch(byId("chart-key"), key(sample));
   const { clientWidth: width, clientHeight: height } = byId("chart");
-  const waiting = h("p.note", null, "The chart begins once the loop has taken two turns.");
+  const waiting = h("p.note", null, "The chart begins once the loop has measured twice.");
   patch(byId("chart"), samples.length < 2 ? waiting : plot(samples, sample, width, height));
 }
 
@@ -32,7 +33,12 @@ function key(sample) {
       sample && h("b", null, percent(sample[field])),
     ),
   );
-  return [h("h2", null, sample ? clock(sample.time) : "MLU over time"), h("span.gap"), entries];
+  return [h("h2", null, sample ? clock(sample.time) : "MLU over time"), h("span.gap"), entries, !sample && changeKey()];
+}
+
+function changeKey() {
+  const symbol = h("svg", { width: 8, height: 6, "aria-hidden": true }, h("path.changed", { d: "M4 0l4 6h-8z" }));
+  return h("span.entry", null, symbol, "New plan");
 }
 
 function plot(samples, sample, width, height) {

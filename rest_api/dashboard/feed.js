@@ -13,11 +13,16 @@ let running = Promise.resolve();
 let topologyText = null;
 
 export async function follow() {
+  document.addEventListener("visibilitychange", poll);
   for (;;) {
-    const needsToken = state.failure?.status === 401;
-    if (!needsToken && !(document.hidden && state.status)) await refresh();
+    await poll();
     await new Promise((resolve) => setTimeout(resolve, POLL_MS));
   }
+}
+
+async function poll() {
+  const needsToken = state.failure?.status === 401;
+  if (!needsToken && !(document.hidden && state.status)) await refresh();
 }
 
 /** Read the controller now, but after any reading that is under way. */
@@ -48,7 +53,8 @@ async function read() {
     heardAt: Date.now(),
     failure: null,
   });
-  refreshAnswers(moved);
+  // After the drawing, which drops the answers of a scheme that has stopped.
+  queueMicrotask(() => refreshAnswers(moved));
 }
 
 async function readTurn(known) {

@@ -14,7 +14,7 @@ export const rate = orUnknown((bps) =>
   scaled(bps < 1 ? 0 : bps, [[1e12, "Tbps"], [1e9, "Gbps"], [1e6, "Mbps"], [1e3, "kbps"], [1, "bps"]]),
 );
 
-export const delay = orUnknown((seconds) => scaled(seconds, [[1, "s"], [1e-3, "ms"]]));
+export const delay = orUnknown((seconds) => scaled(seconds, [[1, "s"], [1e-3, "ms"], [1e-6, "µs"]]));
 
 export function age(seconds) {
   const units = [[86400, "d"], [3600, "h"], [60, "min"]];

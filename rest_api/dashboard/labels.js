@@ -48,6 +48,21 @@ export class Room {
   }
 }
 
+/** The centres at which a box would cover none of these links' arrows. */
+export function clearOf(shapes, centres, width, height) {
+  return centres.filter(([x, y]) =>
+    shapes.every(({ ends: [[ax, ay], [bx, by]] }) => {
+      // A box and a segment are apart if they are along either axis, or across the segment.
+      const [dx, dy, ox, oy] = [bx - ax, by - ay, ax + bx - 2 * x, ay + by - 2 * y];
+      return (
+        Math.abs(ox) > Math.abs(dx) + width ||
+        Math.abs(oy) > Math.abs(dy) + height ||
+        Math.abs(ox * dy - oy * dx) > width * Math.abs(dy) + height * Math.abs(dx)
+      );
+    }),
+  );
+}
+
 /** Centres for a box beside a point, beginning with the side that is furthest from its links. */
 export function beside([x, y], neighbours, clearance, width, height) {
   const bearings = neighbours.map((other) => Math.atan2(other[1] - y, other[0] - x));

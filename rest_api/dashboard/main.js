@@ -43,13 +43,14 @@ function drawCards() {
 }
 
 addEventListener("keydown", (event) => {
-  if (event.key === "Escape") {
-    if (state.change) cancel();
-    else deselect();
-  } else if (event.key === "/" && !state.change && !event.target.matches("input, select")) {
+  const { key, target } = event;
+  const busy = state.change || target.matches("input, select") || event.ctrlKey || event.metaKey || event.altKey;
+  if (key === "Escape" && state.change) cancel();
+  else if (key === "Escape") deselect();
+  else if (key === "/" && !busy) {
     event.preventDefault();
     update({ tab: "links", selection: null, traced: null }, "link-filter");
-  }
+  } else if (key === "o" && !busy) update({}, "overrides-title");
 });
 
 // A request that hangs brings no update, so silence needs a clock of its own.

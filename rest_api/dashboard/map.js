@@ -17,6 +17,8 @@ const viewport = new Viewport(byId("map"), () => update());
 let points = new Map();
 // The one node that Tab stops at.
 let cursor = null;
+let busiest = null;
+let revealed = null;
 
 /** `overlay` is what the open view adds: `marks` and `captions`, both by link id. */
 export function drawMap(overlay) {
@@ -38,8 +40,10 @@ export function drawMap(overlay) {
   const side = 2 * nodeRadius(scene);
   for (const point of points.values()) scene.room.take(point, side, side);
   const shapes = linkShapes(scene);
+  followSelection();
+  busiest = shapes.reduce((a, b) => (b.utilisation > a.utilisation ? b : a), shapes[0])?.link;
   const signs = drawSigns(shapes, scene);
-  const names = drawNodeLabels(scene, byId("map").contains(document.activeElement) ? cursor : null);
+  const names = drawNodeLabels(shapes, scene, byId("map").contains(document.activeElement) ? cursor : null);
   const label = "Network map. Arrow keys move between nodes, and Enter selects one.";
   patch(
     byId("map"),
@@ -48,7 +52,7 @@ export function drawMap(overlay) {
       { width, height, role: "group", "aria-label": label, onkeydown },
       h("rect.ground", { width, height, onclick: () => state.change || deselect() }),
       h("g.halos", null, shapes.map((shape) => drawHalo(shape, scene))),
-      h("g.links", { "aria-hidden": true }, shapes.map((shape) => drawLink(shape, scene))),
+      h("g.links", { "aria-hidden": true, class: scene.size < 0.6 && "crowded" }, shapes.map((shape) => drawLink(shape, scene))),
       h("g.labels", { "aria-hidden": true }, signs, drawLinkLabels(shapes, scene), names),
       h("g.nodes", null, drawNodes(scene, cursor, focused)),
     ),
@@ -67,10 +71,32 @@ function tools() {
       "div.toggle",
       { role: "group", "aria-label": "Zoom" },
       button("−", () => viewport.zoom(1 / ZOOM_STEP), { "aria-label": "Zoom out" }),
-      button("+", () => viewport.zoom(ZOOM_STEP), { "aria-label": "Zoom in" }),
+      button("+", zoomIn, { "aria-label": "Zoom in" }),
       button("Fit", () => viewport.fit()),
     ),
   ];
+}
+
+/** The middle of what is selected, or else of the busiest link. */
+function pointOfInterest() {
+  const { link: id, ...nodes } = state.selection ?? {};
+  const link = state.network.links.get(id) ?? (!state.selection && busiest);
+  const ends = (link ? [link.from, link.to] : Object.values(nodes)).map((name) => points.get(name));
+  if (!ends.length) return undefined;
+  return [0, 1].map((axis) => ends.reduce((sum, end) => sum + end[axis], 0) / ends.length);
+}
+
+/** The middle of the map may well be an ocean, so the first step goes to what matters. */
+function zoomIn() {
+  const point = pointOfInterest();
+  if (point && (viewport.scale === 1 || state.selection)) viewport.zoomTo(ZOOM_STEP, point);
+  else viewport.zoom(ZOOM_STEP);
+}
+
+/** A link that is picked from a list may lie outside the part that is zoomed to. */
+function followSelection() {
+  if (state.selection !== revealed && state.selection?.link) viewport.reveal(pointOfInterest());
+  revealed = state.selection;
 }
 
 /** The share of the selected pair's traffic on each link, and the nodes that it passes. */

@@ -2,7 +2,7 @@
 
 import { h } from "./dom.js";
 import { percent } from "./format.js";
-import { textWidth } from "./labels.js";
+import { clearOf, textWidth } from "./labels.js";
 import { linkName } from "./network.js";
 import { band, describeReading, mapReading } from "./readings.js";
 import { select } from "./selection.js";
@@ -20,7 +20,9 @@ export function linkShapes(scene) {
     const share = scene.route?.get(link.id);
     const level = band(utilisation ?? 0);
     const faded = Boolean(scene.route) && share === undefined;
-    const width = Math.max(WIDTHS[share ? Math.max(level, 2) : level] * scene.size, 1);
+    // On a crowded map the quiet links get thin, and the busy ones keep most of their width.
+    const emphasis = share ? Math.max(level, 2) : level;
+    const width = Math.max(WIDTHS[emphasis] * scene.size ** (emphasis ? 0.55 : 1), 1);
     return { link, condition, utilisation, share, level, faded, width, ...curve(link, scene) };
   });
   return shapes.sort((a, b) => b.faded - a.faded || a.level - b.level);
@@ -33,6 +35,8 @@ export function drawLink(shape, scene) {
   const whole = shape.share !== undefined || !link.reverse;
   const idle = condition === "down" || condition === "drained";
   const stroke = idle ? 2 * scene.size : width;
+  // Heads on hundreds of quiet links would be noise, and on short ones they look like dashes.
+  const headed = !idle && (whole || (length > 4 * width + 16 && (level > 0 || scene.size > 0.6)));
   return h(
     "g.link",
     {
@@ -43,8 +47,8 @@ export function drawLink(shape, scene) {
     },
     h("title", null, `${linkName(link)}: ${describeReading({ condition, utilisation })}`),
     h("path.reach", { d: path(0, whole ? 1 : 0.5), "stroke-width": 16 * scene.size }),
-    h("path.lane", { d: path(0, whole ? 1 : idle ? 0.5 : tip - 0.9 * head), "stroke-width": stroke }),
-    !idle && h("path.head", { d: arrowhead(at(tip - head), at(tip), 0.75 * width + 2.5 * scene.size) }),
+    h("path.lane", { d: path(0, whole ? 1 : headed ? tip - 0.9 * head : 0.5), "stroke-width": stroke }),
+    headed && h("path.head", { d: arrowhead(at(tip - head), at(tip), 0.75 * width + 2.5 * scene.size) }),
   );
 }
 
@@ -52,7 +56,9 @@ export function drawLink(shape, scene) {
 export function drawHalo(shape, scene) {
   const { link, width, path } = shape;
   const kind = state.selection?.link === link.id || shape.share ? "selected" : scene.marks.get(link.id);
-  return kind && h("path.halo", { class: kind, d: path(0, 1), "stroke-width": width + 6 + 8 * scene.size });
+  // A mark is about one direction, so it stays on that direction's half.
+  const d = path(0, kind === "selected" || !link.reverse ? 1 : 0.5);
+  return kind && h("path.halo", { class: kind, d, "stroke-width": width + 8 + 8 * scene.size });
 }
 
 /** A sign on each cable that carries nothing. */
@@ -80,8 +86,7 @@ export function drawLinkLabels(shapes, scene) {
     const text = labelText(shape, scene);
     if (!text || labels.length >= MOST_LABELS) continue;
     const width = textWidth(text, 10.5) + 8;
-    const spots = (shape.share ? [0.3, 0.7, 0.5] : [0.27, 0.2, 0.34]).map(shape.at);
-    const centre = shape.length > 2.4 * width && scene.room.claim(spots, width + 2, 17);
+    const centre = scene.room.claim(labelSpots(shape, width, shapes, scene), width + 2, 17);
     if (!centre) continue;
     labels.push(
       h(
@@ -93,6 +98,20 @@ export function drawLinkLabels(shapes, scene) {
     );
   }
   return labels;
+}
+
+/** On the arrow if that leaves some of it to be seen, or else beside it. */
+function labelSpots({ at, length, share, width: thickness, level }, width, shapes, scene) {
+  const [[ax, ay], [bx, by]] = [at(0), at(1)];
+  const [dx, dy] = [(bx - ax) / length, (by - ay) / length];
+  const covered = Math.min(width / Math.abs(dx), 16 / Math.abs(dy));
+  if (share) return length > covered + 24 ? [0.3, 0.7, 0.5].map(at) : [];
+  const on = length / 2 > covered + 24 ? [0.25, 0.19, 0.32].map(at) : [];
+  // Among many links, it would not be clear which one a number stands beside.
+  if (scene.size < 0.8 || (level === 0 && !scene.captions)) return on;
+  const away = (Math.abs(dy) * width + Math.abs(dx) * 16 + thickness) / 2 + 4;
+  const beside = (t) => [1, -1].map((side) => [at(t)[0] - side * dy * away, at(t)[1] + side * dx * away]);
+  return [...on, ...clearOf(shapes, [0.3, 0.38, 0.22].flatMap(beside), width, 16)];
 }
 
 function labelText({ link, share, utilisation, condition, level }, scene) {
@@ -117,7 +136,7 @@ function curve(link, scene) {
       return Math.round(10 * value) / 10;
     });
   const at = (t) => blossom(t, t);
-  return { length, at, path: (s, t) => `M${at(s)}Q${blossom(s, t)} ${at(t)}` };
+  return { length, at, ends: [at(0), at(0.5)], path: (s, t) => `M${at(s)}Q${blossom(s, t)} ${at(t)}` };
 }
 
 function arrowhead([x, y], tip, halfWidth) {

@@ -1,11 +1,11 @@
 // Nodes on the map: a filled square if controlled, and an open circle if core.
 
 import { h } from "./dom.js";
-import { beside, shorten, textWidth } from "./labels.js";
+import { beside, clearOf, shorten, textWidth } from "./labels.js";
 import { pickNode } from "./selection.js";
 import { state } from "./state.js";
 
-export const nodeRadius = (scene) => 2.5 + 6 * scene.size;
+export const nodeRadius = (scene) => 1.2 + 7.3 * scene.size;
 
 export function nodeSymbol(controlled, r) {
   return controlled
@@ -48,26 +48,37 @@ export function awaySign() {
   return h("g.sign.down", null, h("circle", { r: 6.5 }), h("path", { d: "M0-3V0M0 3V3" }));
 }
 
-/** Names for as many nodes as there is room for: chosen ones first, and then the best connected. */
-export function drawNodeLabels(scene, cursor) {
+/** Names for as many nodes as there is room for: chosen ones first, and then those on busy links. */
+export function drawNodeLabels(shapes, scene, cursor) {
+  const heat = new Map();
+  for (const { link, level } of shapes) {
+    for (const end of [link.from, link.to]) heat.set(end, Math.max(heat.get(end) ?? 0, level));
+  }
   const pixels = scene.size < 0.8 ? 10 : 12;
   const rank = ({ name, outgoing }) =>
-    4e6 * isChosen(name) + 2e6 * (name === cursor) + 1e6 * !isFaded(name, scene) + outgoing.length;
+    4e6 * isChosen(name) + 2e6 * (name === cursor) + 1e6 * !isFaded(name, scene) +
+    1e4 * (heat.get(name) ?? 0) + outgoing.length;
   const nodes = [...state.network.nodes.values()].sort((a, b) => rank(b) - rank(a));
   // Where nodes are close, names would hide the links. Zooming in brings more.
-  let space = 0.07 * scene.room.width * scene.room.height;
+  let space = (scene.size < 0.6 ? 0.04 : 0.07) * scene.room.width * scene.room.height;
+  const busy = shapes.filter((shape) => shape.share || (shape.level > 0 && !shape.faded));
   return nodes.map((node) => {
     const text = shorten(node.name);
     const [width, height] = [textWidth(text, pixels) + 2, pixels + 3];
     const needed = isChosen(node.name) || node.name === cursor;
     if (space < 0 || (scene.size < 0.8 && isFaded(node.name, scene) && !needed)) return null;
     const neighbours = node.outgoing.map((link) => scene.points.get(link.to));
-    const spots = beside(scene.points.get(node.name), neighbours, 1.45 * nodeRadius(scene) + 2, width, height);
-    const centre = scene.room.claim(spots, width, height) ?? (needed && spots[0]);
-    if (!centre) return null;
+    const ringed = isChosen(node.name) || !node.transit;
+    const clearance = 1.45 * nodeRadius(scene) + (ringed ? 5 : 2);
+    const spots = beside(scene.points.get(node.name), neighbours, clearance, width, height);
+    const centre =
+      scene.room.claim(clearOf(busy, spots, width, height), width, height) ??
+      ((needed || scene.size >= 0.8) && scene.room.claim(spots, width, height));
+    if (!centre && !needed) return null;
+    const [x, y] = centre || spots[0];
     space -= width * height;
     const faded = isFaded(node.name, scene) && "faded";
-    return h("text.name", { key: node.name, class: faded, x: centre[0], y: centre[1], "font-size": pixels }, text);
+    return h("text.name", { key: node.name, class: faded, x, y, "font-size": pixels }, text);
   });
 }
 

@@ -3,7 +3,7 @@
 import { stressLayout } from "./stress.js";
 
 const GOLDEN_ANGLE = 2.39996;
-const WIDEST_GAP = 64;
+const WIDEST_GAP = 80;
 const MOST_STRETCH = { coordinates: 1.25, schematic: 2.2 };
 
 let sketched = {};
@@ -26,7 +26,7 @@ export function place(network, width, height, schematic) {
   }
   if (placed.from !== sketched || placed.width !== width || placed.height !== height) {
     const gap = Math.min(0.5 * Math.sqrt((width * height) / network.nodes.size), WIDEST_GAP);
-    const margin = [Math.min(gap + 8, width / 7), Math.min(gap / 2 + 4, height / 7)];
+    const margin = [Math.min(gap + 8, width / 7), Math.min(gap / 2 + 4, 38, height / 7)];
     const points = fitted(sketched.points, [width, height], margin, MOST_STRETCH[style]);
     spread(points, sketched.neighbours, gap, [width, height], margin);
     const named = [...network.nodes.keys()].map((name, index) => [name, points[index]]);

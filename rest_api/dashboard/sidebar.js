@@ -28,8 +28,10 @@ export function sidebar() {
     links: ["Links", linksView],
     routes: ["Routes", routesView],
     scheme: SCHEME_VIEWS[state.status.scheme] ?? ["Scheme", solverView],
-    monitor: ["Monitoring", monitorView],
+    ...(state.status.domain && { monitor: ["Monitoring", monitorView] }),
   };
+  // A reload can turn monitoring off.
+  if (!tabs[state.tab]) state.tab = "links";
   const { content, ...overlay } = tabs[state.tab][1]();
   // Covered panels stay in the page, so that the focus can return to where it was.
   const panel = {

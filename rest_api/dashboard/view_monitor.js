@@ -12,9 +12,6 @@ const TONES = { up: "good", waiting: "warning", silent: "bad" };
 
 export function monitorView() {
   const monitor = answer(url("monitor"));
-  if (monitor.error?.status === 404) {
-    return { content: note("Partial link monitoring is off. A [monitor] section in the configuration turns it on.") };
-  }
   const watched = (monitor.data?.watched ?? []).map((id) => state.network.links.get(id)).filter(Boolean);
   const row = (link) => [link.id, linkButton(link.id), meter(reading(link))];
   return {
@@ -30,7 +27,10 @@ export function monitorView() {
       ),
       section("Critical links", table(["Link", ">Load"], watched, row)),
       section("Peers", whenAnswered(answer(url("domains/peers")), ({ peers }) => (peers.length ? peers.map(peer) : note("None.")))),
-      section("Advertised to peers", whenAnswered(answer(url("domains/abstraction")), abstraction)),
+      section(
+        "Advertised to peers",
+        data.advertisements ? whenAnswered(answer(url("domains/abstraction")), abstraction) : note("Nothing yet."),
+      ),
     ]),
   };
 }

@@ -33,6 +33,12 @@ export class Viewport {
     this.pan(0, 0);
   }
 
+  /** Zoom, and bring this point on the screen as near to the middle as the edges allow. */
+  zoomTo(factor, point) {
+    this.zoom(factor, point);
+    this.pan(...this.size.map((length, axis) => length / 2 - point[axis]));
+  }
+
   fit() {
     this.zoom(0);
   }
