@@ -104,7 +104,7 @@ class Frr(Extension[FrrSettings]):
         with listener:
             while True:
                 datagram, sender = listener.recvfrom(65535)
-                self._fleet.collector.receive(sender[0], datagram, time.monotonic())
+                self._fleet.collector.receive(sender[0], datagram, time.monotonic(), sender[1])
                 # A socket that always has more would never give the event loop back.
                 hub.sleep(0)
 

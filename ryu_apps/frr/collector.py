@@ -40,7 +40,7 @@ class Collector:
         #: When each router's latest datagram came.
         self.heard: dict[int, float] = {}
 
-    def receive(self, sender: str, datagram: bytes, now: float) -> None:
+    def receive(self, sender: str, datagram: bytes, now: float, port: int = 0) -> None:
         address = ip_address(sender.partition("%")[0])
         if isinstance(address, IPv6Address):
             address = address.ipv4_mapped or address
@@ -60,7 +60,8 @@ class Collector:
             self.disturb(now)
         if not decoder.ready:
             self._warn_once(f"waiting for {name} to send its template for IPv4 flows")
-        self._meter.add(node, records, self._entries[node].sampling, now)
+        # An exporter counts time from its own start, and a router may run one for each interface.
+        self._meter.add(node, records, self._entries[node].sampling, now, clock=port)
 
     def disturb(self, now: float) -> None:
         """Counts from before `now` are of no use, because traffic went other ways."""

@@ -1,5 +1,6 @@
 """From routers' flow records to rates between prefixes."""
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Iterable
 from functools import lru_cache
@@ -18,6 +19,7 @@ _MOST_KEPT = 1_000_000
 
 class _Count(NamedTuple):
     arrived: float
+    clock: int
     start: float
     end: float
     source: Prefix | None
@@ -38,14 +40,17 @@ class Meter:
         self._prefix_of = lru_cache(maxsize=1 << 16)(self._look_up)
         self._counts: dict[int, deque[_Count]] = defaultdict(lambda: deque(maxlen=_MOST_KEPT))
 
-    def add(self, node: int, records: Iterable[Record], sampling: int, now: float) -> None:
+    def add(
+        self, node: int, records: Iterable[Record], sampling: int, now: float, clock: int = 0
+    ) -> None:
+        """Only the times of records with the same `clock` can be compared."""
         for record in records:
             if destination := self._prefix_of(record.destination):
                 bits = 8.0 * (record.octets + _ETHERNET_BYTES * record.packets) * sampling
                 start = now if record.start is None else record.start
                 end = now if record.end is None else record.end
                 source = self._prefix_of(record.source)
-                self._counts[node].append(_Count(now, start, end, source, destination, bits))
+                self._counts[node].append(_Count(now, clock, start, end, source, destination, bits))
 
     def rates(self, now: float, seconds: float) -> list[Flow]:
         """What each router counted, over the `seconds` that ended `delay` ago."""
@@ -53,11 +58,13 @@ class Meter:
         for node, counts in self._counts.items():
             while counts and counts[0].arrived < now - self.delay - 2 * seconds:
                 counts.popleft()
-            # The record that came soonest after its last packet tells the router's clock best.
-            ahead = max((count.end - count.arrived for count in counts), default=0.0)
-            until = now - self.delay + ahead
-            since = until - seconds
-            for _, start, end, source, destination, bits in counts:
+            # The record that came soonest after its last packet tells its clock best.
+            ahead: dict[int, float] = defaultdict(lambda: -math.inf)
+            for count in counts:
+                ahead[count.clock] = max(ahead[count.clock], count.end - count.arrived)
+            for _, clock, start, end, source, destination, bits in counts:
+                until = now - self.delay + ahead[clock]
+                since = until - seconds
                 if end > start:
                     share = (min(end, until) - max(start, since)) / (end - start)
                 else:

@@ -123,6 +123,15 @@ def test_nothing_is_measured_until_a_whole_undisturbed_window_has_passed(collect
     assert np.flatnonzero(whole).tolist() == [2, 3, 6, 7, 10, 11]
 
 
+def test_exporters_that_started_at_different_times_all_count(collecting):
+    collector, _ = collecting
+    for now in range(6):
+        for port, uptime in ((40001, now), (40002, now + 3600)):
+            row = 1000, 0, uptime * 1000, uptime * 1000 + 1000
+            collector.receive("198.18.1.1", datagram(9, [row]), now, port)
+    assert collector.measure(5, 1.0, NO_LOADS)[0] == [Flow(0, A1, F2, approx(16_000))]
+
+
 def test_link_loads_are_taken_from_the_time_that_the_flows_are_of(collecting):
     collector, _ = collecting
     for now in range(6):
