@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from ipaddress import ip_address, ip_network
+from itertools import takewhile
 from typing import NamedTuple
 
 from te_core.addressing import Address
@@ -25,6 +26,7 @@ _NUMBERS = range(1, 701)
 _STATIC = re.compile(r"(?:ip|ipv6) route (\S+) (.*)")
 _OUR_STATIC = re.compile(rf"(\S+) (\S+) tag {TAG} {DISTANCE}")
 _ACL = re.compile(r"match src-ip (\S+)\nmatch dst-ip (\S+)\nset nexthop (\S+) (\S+)")
+_REDISTRIBUTE = re.compile(r"redistribute (?:ipv4 )?(static|ospf)\b.*")
 
 
 class Steer(NamedTuple):
@@ -62,6 +64,8 @@ class Held:
     taken: frozenset[str] = frozenset()
     #: Where the operator's own static routes and pbr-maps lead.
     foreign: frozenset[Prefix] = frozenset()
+    #: The setting, if any, through which our static routes would change what others are told.
+    redistribution: str | None = None
 
     @property
     def steers(self) -> list[Steer]:
@@ -79,6 +83,7 @@ def parse(running_config: str) -> Held:
     policies: dict[str, str] = {}
     foreign: set[Prefix] = set()
     matched: dict[str, set[Prefix]] = {}
+    redistribution = None
     for heading, body in _blocks(running_config):
         words = heading.split()
         if route := _STATIC.fullmatch(heading):
@@ -93,13 +98,16 @@ def parse(running_config: str) -> Held:
         elif words[0] == "pbr-map":
             named = [line.split()[-1] for line in body if line.startswith("match dst-ip ")]
             matched.setdefault(words[1], set()).update(_prefixes(*named))
+        elif words[0] == "router" and not {"vrf", "ospf6", "ripng"} & set(words):
+            redistribution = redistribution or _redistribution(heading, body)
         elif words[0] == "interface" and len(words) == 2:
             policies.update(
                 (words[1], ln.split()[1]) for ln in body if ln.startswith("pbr-policy ")
             )
     foreign.update(prefix for name in policies.values() for prefix in matched.get(name, ()))
     attached = frozenset(name for name, policy in policies.items() if policy == MAP)
-    return Held(statics, acls, attached, frozenset(policies) - attached, frozenset(foreign))
+    taken = frozenset(policies) - attached
+    return Held(statics, acls, attached, taken, frozenset(foreign), redistribution)
 
 
 def holding(held: Held, steers: Iterable[Steer], interfaces: Iterable[str]) -> Held:
@@ -114,7 +122,7 @@ def holding(held: Held, steers: Iterable[Steer], interfaces: Iterable[str]) -> H
     acls = {numbers.get(steer[:2]) or next(free): steer for steer in wanted if steer.source}
     statics = {steer.static_line: steer for steer in wanted if steer.source is None}
     attached = frozenset(interfaces if acls else ()) - held.taken
-    return Held(statics, acls, attached, held.taken, held.foreign)
+    return replace(held, statics=statics, acls=acls, attached=attached)
 
 
 def commands(old: Held, new: Held) -> list[tuple[str, ...]]:
@@ -172,6 +180,15 @@ def rules_of(network: Network, name: str, entry: RouterEntry, held: Held) -> lis
 def _blocks(text: str) -> Iterator[tuple[str, list[str]]]:
     for block in re.finditer(r"^(\S.*)((?:\n .*)*)", text.replace("\r", ""), re.M):
         yield block[1].strip(), [line.strip() for line in block[2].splitlines() if line.strip()]
+
+
+def _redistribution(heading: str, body: list[str]) -> str | None:
+    """Only a prefix's best route is redistributed, and ours takes that place from OSPF's."""
+    ipv4 = takewhile(lambda line: not line.startswith("address-family ipv6"), body)
+    lines = {found[1]: found[0] for found in map(_REDISTRIBUTE.fullmatch, ipv4) if found}
+    if len(lines) != 1 or "route-map" in lines.get("static", ""):
+        return None
+    return f"{heading}: {lines.popitem()[1]}"
 
 
 def _steer(source: str | None, destination: str, via: str, interface: str) -> Steer | None:

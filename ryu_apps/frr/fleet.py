@@ -57,6 +57,7 @@ class Fleet(Southbound):
         self._witnesses = list(self.devices.values())
         self._adopted: tuple[Rule, ...] | None = None
         self._stranded: set[Rule] = set()
+        self._told_barred: dict[int, str] = {}
         self._flows: list[Flow] = []
         self._measured_under: list[Rule] = []
 
@@ -74,10 +75,10 @@ class Fleet(Southbound):
 
     @property
     def network(self) -> Network:
-        """What to plan for. A router that does not answer is beyond control for now."""
+        """What to plan for. A router that is silent or barred is beyond control for now."""
         network = self.view.network
-        answering = (node for node, device in self.devices.items() if device.answering)
-        return network.with_controlled(network.names[node] for node in answering)
+        answering = {node for node, device in self.devices.items() if device.answering}
+        return network.with_controlled(network.names[n] for n in answering - self._barred().keys())
 
     def poll(self) -> None:
         """Read OSPF's database, and at once take out the rules that a change has made unsafe."""
@@ -92,6 +93,7 @@ class Fleet(Southbound):
                 f"({stray.via}), so all rules are withdrawn: import the network again",
             )
         self._warn_of_stranded_rules()
+        newly_barred = self._warn_of_barred_routers()
         if not self._attached:
             self._attached = True
             for node, device in self.devices.items():
@@ -100,6 +102,8 @@ class Fleet(Southbound):
             if self.view.network != before.network:
                 self.note_change()
             self._act("OSPF changed")
+        elif newly_barred:
+            self._act("a router is left to OSPF")
 
     def set_withdrawn(self, withdrawn: bool) -> None:
         if withdrawn != self.withdrawn:
@@ -122,14 +126,13 @@ class Fleet(Southbound):
         if self.withdrawn or self.view.unknown:
             return []
         rules = self.in_force() if self._adopted is None else self._adopted
-        steerable, static_only = (
-            self._steerable({r.destination for r in rules}),
-            self._static_only(),
-        )
+        steerable = self._steerable({rule.destination for rule in rules})
+        static_only, barred = self._static_only(), self._barred()
         possible = [
             rule
             for rule in rules
-            if rule.destination in steerable and not (rule.source and rule.node in static_only)
+            if rule.destination in steerable and rule.node not in barred
+            if not (rule.source and rule.node in static_only)
         ]
         kept = set(still_safe(self.view.network, [*self._stuck(), *possible]))
         return [rule for rule in possible if rule in kept]
@@ -203,6 +206,20 @@ class Fleet(Southbound):
                 f"over {network.links[rule.link].id} can now loop: remove it by hand",
             )
         self._stranded = unsafe
+
+    def _warn_of_barred_routers(self) -> bool:
+        """Whether there was a new one."""
+        told, self._told_barred = self._told_barred, self._barred()
+        news = sorted(self._told_barred.items() - told.items())
+        for node, cause in news:
+            name = self.view.network.names[node]
+            self.events.warn("left-to-ospf", f"{name} gets no rules: {cause}")
+        return bool(news)
+
+    def _barred(self) -> dict[int, str]:
+        """The routers that cannot take static routes, which every plan may need, and why."""
+        read = {n: device.router for n, device in self.devices.items() if device.router.held}
+        return {n: cause for n, router in read.items() if (cause := router.obstacle(acl=False))}
 
     def _stuck(self) -> list[Rule]:
         silent = (device for device in self.devices.values() if not device.answering)

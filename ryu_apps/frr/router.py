@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from typing import Any
 
 from ryu_apps.frr.config import MAP, TAG, Held, Steer, commands, holding, parse
-from ryu_apps.frr.vtysh import DEFAULT_TIMEOUT, Vtysh
+from ryu_apps.frr.vtysh import CONFIGURE, DEFAULT_TIMEOUT, Vtysh
 from ryu_apps.southbound import DeviceError
 from te_core.errors import InputError
 from te_core.realiser.inventory import RouterEntry
 
-# Keeps a command line well below the 128 KiB that a remote shell can be handed.
-_BATCH = 200
+# One visit must end within the timeout, and FRR commits each line at a cost that grows with its
+# configuration.
+_BATCH = 50
 _CONFIRM_PAUSE = 0.05
 
 
@@ -32,6 +33,8 @@ class Router:
         """Why the router, as last read, cannot take ACL rules or else static routes."""
         if (daemon := "pbrd" if acl else "staticd") not in self.daemons:
             return f"{daemon} is not running"
+        if not acl and self.held and self.held.redistribution:
+            return f"a static route would change what it advertises ({self.held.redistribution})"
         if acl and not self.entry.interfaces:
             return "the routers file lists no interfaces for its ACL rules"
         # An interface applies one pbr-map only, and the operator's is never replaced.
@@ -69,7 +72,7 @@ class Router:
         changes = commands(before, wanted)
         for start in range(0, len(changes), _BATCH):
             lines = (line for change in changes[start : start + _BATCH] for line in change)
-            self.vtysh.run("configure terminal", *lines)
+            self.vtysh.run(CONFIGURE, *lines)
         if changes and self.read().ours != wanted.ours:
             raise DeviceError("its configuration does not show the rules that it was given")
         deadline = time.monotonic() + self._timeout

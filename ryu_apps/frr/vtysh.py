@@ -10,6 +10,7 @@ from typing import Any
 from ryu_apps.southbound import DeviceError
 
 DEFAULT_TIMEOUT = 10.0
+CONFIGURE = "configure terminal"
 
 
 class Vtysh:
@@ -40,8 +41,10 @@ class Vtysh:
             finally:
                 process.kill()
         if process.returncode:
-            said = (output + b"\n" + errors).decode(errors="replace").strip().splitlines()
-            cause = said[-1][:200] if said else f"exit status {process.returncode}"
+            said, complaint = _last_line(output), _last_line(errors)
+            # A daemon's refusal is ordinary output, and ssh or vtysh may add warnings of their own.
+            refused = said if lines[0] == CONFIGURE or said.startswith("%") else ""
+            cause = refused or complaint or said or f"exit status {process.returncode}"
             raise DeviceError(f"{program} failed: {cause}")
         return output.decode(errors="replace")
 
@@ -58,3 +61,7 @@ class Vtysh:
             answers.append(answer)
             text = text[end:]
         return answers
+
+
+def _last_line(text: bytes) -> str:
+    return text.decode(errors="replace").strip().rpartition("\n")[2][:200]

@@ -122,6 +122,23 @@ def test_a_prefix_with_an_operators_route_is_left_alone(steering):
     assert steering.fleet.target() == list(paper_rules(steering.network)[1:])
 
 
+@pytest.mark.parametrize("cause", ["router ospf: redistribute static", "staticd is not running"])
+def test_a_router_that_cannot_take_static_routes_is_left_to_ospf(steering, cause):
+    fleet, router = steering.fleet, steering.model.routers["A"]
+    if "staticd" in cause:
+        router.daemons = "zebra ospfd pbrd"
+    else:
+        plain = router.running_config
+        router.running_config = lambda: plain().replace("ospf\n", "ospf\n redistribute static\n")
+    assert not fleet.devices[0].intact()
+    for _ in range(2):
+        steering.ospf_has(steering.network)
+    assert steering.held == paper_rules(steering.network)[1:]
+    assert [node.name for node in fleet.network.nodes if node.controlled] == ["D"]
+    (event,) = steering.events.recent
+    assert event.message.startswith("A gets no rules") and cause in event.message
+
+
 def test_a_write_under_way_does_not_turn_traffic_into_background(steering):
     network, fleet = steering.network, steering.fleet
     loads = np.zeros(len(network.links))

@@ -100,6 +100,31 @@ def test_routes_in_another_vrf_or_table_are_not_read():
     assert not held.foreign
 
 
+@pytest.mark.parametrize(
+    ("block", "harmful"),
+    [
+        ("ospf|redistribute connected|redistribute static metric 5", "redistribute static"),
+        ("ospf|redistribute static route-map OWN", None),
+        ("ospf vrf red|redistribute static", None),
+        ("ospf6|redistribute static", None),
+        ("isis core|redistribute ipv4 static level-2", "redistribute ipv4 static"),
+        ("bgp 1|address-family ipv4 unicast| redistribute ospf route-map OUT", "redistribute ospf"),
+        ("bgp 1|address-family ipv4 unicast| redistribute ospf| redistribute static", None),
+        ("bgp 1|address-family ipv6 unicast| redistribute static", None),
+    ],
+)
+def test_redistribution_that_our_static_routes_would_upset_is_found(block, harmful):
+    found = parse("router " + block.replace("|", "\n ") + "\nexit\nend\n").redistribution
+    assert harmful in found if harmful else found is None
+
+
+def test_many_changes_take_several_short_visits(at_d):
+    router, model, steers = at_d
+    many = [steers[1]._replace(destination=ip_network(f"10.9.{n}.0/24")) for n in range(120)]
+    assert router.apply(many) == len(model.statics) == 120
+    assert model.sent.count("configure terminal") == 3
+
+
 def python(code):
     return [sys.executable, "-c", code]
 
@@ -126,6 +151,19 @@ def test_commands_survive_the_shell_behind_ssh(tmp_path):
 def test_a_failure_says_why(command, cause):
     with pytest.raises(DeviceError, match=cause):
         Vtysh(command).show("ip ospf")
+
+
+@pytest.mark.parametrize(
+    ("line", "output", "cause"),
+    [
+        ("configure terminal", "Specified Intf p9 does not exist", "Specified Intf"),
+        ("show pbr map json", "% Unknown command", "% Unknown command"),
+        ("show pbr map json", "{}", "a warning"),
+    ],
+)
+def test_a_refusal_is_not_hidden_by_a_warning(line, output, cause):
+    with pytest.raises(DeviceError, match=f"failed: {cause}"):
+        Vtysh(["sh", "-c", f"echo a warning >&2; echo '{output}'; exit 1"]).run(line)
 
 
 def test_a_router_that_hangs_times_out_under_the_event_loop():
