@@ -1,3 +1,5 @@
+from importlib.metadata import version
+
 import pytest
 
 NETWORK = """version: 1
@@ -79,3 +81,7 @@ def test_convert_replaces_a_file_only_when_forced(cli, network):
     assert cli("convert", "abilene", "-o", network, "--force").status == 0
     assert cli("check", network, "--json").json["nodes"] == 12
     assert list(network.parent.iterdir()) == [network]
+
+
+def test_the_version_is_that_of_the_package(cli):
+    assert cli("--version").out == f"edgesteer {version('edgesteer')}\n"
