@@ -32,4 +32,4 @@ lldp = _module("lib.packet.lldp")
 
 App: Any = app_manager.RyuApp if UPSTREAM else app_manager.OSKenApp
 
-repair(_module("ofproto.ofproto_parser"), parser13, parser15)
+repair(hub, _module("ofproto.ofproto_parser"), parser13, parser15)

@@ -1,16 +1,19 @@
 """Repairs to Ryu's handshake and parsers, which os-ken has inherited with their faults."""
 
+import logging
 import struct
 from collections.abc import Callable
 from functools import lru_cache
 from types import SimpleNamespace
 from typing import Any
 
+_LOG = logging.getLogger("edgesteer")
 _HELLO, _VERSION_BITMAP, _HEADER_BYTES = 0, 1, 8
+_TLS_HANDSHAKE = 0x16
 _Parse = Callable[[bytes, int], Any]
 
 
-def repair(messages: Any, parser13: Any, parser15: Any) -> None:
+def repair(hub: Any, messages: Any, parser13: Any, parser15: Any) -> None:
     """`messages` is Ryu's `ofproto_parser` module."""
     for parser in (parser13, parser15):
         _parse_alone(parser.OFPGroupDescStats, length_at=0, remember=0, instead=_unknown_group)
@@ -19,6 +22,7 @@ def repair(messages: Any, parser13: Any, parser15: Any) -> None:
         _parse_alone(parser.OFPMatch, length_at=2, remember=16384)
         parser.OFPHello._serialize_body = _offer_versions
     _allow_any_length(parser15.OFPPropCommonExperimenter4ByteData)
+    _report_failed_handshakes(hub.StreamServer)
     parse = messages.msg
 
     def msg(datapath: Any, version: int, kind: int, length: int, xid: int, data: bytes) -> Any:
@@ -31,6 +35,9 @@ def repair(messages: Any, parser13: Any, parser15: Any) -> None:
                 # Ryu then refuses the switch, and logs which versions would do.
                 hello.elements = [parser15.OFPHelloElemVersionBitmap([version])]
             return hello
+        if version not in messages._MSG_PARSERS:
+            _turn_away(datapath, version)
+            return None
         message = parse(datapath, version, kind, length, xid, data)
         # Ryu skips what it cannot parse, and the other parts of a reply would pass for the whole.
         if message is None and hasattr(datapath, "on_unreadable"):
@@ -38,6 +45,34 @@ def repair(messages: Any, parser13: Any, parser15: Any) -> None:
         return message
 
     messages.msg = msg
+
+
+def _turn_away(datapath: Any, first_byte: int) -> None:
+    """Ryu would log a traceback at each attempt to connect."""
+    if datapath.is_active:
+        spoken = "TLS, but the port is plain TCP" if first_byte == _TLS_HANDSHAKE else "no OpenFlow"
+        _LOG.warning("the peer at %s:%s speaks %s", *datapath.address[:2], spoken)
+    datapath.is_active = False
+    datapath.close()
+
+
+def _report_failed_handshakes(server_type: Any) -> None:
+    """The same goes for a switch that fails to set up TLS."""
+    original = server_type.serve_forever
+
+    def serve_forever(server: Any) -> None:
+        serve = server.handle
+
+        def handle(connection: Any, address: tuple[Any, ...]) -> None:
+            try:
+                serve(connection, address)
+            except OSError as error:
+                _LOG.warning("the peer at %s:%s could not connect: %s", *address[:2], error)
+
+        server.handle = handle
+        original(server)
+
+    server_type.serve_forever = serve_forever
 
 
 def _offer_versions(hello: Any) -> None:
@@ -66,17 +101,20 @@ def _parse_alone(
     Ryu's OpenFlow 1.5 parsers for groups and buckets read on into the next one, and can spin for
     ever. Remembering pays because every poll repeats the same matches and instructions.
     `instead` stands in for one that cannot be parsed, which would take its whole reply with it.
+    Each answer keeps its bytes in `as_sent`, since Ryu cannot write back all that it can read.
     """
     original: _Parse = structure.parser
 
     @lru_cache(maxsize=remember)
     def parse(own: bytes) -> Any:
         try:
-            return original(own, 0)
+            parsed = original(own, 0)
         except Exception:
             if instead is None or len(own) < 8:
                 raise
             return instead(own)
+        parsed.as_sent = own
+        return parsed
 
     def parser(buffer: bytes, offset: int) -> Any:
         (length,) = struct.unpack_from("!H", buffer, offset + length_at)

@@ -20,6 +20,8 @@ from te_core.dataplane.rules import (
 
 WHOLE_COOKIE = 2**64 - 1
 PREFIX_FIELDS = ("ipv4_dst", "ipv6_dst")
+#: A match that we would never write has this one field: its bytes as the switch sent them, in hex.
+FOREIGN_MATCH = "foreign"
 # The group property with which Open vSwitch lets a controller choose the hash.
 SELECTION_EXPERIMENTER, SELECTION_METHOD = 0x154D, 1
 _ETH_VLAN = 0x8100
@@ -37,10 +39,15 @@ def encode(session: Session, modification: Modification) -> Any:
 class _Encoded:
     """Stands in for a Ryu structure whose bytes are known. Most recur many times an update."""
 
-    def __init__(self, structure: Any) -> None:
-        self._bytes = bytearray()
-        structure.serialize(self._bytes, 0)
-        self.len = len(self._bytes)
+    def __init__(self, data: bytes) -> None:
+        self._bytes = data
+        self.len = len(data)
+
+    @classmethod
+    def of(cls, structure: Any) -> "_Encoded":
+        data = bytearray()
+        structure.serialize(data, 0)
+        return cls(bytes(data))
 
     def serialize(self, buffer: bytearray, offset: int) -> int:
         buffer[offset:] = bytes(max(offset - len(buffer), 0)) + self._bytes
@@ -69,10 +76,13 @@ def _flow_mod(session: Session, command: str, key: FlowKey, flow: Flow) -> Any:
 @lru_cache(maxsize=16384)
 def _match(parser: Any, fields: tuple[tuple[str, Any], ...]) -> _Encoded:
     values = dict(fields)
+    if FOREIGN_MATCH in values:
+        data = bytes.fromhex(values[FOREIGN_MATCH])
+        return _Encoded(data + bytes(-len(data) % 8))
     for name in values.keys() & PREFIX_FIELDS:
         prefix = ip_network(values[name])
         values[name] = str(prefix.network_address), str(prefix.netmask)
-    return _Encoded(parser.OFPMatch(**values))
+    return _Encoded.of(parser.OFPMatch(**values))
 
 
 @lru_cache(maxsize=16384)
@@ -88,7 +98,7 @@ def _instructions(parser: Any, flow: Flow) -> list[_Encoded]:
         instructions.append(parser.OFPInstructionActions(ofproto15.OFPIT_APPLY_ACTIONS, actions))
     if flow.goto is not None:
         instructions.append(parser.OFPInstructionGotoTable(flow.goto))
-    return [_Encoded(instruction) for instruction in instructions]
+    return [_Encoded.of(instruction) for instruction in instructions]
 
 
 def _action(parser: Any, action: Action) -> Any:
@@ -131,14 +141,14 @@ def _bucket(parser: Any, bucket: Bucket, slot: int, select: bool) -> _Encoded:
     watched = bucket.watch_port
     if parser is not parser15:
         port = ofproto15.OFPP_ANY if watched is None else watched
-        return _Encoded(parser.OFPBucket(weight=int(select), watch_port=port, actions=actions))
+        return _Encoded.of(parser.OFPBucket(weight=int(select), watch_port=port, actions=actions))
     properties = []
     if select:
         properties.append(parser.OFPGroupBucketPropWeight(ofproto15.OFPGBPT_WEIGHT, weight=1))
     if watched is not None:
         kind = ofproto15.OFPGBPT_WATCH_PORT
         properties.append(parser.OFPGroupBucketPropWatch(kind, watch=watched))
-    return _Encoded(parser.OFPBucket(slot, actions, properties))
+    return _Encoded.of(parser.OFPBucket(slot, actions, properties))
 
 
 def _own_hash(basis: int) -> Any:

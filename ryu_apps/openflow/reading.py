@@ -3,11 +3,16 @@
 import time
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from ipaddress import ip_address
+from ipaddress import ip_address, ip_network
 from typing import Any
 
-from ryu_apps.framework import ofproto15
-from ryu_apps.openflow.encoding import PREFIX_FIELDS, SELECTION_EXPERIMENTER, WHOLE_COOKIE
+from ryu_apps.framework import ofproto13, ofproto15
+from ryu_apps.openflow.encoding import (
+    FOREIGN_MATCH,
+    PREFIX_FIELDS,
+    SELECTION_EXPERIMENTER,
+    WHOLE_COOKIE,
+)
 from ryu_apps.openflow.session import RejectedError, Session
 from te_core.dataplane.rules import (
     COOKIE,
@@ -28,6 +33,10 @@ ALL_TABLES = ofproto15.OFPTT_ALL
 # Marks a rule that somebody edited into a form that we never write, so that it differs.
 _FOREIGN = Action("foreign")
 _NO_DURATION = 0xFFFF_FFFF
+# Ryu would write any other field ahead of those that it depends on, which a switch rejects.
+_STANDARD_FIELDS = {
+    field.name for field in ofproto13.oxm_types if field._class == ofproto13.OFPXMC_OPENFLOW_BASIC
+}
 
 
 def read_rules(session: Session) -> RuleSet:
@@ -119,12 +128,16 @@ def _flow_key(flow: Any) -> FlowKey:
 
 @lru_cache(maxsize=16384)
 def _fields(match: Any) -> tuple[tuple[str, Any], ...]:
-    fields = dict(match.items())
+    fields, foreign = dict(match.items()), ((FOREIGN_MATCH, match.as_sent.hex()),)
+    if not fields.keys() <= _STANDARD_FIELDS:
+        return foreign
     for name in fields.keys() & PREFIX_FIELDS:
         text, mask = fields[name] if isinstance(fields[name], tuple) else (fields[name], None)
         address = ip_address(text)
         length = int(ip_address(mask)).bit_count() if mask else address.max_prefixlen
         fields[name] = f"{address}/{length}"
+        if mask and ip_network(fields[name], strict=False).netmask != ip_address(mask):
+            return foreign
     return tuple(sorted(fields.items()))
 
 

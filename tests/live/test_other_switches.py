@@ -1,11 +1,14 @@
 """Switches that are set up otherwise than the lab sets them up, under both versions of Ryu."""
 
+import socket
+import ssl
 from dataclasses import replace
 
 import pytest
 
 from mininet_topos.waiting import wait_until
 from te_core import Network
+from te_core.dataplane.rules import COOKIE
 from tests.live.running import running
 from tests.needs import ROOT, need
 from tests.strategies import network_of
@@ -55,6 +58,23 @@ def test_a_foreign_group_that_ryu_cannot_parse_does_no_harm(loop):
     group = "group_id=5,type=select,selection_method=hash,fields(ip_src,nw_proto),bucket=output:1"
     assert rejoin(loop, "A", lambda _: lab.ofctl("add-group", "A", group))["problem"] is None
     assert "group_id=5," in lab.ofctl("dump-groups", "A")
+
+
+def test_hand_made_copies_of_our_flows_are_removed_whatever_they_match(loop):
+    lab = loop[0]
+    matches = "tcp,tcp_flags=+syn,ip_frag=no", "ip,nw_dst=10.0.0.1/255.0.0.255", "reg3=7"
+    flows = "".join(f"cookie={COOKIE},table=3,priority=5,{m},actions=drop\n" for m in matches)
+    status = rejoin(loop, "A", lambda _: lab.ofctl("add-flows", "A", "-", input=flows))
+    assert status["problem"] is None
+    assert "priority=5," not in lab.ofctl("dump-flows", "A")
+
+
+def test_a_switch_that_tries_tls_on_the_plain_port_gets_one_line(loop):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    with socket.create_connection(("127.0.0.1", 6653), 10) as plain, pytest.raises(OSError):
+        context.wrap_socket(plain, server_hostname="localhost")
+    wait_until(lambda: "speaks TLS" in loop[1].log(), "the warning", timeout=10)
+    assert loop[1].log().count("the peer at") == 1
 
 
 def test_a_link_that_only_bfd_knows_to_be_dead_is_planned_round(loop):

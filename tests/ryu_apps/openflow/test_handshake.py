@@ -1,8 +1,10 @@
+import ssl
 import struct
+from types import SimpleNamespace
 
 import pytest
 
-from ryu_apps.framework import ofproto15, parser15
+from ryu_apps.framework import hub, ofproto15, parser15
 from tests.ryu_apps.openflow.scripted import Datapath
 
 V10, V13, V14, V15 = 1, 4, 5, 6
@@ -11,6 +13,19 @@ UNKNOWN_ELEMENT = struct.pack("!HH", 77, 5) + bytes(4)
 
 def bitmap(*versions):
     return struct.pack("!HHI", 1, 8, sum(1 << version for version in versions))
+
+
+def test_a_failed_tls_handshake_is_logged_in_one_line(caplog):
+    def refuse(connection, address):
+        raise ssl.SSLError(1, "CERTIFICATE_VERIFY_FAILED")
+
+    listener = SimpleNamespace(accept=iter([(None, Datapath.address)]).__next__)
+    with pytest.raises(StopIteration):
+        hub.StreamServer.serve_forever(SimpleNamespace(server=listener, handle=refuse))
+    hub.sleep(0)
+    assert caplog.messages == [
+        "the peer at 127.0.0.1:40000 could not connect: CERTIFICATE_VERIFY_FAILED"
+    ]
 
 
 def test_our_hello_lists_both_versions():
