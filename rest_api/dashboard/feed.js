@@ -54,7 +54,8 @@ async function read() {
     failure: null,
   });
   // After the drawing, which drops the answers of a scheme that has stopped.
-  queueMicrotask(() => refreshAnswers(moved));
+  // A change that is being applied may be about to stop it.
+  if (state.change?.phase !== "applying") queueMicrotask(() => refreshAnswers(moved));
 }
 
 async function readTurn(known) {

@@ -26,10 +26,9 @@ export function overrideItem(override, buttonProps) {
     h(
       "div",
       null,
-      h("b", null, sentence(summary)),
+      h("b", { title: summary }, sentence(summary)),
       " ",
-      badge(override.state, TONES[override.state]),
-      note(`${reason} · ${clock(created)}`, ending),
+      note(badge(override.state, TONES[override.state]), ` ${reason} · ${clock(created)}`, ending),
       problem && h("p.caution", null, sentence(problem)),
     ),
     undoButton(override, buttonProps),

@@ -14,7 +14,7 @@ import { multihomingView } from "./view_multihoming.js";
 import { routesView } from "./view_routes.js";
 import { solverView } from "./view_solver.js";
 import { tunnelsView } from "./view_tunnels.js";
-import { button } from "./widgets.js";
+import { button, note } from "./widgets.js";
 
 const SCHEME_VIEWS = {
   mtr: ["Topologies", mtrView],
@@ -24,10 +24,12 @@ const SCHEME_VIEWS = {
 
 /** A view gives its `content`, and may give `marks` and `captions` for the map's links. */
 export function sidebar() {
+  const [schemeName, schemeView] = SCHEME_VIEWS[state.status.scheme] ?? ["Scheme", solverView];
+  const waiting = () => ({ content: note("There is no plan yet.") });
   const tabs = {
     links: ["Links", linksView],
     routes: ["Routes", routesView],
-    scheme: SCHEME_VIEWS[state.status.scheme] ?? ["Scheme", solverView],
+    scheme: [schemeName, state.status.turns ? schemeView : waiting],
     ...(state.status.domain && { monitor: ["Monitoring", monitorView] }),
   };
   // A reload can turn monitoring off.
