@@ -119,22 +119,20 @@ def test_a_refusal_is_explained_and_an_outdated_preview_is_not_applied(browser, 
         expect(page.locator("#heading")).to_contain_text("frozen")
 
 
-@pytest.mark.parametrize(
-    ("scheme", "tab", "heading"),
-    [
+def test_the_view_follows_the_scheme(browser, controller):
+    views = [
         ("cte", "Scheme", "Price"),
-        ("mtr", "Topologies", "T0 : T1"),
         ("tunnels", "Tunnels", "Fair rate"),
-    ],
-)
-def test_each_scheme_has_its_view(browser, controller, scheme, tab, heading):
-    run_scheme(controller, scheme)
-    controller.wait_turns(1)
+        ("mtr", "Topologies", "T0 : T1"),
+    ]
     with dashboard(browser, controller.url) as page:
-        page.get_by_role("tab", name=tab).click()
         panel = page.get_by_role("tabpanel")
-        expect(panel.locator("table", has_text=heading).locator("tbody tr").first).to_be_visible()
-        expect(panel).not_to_contain_text(re.compile("Loading|undefined|NaN"))
+        for scheme, tab, heading in views:
+            run_scheme(controller, scheme)
+            page.get_by_role("tab", name=tab).click()
+            rows = panel.locator("table", has_text=heading).locator("tbody tr")
+            expect(rows.first).to_be_visible()
+            expect(panel).not_to_contain_text(re.compile("Loading|undefined|NaN"))
 
 
 def test_routes_monitoring_and_decisions_have_their_views(browser, controller):
