@@ -8,7 +8,7 @@ import typer
 from benchmarks.harness import QuickFlag, report, run
 from benchmarks.simulation.schedule import Schedule
 from benchmarks.simulation.world import Violation
-from edgesteer.output import JsonFlag
+from edgesteer.output import JsonFlag, complain
 from edgesteer.parallel import JobsOption, workers
 from edgesteer.progress import track
 
@@ -18,8 +18,10 @@ def run_schedule(seed: int) -> tuple[str | None, int, Counter[str]]:
     schedule, broken = Schedule(seed), None
     try:
         schedule.run()
-    except Violation as violation:
-        broken = f"seed {seed} at {schedule.world.now:.3f} s: {violation}"
+    except Exception as error:
+        cause = error if isinstance(error, Violation) else repr(error)
+        broken = f"seed {seed} at {schedule.world.now:.3f} s: {cause}"
+        complain("error", broken)
     return broken, schedule.world.messages, schedule.faults
 
 

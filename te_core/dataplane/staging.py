@@ -37,8 +37,8 @@ class Staging(NamedTuple):
     found: bool
 
 
-class _OutOfBudget(Exception):
-    pass
+class _GiveUp(Exception):
+    """The budget is spent, or the old tables have gaps that make loads meaningless."""
 
 
 def stage(
@@ -58,7 +58,7 @@ def stage(
     try:
         search = _Search(network, old, new, demands, room)
         stages = search.greedily() or search.exhaustively({}, set())
-    except _OutOfBudget:
+    except _GiveUp:
         stages = None
     if stages is None:
         return Staging([], found=False)
@@ -184,6 +184,7 @@ class _Search:
         taking the larger share entry by entry, from the destination backwards, is exact.
         """
         shares: dict[State, Floats] = {}
+        entered: set[State] = set()
         nothing = np.zeros(len(self._heads))
 
         def through(node: int, entry: Entry) -> Floats:
@@ -197,6 +198,10 @@ class _Search:
 
         def share(state: State) -> Floats:
             if state not in shares:
+                # New entries that fill gaps in the old tables can close a cycle with old ones.
+                if state in entered:
+                    raise _GiveUp
+                entered.add(state)
                 self._spend(1)
                 node, key = state
                 shares[state] = through(node, done.get(state) or self._start[node].get(key, ()))
@@ -214,7 +219,7 @@ class _Search:
     def _spend(self, work: int) -> None:
         self._budget -= work
         if self._budget < 0:
-            raise _OutOfBudget
+            raise _GiveUp
 
 
 def _by_destination(changes: Mapping[State, Entry]) -> dict[int, Changes]:

@@ -6,7 +6,7 @@ from hypothesis import given
 from te_core import Observation, Plan, Route, evaluate
 from te_core.dataplane.layout import lay_out, plan_of
 from te_core.dataplane.staging import TOLERANCE, stage
-from te_core.dataplane.tables import DETOUR_TAGS, Table
+from te_core.dataplane.tables import DETOUR_TAGS, Hop, Key, Table
 from te_core.deciding import Decider, Intent, Policy
 from tests.strategies import demands_of, network_of, scenarios, seeds
 from tests.te_core.dataplane.plans import random_plan
@@ -116,3 +116,13 @@ def test_a_drain_is_staged_and_the_repair_of_a_failure_is_not():
         decision = decider.decide(Intent(damaged, "optimal"), seen, Policy(physical=physical))
         stages.append(len(decision.via))
     assert stages == [1, 0]
+
+
+def test_old_tables_with_a_gap_are_not_staged_through_a_cycle():
+    network = network_of("AB BC AC")
+    a_to_b, b_to_a = network.link_index("A-B"), network.link_index("B-A")
+    old, new = (lay_out(network, Plan.igp(network)) for _ in range(2))
+    old[0] = Table({**old[0].entries, Key(2): (Hop(a_to_b),)})
+    old[1] = Table()
+    new[1] = Table({**new[1].entries, Key(2): (Hop(b_to_a),)})
+    assert stage(network, old, new, demands_of(network, AC=50), None, 0.5) == ([], False)
