@@ -131,7 +131,8 @@ class Loop:
         if self.network is None:
             causes.insert(0, "start")
         elif intent.network != self.network:
-            causes, forced = [*causes, *_differences(self.network, intent.network)], True
+            causes += _differences(self.network, intent.network, self._runtime.physical_network())
+            forced = True
         if not (causes or measured):
             return
         observation = self._observed(fresh=measured)
@@ -243,10 +244,10 @@ class Loop:
             extension.turned(turn)
 
 
-def _differences(old: Network, new: Network) -> list[str]:
+def _differences(old: Network, new: Network, physical: Network) -> list[str]:
     changed = [
-        f"link {after.id} {'up' if after.up else 'down'}"
-        for before, after in zip(old.links, new.links, strict=True)
+        f"link {after.id} {'up' if after.up else 'out of use' if real.up else 'down'}"
+        for before, after, real in zip(old.links, new.links, physical.links, strict=True)
         if before.up != after.up
     ]
     return changed if 0 < len(changed) <= 4 else ["the network changed"]
