@@ -127,7 +127,7 @@ def adapt(lab: Lab, controller: Controller, traffic: Traffic, demands: Floats) -
     traffic.change(demands)
     controller.wait_turns(4)
     counters = lab.counters()
-    after = controller.wait_turns(3)
+    after = controller.wait_turns(4)
     utilisation = lab.counters().loads_since(counters) / lab.network.capacities
     sent = {
         new["name"]: new["modifications"] - old["modifications"]
@@ -147,7 +147,7 @@ def adapt(lab: Lab, controller: Controller, traffic: Traffic, demands: Floats) -
 def live(edge: Iterable[str] | None) -> list[dict[str, Any]]:
     network, matrices = lab_setting(edge)
     with closed_loop(network, scheme="mtr", interval=1) as (lab, controller):
-        traffic = lab.play(matrices[0] / 100, 100)
+        traffic = lab.play(matrices[0] / 100, 100, frame_bytes=500)
         return [adapt(lab, controller, traffic, matrix) for matrix in matrices]
 
 

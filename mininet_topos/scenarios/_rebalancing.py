@@ -22,7 +22,9 @@ _INTERVAL = 1.0
 _REFRESH = 0.5
 # The turn that straddles a change, and three whole intervals after it.
 _TURNS_TO_SETTLE = 4
-_MEASURING_SECONDS = 2.0
+_MEASURING_SECONDS = 3.0
+# Enough packets to measure a slow link's split, and few enough for the userspace datapath.
+_PACKETS_A_SECOND = 6000
 # Ends the traffic even if the controller never settles.
 _SLACK_SECONDS = 120.0
 
@@ -58,7 +60,8 @@ def rebalance(
         announce(lab, controller, screen)
         watch = _Watch(lab, controller, screen)
 
-        traffic = lab.play(matrices[0], seconds + _SLACK_SECONDS)
+        size = int(np.clip(matrices[0].sum() / 8 / _PACKETS_A_SECOND, 400, 1400))
+        traffic = lab.play(matrices[0], seconds + _SLACK_SECONDS, frame_bytes=size)
         screen.say("Playing traffic over shortest paths.")
         baseline = watch.phase("shortest paths", phase, turns=1)
         controller.reload(scheme=scheme)

@@ -11,8 +11,8 @@ NETWORK, (_, DEMANDS) = lab_setting(EDGE)
 
 @pytest.fixture(scope="module")
 def adapted(open_lab):
-    with running(open_lab, NETWORK, scheme="mtr", interval=0.75) as (lab, controller):
-        traffic = lab.play(DEMANDS / 100, 120)
+    with running(open_lab, NETWORK, scheme="mtr", interval=1) as (lab, controller):
+        traffic = lab.play(DEMANDS / 100, 120, frame_bytes=500)
         yield lab, controller, traffic, adapt(lab, controller, traffic, DEMANDS)
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pytest
 
+from benchmarks.closed_loop import await_change
 from mininet_topos.scenarios.abilene import setting
 from te_core import Network
 from tests.live.running import running
@@ -52,7 +53,7 @@ def operator(open_lab):
     need_programs("curl")
     with (
         running(open_lab, NETWORK, **SETTINGS) as (lab, controller),
-        lab.play(TRAFFIC, 140, frame_bytes=400) as traffic,
+        lab.play(TRAFFIC, 140, frame_bytes=128) as traffic,
     ):
         controller.wait_turns(3)
         yield Operator(lab, controller, traffic)
@@ -62,7 +63,8 @@ def test_a_pin_and_a_drain_take_effect_without_loss_and_deleting_them_restores_t
     plan, both_ways = operator.splits(), ("IPLSng-KSCYng", "KSCYng-IPLSng")
     operator.traffic.lap()
     pin = operator.add(PIN)
-    loads = operator.loads(*EXITS, seconds=2)
+    # Enough packets that three points are five standard deviations.
+    loads = operator.loads(*EXITS, seconds=4)
     print(f"measured share {loads[0] / loads.sum():.4f}")
     assert loads[0] / loads.sum() == pytest.approx(0.7, abs=0.03)
 
@@ -137,8 +139,10 @@ def test_a_reload_under_traffic_applies_the_difference_and_loses_nothing(operato
     links = [replace(ln, weight=5000) if "KSCYng" in ln.id else ln for ln in NETWORK.links]
     controller.network = Network(NETWORK.nodes, links, NETWORK.name)
     controller.configure(scheme="optimal")
+    unchanged = controller.status()
     assert operator.curl("POST", "/v1/reload")["changed"] == ["edgesteer", "network"]
-    assert controller.wait_turns(1)["modifications"] > before
+    await_change(controller, unchanged)
+    controller.wait_turns(1)
     report = operator.traffic.lap()
     print(f"{report.lost} of {report.sent} lost")
     assert report.sent > 500

@@ -19,7 +19,7 @@ def test_the_cte_example_measures_what_it_plans(open_lab, openflow):
             lambda now: now["synced"] and 0.38 < now["planned_mlu"] < 0.42, "the paper's plan"
         )
         assert status["unobserved_links"] == []
-        loads = lab.measure_loads(1.5) / network.capacities
+        loads = lab.measure_loads(2.5) / network.capacities
     assert loads.max() <= 0.44
     assert all(loads[network.link_index(link)] > 0.15 for link in ("A-B", "A-D", "D-E", "D-F"))
 
