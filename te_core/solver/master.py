@@ -66,6 +66,8 @@ def best_mixture(
         ahead, back = newton.direction(goal - primal * dual - ahead * back)
         primal = primal + _TO_BOUNDARY * _reach(primal, ahead) * ahead
         dual = dual + _TO_BOUNDARY * _reach(dual, back) * back
+        # It is as large as `columns`, and would otherwise outlive the making of the next.
+        del newton
     weights, prices = primal[:count], dual[count:]
     return Mixture(weights / sum_by(groups, weights, 0)[groups], prices / prices.sum())
 

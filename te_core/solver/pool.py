@@ -55,7 +55,8 @@ class Pool:
         network = self._problem.network
         offsets = np.searchsorted(flows.starts, np.arange(self._size + 1) * self._size)
         use = flows.values / network.capacities[flows.links]
-        return sparse.csr_array((use, flows.links, offsets), (self._size, len(network.links)))
+        indices = flows.links.astype(np.int32), offsets.astype(np.int32)
+        return sparse.csr_array((use, *indices), (self._size, len(network.links)))
 
     def offer(self, columns: sparse.csr_array, moved: Floats, prices: Floats, toll: float) -> float:
         """Add the routings that beat all known ones at these prices, and return by how much."""
@@ -135,9 +136,8 @@ class Pool:
             costs = np.append(costs, np.outer(margins, [0.0, self._overshoot / unit]))
             groups = np.append(groups, self._size + np.arange(2 * count) // 2)
             start = np.append(start, np.full(2 * count, 0.5))
-        return best_mixture(
-            columns / unit, self._base[links] / unit, costs, groups, start, tolerance
-        )
+        columns /= unit
+        return best_mixture(columns, self._base[links] / unit, costs, groups, start, tolerance)
 
     def _shares(self, weights: Floats) -> Floats:
         return weights / sum_by(self._destinations, weights, 0)[self._destinations]
