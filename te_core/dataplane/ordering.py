@@ -36,7 +36,7 @@ def safe_changes(
         onward = next_states(network, state, entry)
         # A missing entry drops everything, so no loop-free replacement can do worse.
         harmless = graph.entry(state) is None or all(map(graph.delivers, onward))
-        if harmless and not graph.leads_to(onward, state):
+        if harmless and not graph.may_lead_to(onward, state):
             graph.allow(state, onward)
             chosen.append(state)
     return chosen
@@ -51,6 +51,7 @@ class _Graph:
     def __init__(self, network: Network, held: Holdings, doubtful: Set[State]) -> None:
         self._network = network
         self._held = held
+        self._any_unread = None in held
         self._edges: dict[State, set[State]] = {}
         self._delivers = dict.fromkeys(doubtful, False)
 
@@ -61,8 +62,13 @@ class _Graph:
     def allow(self, state: State, onward: set[State]) -> None:
         self._edges[state] = self._successors(state) | onward
 
-    def leads_to(self, starts: set[State], goal: State) -> bool:
-        return goal in self.closure(starts)
+    def may_lead_to(self, starts: set[State], goal: State) -> bool:
+        """A node that was never read may send others' traffic anywhere."""
+        reached = self.closure(starts)
+        return goal in reached or (
+            self._any_unread
+            and any(self._held[node] is None and key.destination != node for node, key in reached)
+        )
 
     def closure(self, starts: Iterable[State]) -> set[State]:
         seen = set(starts)
