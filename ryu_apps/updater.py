@@ -18,6 +18,9 @@ from te_core.dataplane.tables import Table
 from te_core.network import Network
 
 _FIRST_RETRY, _SLOWEST_RETRY = 0.2, 10.0
+# A step on a large network takes tenths of a second, which REST clients would have to wait.
+_LONGEST_SLICE = 0.01
+_GOLDEN_FRACTION = (math.sqrt(5) - 1) / 2
 
 
 @dataclass
@@ -55,6 +58,7 @@ class Updater:
         self._on_synced = on_synced
         self._attached: dict[int, _Attachment] = {}
         self._work = hub.Event()
+        self._running_since = 0.0
         self.configure(settings)
         self._thread = hub.spawn(self._run)
 
@@ -102,10 +106,16 @@ class Updater:
             deadline = self.reconciler.next_deadline()
             self._work.wait(None if deadline is None else max(deadline - time.monotonic(), 0))
             self._work.clear()
-            for node, table in self.reconciler.step(time.monotonic()).items():
+            self._running_since = now = time.monotonic()
+            for node, table in self.reconciler.step(now, self._let_others_run).items():
                 self._attached[node].writes.put(table)
             if self.reconciler.synced:
                 self._on_synced()
+
+    def _let_others_run(self) -> None:
+        if time.monotonic() - self._running_since > _LONGEST_SLICE:
+            hub.sleep(0)
+            self._running_since = time.monotonic()
 
     def _serve(self, node: int, attachment: _Attachment) -> None:
         retry = _FIRST_RETRY
@@ -134,8 +144,8 @@ class Updater:
                 retry = min(2 * retry, _SLOWEST_RETRY)
 
     def _write_until_drift(self, node: int, attachment: _Attachment) -> None:
-        # Spreads the audits out, since reading a whole table is costly.
-        audited = time.monotonic() - self._audit * node / (2 * len(self._names))
+        # Reading a whole table is costly. This spreads the audits of any run of nodes evenly.
+        audited = time.monotonic() - self._audit * (node * _GOLDEN_FRACTION % 1) / 2
         device = attachment.device
         while True:
             now, untidy = time.monotonic(), device.untidy_since()

@@ -1,6 +1,6 @@
 """Brings devices from what they hold to what they should hold, one safe step at a time."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -25,6 +25,13 @@ class _Diff(NamedTuple):
     changes: list[Key]
     surplus: list[Key]
 
+    def without(self, done: Set[Key]) -> "_Diff":
+        return _Diff(*([key for key in keys if key not in done] for keys in self))
+
+
+class _OutdatedError(Exception):
+    """A report arrived during a pause, and the step under way may no longer be safe."""
+
 
 @dataclass
 class _Device:
@@ -41,6 +48,7 @@ class _Device:
     possible: Mapping[Key, Entry] | None = None
     doubtful: Set[Key] = frozenset()
     diff: _Diff | None = None
+    diff_once_written: _Diff | None = None
 
     @property
     def idle(self) -> bool:
@@ -72,6 +80,7 @@ class Reconciler:
         self._devices = [_Device() for _ in network.nodes]
         self._targets: list[Sequence[Table]] = []
         self._unused_since: dict[State, float] = {}
+        self._paused = self._outdated = False
 
     def aim(
         self, network: Network, tables: Sequence[Table], via: Sequence[Sequence[Table]] = ()
@@ -79,16 +88,17 @@ class Reconciler:
         """Head for `tables`, through each of `via` in turn while all devices keep up."""
         self._network = network
         self._targets = [*via, tables]
+        self._outdated = True
         for node in self._unmanaged:
             self._devices[node] = _Device(table=tables[node])
         for device in self._devices:
-            device.diff = None
+            device.diff = device.diff_once_written = None
 
     def found(self, node: int, table: Table) -> None:
         """The device was read, and holds `table`."""
         device = self._devices[node]
         device.table, device.writing = table, None
-        device.reachable = device.unchecked = True
+        device.reachable = device.unchecked = self._outdated = True
         device.possible = device.diff = None
 
     def written(self, node: int, now: float) -> None:
@@ -97,7 +107,7 @@ class Reconciler:
         if device.writing is not None:
             device.fading, device.table, device.writing = device.table, device.writing, None
             device.settles_at = now + self.settle
-            device.possible = device.diff = None
+            device.possible, device.diff = None, device.diff_once_written
 
     def touch(self, node: int) -> None:
         """Write to the device again, since something that its table does not show has changed."""
@@ -106,6 +116,7 @@ class Reconciler:
     def lost(self, node: int) -> None:
         """The device is out of reach, or a write failed. It is left alone until `found`."""
         self._devices[node].reachable = False
+        self._outdated = True
 
     def held(self, node: int) -> Table | None:
         """What the device was last known to hold."""
@@ -134,14 +145,32 @@ class Reconciler:
         ]
         return min(times, default=None)
 
-    def step(self, now: float) -> dict[int, Table]:
-        """The tables to write now. Each must be answered with `written` or `lost`."""
+    def step(self, now: float, pause: Callable[[], None] = lambda: None) -> dict[int, Table]:
+        """The tables to write now. Each must be answered with `written` or `lost`.
+
+        `pause` is called between devices, and may use any method but this one.
+        """
+
+        def checked_pause() -> None:
+            self._paused, self._outdated = True, False
+            pause()
+            self._paused = False
+            if self._outdated:
+                raise _OutdatedError
+
+        try:
+            return self._step(now, checked_pause)
+        except _OutdatedError:
+            # Without pauses, so that no run of reports can starve the update.
+            return self._step(now, lambda: None)
+
+    def _step(self, now: float, pause: Callable[[], None]) -> dict[int, Table]:
         for device in self._devices:
             if device.fading is not None and now >= device.settles_at:
                 device.fading = device.possible = None
         if not self._targets:
             return {}
-        while not (writes := self._next_writes(now)) and self._pass_waypoint():
+        while not (writes := self._next_writes(now, pause)) and self._pass_waypoint():
             pass
         for node, table in writes.items():
             device = self._devices[node]
@@ -158,15 +187,24 @@ class Reconciler:
 
     def _arrived(self, node: int) -> bool:
         device, target = self._devices[node], self._targets[0][node]
+        if self._paused and device.diff is None:
+            # The step is about to compare the tables, in slices that hold nobody up.
+            return False
         limited = device.table is not None and device.table.limits == target.limits
         return limited and not (device.unchecked or device.writing or self._diff(node).changes)
 
-    def _next_writes(self, now: float) -> dict[int, Table]:
+    def _next_writes(self, now: float, pause: Callable[[], None]) -> dict[int, Table]:
         target = self._targets[0]
         idle = [node for node, device in enumerate(self._devices) if device.idle]
-        held = [self._possible(device) for device in self._devices]
+        held = []
+        for node, device in enumerate(self._devices):
+            pause()
+            held.append(self._possible(device))
+            if device.reachable:
+                self._diff(node)
         doubtful = {(n, key) for n, device in enumerate(self._devices) for key in device.doubtful}
-        changes = safe_changes(self._network, held, self._wanted_changes(idle), doubtful)
+        changes = safe_changes(self._network, held, self._wanted_changes(idle, pause), doubtful)
+        pause()
         changes += self._drained(held, now)
         keys: dict[int, list[Key]] = {
             node: []
@@ -184,10 +222,14 @@ class Reconciler:
                 else:
                     del entries[key]
             writes[node] = Table(entries, target[node].limits)
+            self._devices[node].diff_once_written = self._diff(node).without(set(changed))
         return writes
 
-    def _wanted_changes(self, nodes: list[int]) -> Iterator[tuple[State, Entry]]:
+    def _wanted_changes(
+        self, nodes: list[int], pause: Callable[[], None]
+    ) -> Iterator[tuple[State, Entry]]:
         for node in nodes:
+            pause()
             wanted = self._targets[0][node].entries
             for key in self._diff(node).changes:
                 # With its destination out of reach, an ingress has no splits to wait for.

@@ -67,6 +67,41 @@ def test_every_intermediate_state_is_safe_even_when_the_target_changes(network, 
     assert reconciler.synced
 
 
+@given(networks(), seeds)
+def test_reports_during_a_pause_leave_the_step_safe(network, seed):
+    plans = [lay_out(network, random_plan(network, seed + i, i % 2)) for i in range(3)]
+    random = Random(seed)
+    held, flying, away = list(plans[0]), {}, set()
+    reconciler = started(network, held)
+
+    def report():
+        node, kind = random.randrange(len(held)), random.randrange(8 * len(held))
+        if kind == 0:
+            reconciler.aim(network, random.choice(plans))
+        elif kind == 1:
+            away.add(node)
+            reconciler.lost(node)
+        elif node in away:
+            away.remove(node)
+            held[node] = random.choice([held[node], flying.pop(node, held[node])])
+            reconciler.found(node, held[node])
+        elif node in flying:
+            held[node] = flying.pop(node)
+            reconciler.written(node, 0.0)
+
+    reconciler.aim(network, plans[1])
+    for _ in range(20):
+        writes = reconciler.step(0.0, report)
+        assert not writes.keys() & (away | flying.keys())
+        flying |= writes
+        assert_safe(network, held, [flying.get(node, table) for node, table in enumerate(held)])
+    reconciler.aim(network, plans[2])
+    for node, table in enumerate(held):
+        reconciler.found(node, table)
+    run(reconciler)
+    assert [reconciler.held(node) for node in range(len(held))] == plans[2]
+
+
 def turned_round():
     """A and B reach C through B's link, and then through A's."""
     network = network_of("AB BC AC:5")
