@@ -10,6 +10,15 @@ from typing import Any
 _LOG = logging.getLogger("edgesteer")
 _HELLO, _VERSION_BITMAP, _HEADER_BYTES = 0, 1, 8
 _TLS_HANDSHAKE = 0x16
+_LONG_MESSAGE_BYTES = 16384
+# OpenFlow 1.5's standard statistics, by their header of class, field and length.
+_STATISTICS = {
+    0x8002_0008: ("duration", struct.Struct("!II")),
+    0x8002_0208: ("idle_time", struct.Struct("!II")),
+    0x8002_0604: ("flow_count", struct.Struct("!I")),
+    0x8002_0808: ("packet_count", struct.Struct("!Q")),
+    0x8002_0A08: ("byte_count", struct.Struct("!Q")),
+}
 _Parse = Callable[[bytes, int], Any]
 
 
@@ -21,9 +30,10 @@ def repair(hub: Any, messages: Any, parser13: Any, parser15: Any) -> None:
         _parse_alone(parser.OFPInstruction, length_at=2, remember=8192, instead=_unknown_step)
         _parse_alone(parser.OFPMatch, length_at=2, remember=16384)
         parser.OFPHello._serialize_body = _offer_versions
+    _hasten_statistics(parser15.OFPStats)
     _allow_any_length(parser15.OFPPropCommonExperimenter4ByteData)
     _report_failed_handshakes(hub.StreamServer)
-    parse = messages.msg
+    parse, turn_to_parse = messages.msg, hub.Semaphore()
 
     def msg(datapath: Any, version: int, kind: int, length: int, xid: int, data: bytes) -> Any:
         if kind == _HELLO:
@@ -38,6 +48,10 @@ def repair(hub: Any, messages: Any, parser13: Any, parser15: Any) -> None:
         if version not in messages._MSG_PARSERS:
             _turn_away(datapath, version)
             return None
+        if length > _LONG_MESSAGE_BYTES:
+            # All switches answer a poll at once. Taking turns lets REST clients in between.
+            with turn_to_parse:
+                hub.sleep(0)
         message = parse(datapath, version, kind, length, xid, data)
         # Ryu skips what it cannot parse, and the other parts of a reply would pass for the whole.
         if message is None and hasattr(datapath, "on_unreadable"):
@@ -121,6 +135,26 @@ def _parse_alone(
         return parse(bytes(buffer[offset : offset + length]))
 
     structure.parser = staticmethod(parser)
+
+
+def _hasten_statistics(statistics: Any) -> None:
+    """Ryu builds each counter a byte at a time, which is most of the cost of a poll."""
+    original: _Parse = statistics.parser
+
+    def parser(buffer: bytes, offset: int) -> Any:
+        (length,) = struct.unpack_from("!H", buffer, offset + 2)
+        fields, position = [], offset + 4
+        while position < offset + length:
+            (header,) = struct.unpack_from("!I", buffer, position)
+            if header not in _STATISTICS:
+                return original(buffer, offset)
+            name, layout = _STATISTICS[header]
+            value = layout.unpack_from(buffer, position + 4)
+            fields.append((name, value if len(value) > 1 else value[0]))
+            position += 4 + layout.size
+        return statistics(length, fields)
+
+    statistics.parser = staticmethod(parser)
 
 
 def _unknown_group(own: bytes) -> Any:

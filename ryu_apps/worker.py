@@ -88,7 +88,8 @@ def _read(channel: socket.socket, size: int) -> bytearray:
 def relax_collector() -> None:
     """Tables are many small tuples with no cycles, and collecting among them is wasted time."""
     gc.freeze()
-    gc.set_threshold(100_000, 20, 100)
+    # Young collections stay small, so that none holds up the event loop.
+    gc.set_threshold(10_000, 200, 100)
 
 
 def _exit_with_controller() -> None:
