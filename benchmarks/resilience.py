@@ -86,7 +86,7 @@ def crashes(lab: Lab, controller: Controller, demands: Floats, count: int) -> di
     """Kill the controller just after it acknowledges a drain, so at some point of the update."""
     random, missing = Random(0), 0
     links = protected_links(lab.network)
-    with lab.play(demands, 60 + 30 * count) as traffic:
+    with lab.play(demands, 60 + 30 * count, frame_bytes=_PROBE_BYTES) as traffic:
         controller.wait_turns(3)
         wait_until(lambda: _at_rest(controller), "the rules to come to rest", timeout=60)
         unchanged = restart(lab, controller)

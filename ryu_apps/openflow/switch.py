@@ -1,5 +1,6 @@
 """An OpenFlow switch as a device."""
 
+import secrets
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -37,7 +38,8 @@ class Switch(Device):
         self.features = features
         self._node = node
         self._extra_flows = extra_flows
-        self._keeper = RuleKeeper(network, node, features)
+        # A switch cannot tell which group ids an earlier session has just deleted.
+        self._keeper = RuleKeeper(network, node, features, seed=secrets.randbits(32))
         self._rates = RateMeter(network, node)
 
     @property

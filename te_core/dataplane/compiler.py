@@ -52,16 +52,17 @@ class Features(NamedTuple):
 
 
 class Compiler:
-    """Compiles one node's tables."""
+    """Compiles one node's tables. `seed` decides where its group ids start."""
 
-    def __init__(self, network: Network, node: int, features: Features) -> None:
+    def __init__(self, network: Network, node: int, features: Features, seed: int = 0) -> None:
         self._network = network
         self._node = node
         self._pipeline = pipeline_for(network)
         self._fixed_flows = self._pipeline.fixed_flows(node)
         self._hairpin = (Action("in_port_nxm", 0),) if features.hairpin else ()
         # Open vSwitch caches "drop" for a deleted group, and would apply it to a reused id.
-        self._fresh_ids = chain.from_iterable(repeat(SELECT_GROUPS))
+        first_round = SELECT_GROUPS[seed % len(SELECT_GROUPS) :]
+        self._fresh_ids = chain(first_round, chain.from_iterable(repeat(SELECT_GROUPS)))
         dpid = network.nodes[node].dpid
         self._basis = crc32(dpid.to_bytes(8)) if features.hash_basis else None
         # Every destination has an ingress flow, for its counter.

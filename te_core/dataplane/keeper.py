@@ -16,9 +16,9 @@ class RuleKeeper:
     A select group outlives its last flow, because the datapath's cache may go on using it.
     """
 
-    def __init__(self, network: Network, node: int, features: Features) -> None:
+    def __init__(self, network: Network, node: int, features: Features, seed: int = 0) -> None:
         self.rules = RuleSet()
-        self.compiler = Compiler(network, node, features)
+        self.compiler = Compiler(network, node, features, seed)
         self._network = network
         self._node = node
         self._spent: dict[int, float] = {}
