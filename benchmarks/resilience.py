@@ -2,7 +2,9 @@
 
 import signal
 import time
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import permutations
 from random import Random
 from typing import Annotated, Any
 
@@ -38,16 +40,30 @@ def carry(traffic: Traffic, packets: int) -> None:
     wait_until(lambda: traffic.progress()[0] >= goal, "more packets")
 
 
-def fail_over(lab: Lab, link: Link) -> dict[str, Any]:
-    """Cut a cable while its ends exchange a packet each millisecond, and all pairs a few."""
+def cable_of(network: Network, link: Link) -> list[int]:
+    return next(list(cable) for cable in network.cables if network.link_index(link.id) in cable)
+
+
+def pairs_crossing(controller: Controller, links: Sequence[Link]) -> list[tuple[int, int]]:
+    """For each link, a pair that the installed plan sends across its cable as fully as any."""
+    network = controller.network
+    shares: defaultdict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(len(network.links)))
+    for (s, source), (d, destination) in permutations(enumerate(network.names), 2):
+        for path in controller.get(f"/v1/route?source={source}&destination={destination}")["paths"]:
+            shares[s, d][list(map(network.link_index, path["links"]))] += path["fraction"]
+    cables = [cable_of(network, link) for link in links]
+    return [max(shares, key=lambda pair: shares[pair][cable].sum()) for cable in cables]
+
+
+def fail_over(lab: Lab, link: Link, ends: tuple[int, int]) -> dict[str, Any]:
+    """Cut a cable while `ends` exchange a packet each millisecond, and all pairs a few."""
     network = lab.network
-    ends = network.node_index(link.source), network.node_index(link.target)
     demands = np.full((len(network.nodes),) * 2, _BACKGROUND_BPS)
     demands[ends] = demands[ends[::-1]] = 8 * _PROBE_BYTES / _PROBE_SPACING
     before = lab.counters()
     with lab.play(demands, 30, frame_bytes=_PROBE_BYTES, tick=_PROBE_SPACING, drain=0.2) as traffic:
         carry(traffic, 1000)
-        if (lab.counters().packets - before.packets)[network.link_index(link.id)] < 50:
+        if (lab.counters().packets - before.packets)[cable_of(network, link)].sum() < 50:
             raise LabError(f"link {link.id} carries too little for its failure to prove anything")
         lab.cables.cut(link.id)
         carry(traffic, 1500)
@@ -122,9 +138,10 @@ def measure(scheme: str, links: Sequence[Link], restarts: int) -> dict[str, Any]
         with lab.play(demands, 600):
             controller.wait_turns(3)
             replans = [replan(lab, controller, link) for link in links]
-            controller.wait_turns(2)
+            wait_until(lambda: _at_rest(controller), "the rules to come to rest", timeout=60)
+            pairs = pairs_crossing(controller, links)
             controller.stop(signal.SIGKILL)
-        rows = [fail_over(lab, link) for link in links]
+        rows = [fail_over(lab, link, pair) for link, pair in zip(links, pairs, strict=True)]
         controller.start()
         lab.connect()
         crashed = crashes(lab, controller, demands, restarts)
