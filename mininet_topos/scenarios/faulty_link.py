@@ -131,7 +131,10 @@ class _Watch:
             for suspect in fault["suspects"]
             if suspect["link"] in fault["links"]
         ]
-        self._screen.table("Suspects", ["Link", ">Rank", ">Lossy tunnels", "State"], rows)
+        if rows:
+            self._screen.table(
+                "Latest suspects", ["Link", ">Rank", ">Lossy tunnels", "State"], rows
+            )
         kinds = ("link-suspected", "link-retried", "link-cleared")
         events = [e for e in self._controller.events(*kinds) if e["id"] > self._last_event]
         for event in events:
