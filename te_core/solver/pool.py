@@ -74,7 +74,9 @@ class Pool:
         destinations = np.concatenate([self._destinations, np.arange(self._size)])
         keep = keep[np.argsort(destinations[keep], kind="stable")]
         self._destinations = destinations[keep]
-        self._columns = sparse.vstack([self._columns, columns], format="csr")[keep]
+        # In two statements, there are never three copies of the pool.
+        self._columns = sparse.vstack([self._columns, columns], format="csr")
+        self._columns = self._columns[keep]
         self._moved = np.concatenate([self._moved, moved])[keep]
         self._idle = np.concatenate([idle, np.zeros(self._size)])[keep]
         self._weights = self._shares(np.append(self._weights, np.full(self._size, _TRIAL))[keep])
