@@ -108,7 +108,7 @@ def test_xml_declares_its_code_page(read):
         (b"", "is empty"),
         (b"from,to\nA,\x81\n", "line 2: is neither UTF-8 nor Windows-1252"),
         ("from,to\nA,B\n".encode("utf-16")[:-1], "not valid utf-16"),
-        (gzip.compress(b"from,to\nA,B\n")[:-9], "damaged or cut short"),
+        (gzip.compress(b"from,to\nA,B\n", mtime=0)[:-9], "damaged or cut short"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "Excel workbook; save it as CSV"),
         (b"<!DOCTYPE html>\n<html>", "is a web page"),
         (b"version https://git-lfs.github.com/spec/v1\n", "Git LFS pointer"),
