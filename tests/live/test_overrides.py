@@ -138,11 +138,13 @@ def test_a_reload_under_traffic_applies_the_difference_and_loses_nothing(operato
 
     links = [replace(ln, weight=5000) if "KSCYng" in ln.id else ln for ln in NETWORK.links]
     controller.network = Network(NETWORK.nodes, links, NETWORK.name)
-    controller.configure(scheme="optimal")
+    # Shortest paths must follow the weights, whereas an optimiser may rightly keep its plan.
+    controller.configure(scheme="igp")
     unchanged = controller.status()
     assert operator.curl("POST", "/v1/reload")["changed"] == ["edgesteer", "network"]
     await_change(controller, unchanged)
     controller.wait_turns(1)
+    assert operator.loads("IPLSng-KSCYng", seconds=0.5)[0] < RATE / 100
     report = operator.traffic.lap()
     print(f"{report.lost} of {report.sent} lost")
     assert report.sent > 500
