@@ -92,6 +92,13 @@ def ask(process, line):
     return until_prompt(process)
 
 
+def interrupt_at_prompt(process):
+    # Python puts off a signal that comes between its prompt and its read until the next line.
+    call = Path(f"/proc/{process.pid}/syscall")
+    wait_until(lambda: call.read_text().split()[1:2] == ["0x0"], "a read of standard input")
+    process.send_signal(signal.SIGINT)
+
+
 def test_an_outside_controller_gets_the_switches_and_the_scaled_network(sandbox):
     with prompt(sandbox, *LAB, "two.yaml", "--controller", "127.0.0.1:6699") as (process, greeting):
         arguments = re.search(r"ryu-manager (.*)", greeting)[1].split()
@@ -103,7 +110,7 @@ def test_an_outside_controller_gets_the_switches_and_the_scaled_network(sandbox)
         assert "s1-eth2:s2-eth2" in ask(process, "net")
         assert "dpid:0000000000000002" in ask(process, "dpctl show")
         assert "there is no link" in ask(process, "loss s1 s1 10")
-        process.send_signal(signal.SIGINT)
+        interrupt_at_prompt(process)
         assert process.wait(30) == 0
     assert not config.parent.parent.exists()
 
