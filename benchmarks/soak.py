@@ -8,6 +8,7 @@ from pathlib import Path
 from random import Random
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from benchmarks.closed_loop import closed_loop
@@ -23,6 +24,7 @@ _SCHEMES = ("cte", "optimal", "mtr", "tunnels")
 _SECTIONS = {"failures": {"longest_hold": 4}}
 # Bounded caches and histories go on filling for a while.
 _FLAT_GROWTH = 1.15
+_MEMORY_PARTS = 12
 
 
 class Mischief:
@@ -102,7 +104,7 @@ def soak(seconds: float) -> dict[str, Any]:
         # Under the same scheme as at the start, the same rules must be there and no others.
         controller.reload(scheme="igp")
         status = controller.wait_turns(12)
-        quarter = max(len(memory) // 4, 1)
+        parts = min(_MEMORY_PARTS, len(memory))
         results = {
             "minutes": seconds / 60,
             "faults": dict(mischief.done),
@@ -112,8 +114,7 @@ def soak(seconds: float) -> dict[str, Any]:
             "unreachable_pairs": len(failed_pings(lab.hosts)),
             "rules_at_start": at_start,
             "rules_at_end": rule_counts(lab),
-            "megabytes_second_quarter": max(memory[: 2 * quarter]),
-            "megabytes_last_quarter": max(memory[-quarter:]),
+            "megabytes": [round(part.max()) for part in np.array_split(memory, parts)],
             "child_processes": len(workers := children(pid)),
             "tracebacks": controller.log().count("Traceback"),
         }
@@ -128,9 +129,10 @@ def main(
     as_json: JsonFlag = False,
 ) -> None:
     results = soak(25 if quick else 60 * minutes)
+    peaks = results["megabytes"]
     sound = (
         results["rules_at_end"] == results["rules_at_start"]
-        and results["megabytes_last_quarter"] < _FLAT_GROWTH * results["megabytes_second_quarter"]
+        and max(peaks) < _FLAT_GROWTH * max(peaks[: len(peaks) // 2 or 1])
         and (results["child_processes"], results["unreachable_pairs"], results["tracebacks"])
         == (1, 0, 0)
     )
