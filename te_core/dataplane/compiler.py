@@ -9,7 +9,6 @@ from zlib import crc32
 from te_core.addressing import gateway_mac
 from te_core.dataplane.pipeline import ROUTE_TABLE, pipeline_for
 from te_core.dataplane.rules import (
-    FAILOVER_GROUPS,
     METERS,
     SELECT_GROUPS,
     VLAN_PRESENT,
@@ -20,6 +19,7 @@ from te_core.dataplane.rules import (
     Group,
     Meter,
     RuleSet,
+    failover_group,
 )
 from te_core.dataplane.tables import (
     DETOUR_TAGS,
@@ -154,7 +154,7 @@ class Compiler:
         return groups
 
     def _protected(self, hop: Hop) -> Action:
-        return Action("group", FAILOVER_GROUPS[2 * self._port(hop.link) + (hop.tag != UNTAGGED)])
+        return Action("group", failover_group(self._port(hop.link), hop.tag != UNTAGGED))
 
     def _port(self, link: int) -> int:
         return self._network.links[link].source_port

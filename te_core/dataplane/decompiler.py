@@ -1,10 +1,13 @@
 """The table that a switch's rules amount to."""
 
+from collections.abc import Iterator
 from functools import reduce
+from itertools import product
 
 from te_core.dataplane.pipeline import ROUTE_TABLE, pipeline_for
-from te_core.dataplane.rules import METERS, VLAN_PRESENT, Action, Flow, RuleSet
+from te_core.dataplane.rules import METERS, VLAN_PRESENT, Action, Flow, RuleSet, failover_group
 from te_core.dataplane.tables import (
+    DETOUR_TAGS,
     FOLLOW_SPLITS,
     HERE,
     INGRESS,
@@ -13,6 +16,7 @@ from te_core.dataplane.tables import (
     Hop,
     Key,
     Table,
+    detour_key,
     either,
 )
 from te_core.network import Network
@@ -40,7 +44,20 @@ def decompile(network: Network, node: int, rules: RuleSet) -> Table:
     entries = {key: entry for key, entry in merged.items() if entry != FOLLOW_SPLITS}
     enters = pipeline.fixed_flows(node).items() <= rules.flows.items()
     damaged = {k for k in entries if not enters or len(found[k]) < len(pipeline.flow_keys(k))}
+    # Failover groups are what starts a detour, and are written before its flow.
+    entries |= {k: entry for k, entry in _backups(network, rules, links) if entry != entries.get(k)}
     return Table(entries, limits, damaged)
+
+
+def _backups(
+    network: Network, rules: RuleSet, links: dict[int, int]
+) -> Iterator[tuple[Key, Entry]]:
+    for (port, link), tagged in product(links.items(), (False, True)):
+        group = rules.groups.get(failover_group(port, tagged))
+        for bucket in group.buckets[1:2] if group else ():
+            for spare, tag in _exits(bucket.actions, UNTAGGED, rules, depth=0):
+                if spare in links and link < len(DETOUR_TAGS):
+                    yield detour_key(network, link), (Hop(links[spare], tag),)
 
 
 def _entry(node: int, key: Key, flow: Flow, rules: RuleSet, links: dict[int, int]) -> Entry | None:

@@ -92,6 +92,11 @@ class Difference(NamedTuple):
         return sum(map(len, self.additions + self.removals))
 
 
+def failover_group(port: int, tagged: bool) -> int:
+    """The id of the group that protects a port."""
+    return FAILOVER_GROUPS[2 * port + tagged]
+
+
 def difference(held: RuleSet, wanted: RuleSet) -> Difference:
     """The modifications from `held` to `wanted`, with nothing used before it exists."""
     groups = _changed(held.groups, wanted.groups)

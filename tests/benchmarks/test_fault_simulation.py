@@ -4,7 +4,7 @@ from benchmarks.faults import run_schedule
 from te_core.dataplane import reconciler
 
 # Beyond the first 200, the seeds that once broke an invariant.
-SEEDS = [*range(200), 291, 320, 2019]
+SEEDS = [*range(200), 291, 320, 2019, 7577, 9512]
 
 
 def violations(seeds):

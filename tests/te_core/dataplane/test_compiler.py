@@ -1,6 +1,7 @@
 from dataclasses import replace
 from ipaddress import ip_network
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -10,7 +11,7 @@ from te_core.dataplane.decompiler import decompile
 from te_core.dataplane.layout import lay_out
 from te_core.dataplane.pipeline import pipeline_for
 from te_core.dataplane.rules import Flow, Group, RuleSet, difference
-from te_core.dataplane.tables import Key
+from te_core.dataplane.tables import Key, detour_key
 from tests.strategies import network_of, networks, seeds
 from tests.te_core.dataplane.plans import random_plan
 
@@ -70,3 +71,18 @@ def test_a_rule_that_leads_nowhere_is_no_entry():
     rules = Compiler(network, 0, Features()).compile(table, RuleSet())
     dropping = dict.fromkeys(pipeline_for(network).flow_keys(Key(1)), Flow())
     assert Key(1) not in decompile(network, 0, replace(rules, flows=rules.flows | dropping)).entries
+
+
+@pytest.mark.parametrize("flow_is", ["missing", "outdated"])
+def test_a_detour_starts_as_its_failover_group_says(flow_is):
+    network = network_of("AB AC CB AD DB")
+    key = detour_key(network, network.link_index("A-B"))
+    compiler = Compiler(network, 0, Features())
+    old, new = (
+        lay_out(damaged, Plan.igp(damaged))[0]
+        for damaged in (network.with_links_down([link]) for link in ("C-B", "D-B"))
+    )
+    assert old.entries[key] != new.entries[key]
+    flows = compiler.compile(old, RuleSet()).flows if flow_is == "outdated" else {}
+    half_changed = replace(compiler.compile(new, RuleSet()), flows=flows)
+    assert decompile(network, 0, half_changed).entries[key] == new.entries[key]
