@@ -44,15 +44,44 @@ def cable_of(network: Network, link: Link) -> list[int]:
     return next(list(cable) for cable in network.cables if network.link_index(link.id) in cable)
 
 
-def pairs_crossing(controller: Controller, links: Sequence[Link]) -> list[tuple[int, int]]:
-    """For each link, a pair that the installed plan sends across its cable as fully as any."""
+def pairs_crossing(controller: Controller, links: Sequence[Link]) -> dict[Link, tuple[int, int]]:
+    """For each link, a pair that the installed plan sends wholly across its cable, if any."""
     network = controller.network
     shares: defaultdict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(len(network.links)))
     for (s, source), (d, destination) in permutations(enumerate(network.names), 2):
         for path in controller.get(f"/v1/route?source={source}&destination={destination}")["paths"]:
             shares[s, d][list(map(network.link_index, path["links"]))] += path["fraction"]
-    cables = [cable_of(network, link) for link in links]
-    return [max(shares, key=lambda pair: shares[pair][cable].sum()) for cable in cables]
+    return {
+        link: pair
+        for link in links
+        for pair, share in shares.items()
+        if np.isclose(share[cable_of(network, link)].sum(), 1)
+    }
+
+
+def probe_pairs(controller: Controller, links: Sequence[Link]) -> dict[Link, tuple[int, int]]:
+    """A pair to probe each cable with. Where the plan has none, the cable's ends are pinned to it.
+
+    A pair that crosses only in part would probe too sparsely to time a failover.
+    """
+    for _ in range(len(links) + 1):
+        wait_until(lambda: _at_rest(controller), "the rules to come to rest", timeout=60)
+        pairs = pairs_crossing(controller, links)
+        link = next((link for link in links if link not in pairs), None)
+        if link is None:
+            return pairs
+        pin = {"kind": "pin_path", "source": link.source, "destination": link.target}
+        paths = [{"links": [link.id], "share": 1}]
+        controller.request("POST", "/v1/overrides", {**pin, "paths": paths, "reason": "benchmark"})
+    raise LabError("no pair crosses one of the cables wholly, even when pinned")
+
+
+def clear_overrides(controller: Controller) -> list[str]:
+    """Delete all overrides. Returns their ids."""
+    ids = [each["id"] for each in controller.get("/v1/overrides")["overrides"]]
+    for override in ids:
+        controller.request("DELETE", f"/v1/overrides/{override}")
+    return ids
 
 
 def fail_over(lab: Lab, link: Link, ends: tuple[int, int]) -> dict[str, Any]:
@@ -111,10 +140,7 @@ def crashes(lab: Lab, controller: Controller, demands: Floats, count: int) -> di
             acknowledged = controller.request("POST", "/v1/overrides", drain)["id"]
             time.sleep(random.uniform(0, 0.25))
             restart(lab, controller)
-            kept = [each["id"] for each in controller.get("/v1/overrides")["overrides"]]
-            missing += acknowledged not in kept
-            for override in kept:
-                controller.request("DELETE", f"/v1/overrides/{override}")
+            missing += acknowledged not in clear_overrides(controller)
         counted = traffic.stop()
     return {
         "restarts": count,
@@ -138,12 +164,13 @@ def measure(scheme: str, links: Sequence[Link], restarts: int) -> dict[str, Any]
         with lab.play(demands, 600):
             controller.wait_turns(3)
             replans = [replan(lab, controller, link) for link in links]
-            wait_until(lambda: _at_rest(controller), "the rules to come to rest", timeout=60)
-            pairs = pairs_crossing(controller, links)
+            pairs = probe_pairs(controller, links)
             controller.stop(signal.SIGKILL)
-        rows = [fail_over(lab, link, pair) for link, pair in zip(links, pairs, strict=True)]
+        rows = [fail_over(lab, link, pairs[link]) for link in links]
         controller.start()
         lab.connect()
+        controller.wait_synced()
+        clear_overrides(controller)
         crashed = crashes(lab, controller, demands, restarts)
     return {
         "scheme": scheme,
