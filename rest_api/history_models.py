@@ -60,7 +60,9 @@ class Decision(Model):
     former_mlu: float | None = Field(description="Predicted for the old plan. Null if unsafe.")
     predicted_mlu: float
     igp_mlu: float
-    measured_mlu_before: float | None
+    measured_mlu_before: float | None = Field(
+        description="Over the last interval of the old plan. Null if it did not last a whole one."
+    )
     measured_mlu_after: float | None = Field(
         description="Over the first whole interval of the plan. Null if it did not last that long."
     )

@@ -54,6 +54,8 @@ class History(Extension[HistorySettings]):
         #: The latest change, and whether a measurement has begun since switches confirmed it.
         self._watched: tuple[Turn, models.Decision] | None = None
         self._settled = False
+        #: How many more measurements it takes to have one that began after the latest change.
+        self._awaited = 0
 
     def start(self) -> None:
         stored, self._last_id = state_of(self.runtime).database.read("decisions", models.Decision)
@@ -87,8 +89,12 @@ class History(Extension[HistorySettings]):
             changed=decision.layout is not None,
         )
         self._samples.append(sample)
+        if fresh and self._awaited:
+            self._awaited -= 1
         if sample.changed:
-            self._record(turn, measured)
+            self._record(turn, None if self._awaited else measured)
+            # A change between measurements shares the next one with the plan that it replaced.
+            self._awaited = 1 if fresh else 2
         self._broadcast(f"event: turn\ndata: {sample.model_dump_json()}\n\n")
 
     def endpoints(self) -> Sequence[Endpoint]:

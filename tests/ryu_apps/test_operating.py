@@ -156,11 +156,16 @@ def test_a_stale_etag_loses_no_update(controller):
 
 
 def test_history_gives_cause_and_effect_and_is_bounded(controller):
-    for _ in range(4):
+    def history_with_effect():
+        history = controller.get("/v1/history/decisions")
+        return history["decisions"][0]["measured_mlu_after"] and history
+
+    for _ in range(3):
+        controller.add("igp")
         controller.clear()
-        override = controller.add("igp")
-    controller.wait_turns(4)
-    history = controller.get("/v1/history/decisions")
+    wait_until(history_with_effect, "the scheme's plan to be measured")
+    override = controller.add("igp")
+    history = wait_until(history_with_effect, "the override to be measured")
     latest = history["decisions"][0]
     assert (history["total"], latest["cause"]) == (6, f"override {override['id']}")
     assert latest["measured_mlu_before"] == pytest.approx(latest["former_mlu"])
