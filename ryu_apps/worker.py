@@ -88,8 +88,9 @@ def _read(channel: socket.socket, size: int) -> bytearray:
 def relax_collector() -> None:
     """Tables are many small tuples with no cycles, and collecting among them is wasted time."""
     gc.freeze()
-    # Young collections stay small, so that none holds up the event loop.
-    gc.set_threshold(10_000, 200, 100)
+    # Young collections stay small, so that none holds up the event loop. Old ones must still
+    # come round, for the cycles in sessions that have ended.
+    gc.set_threshold(10_000, 200, 1)
 
 
 def _exit_with_controller() -> None:

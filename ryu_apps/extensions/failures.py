@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from typing import Any
 
 from ryu_apps.extensions.base import Extension
 from ryu_apps.framework import hub
@@ -28,7 +27,7 @@ class Failures(Extension[FailureSettings]):
         self._damper = FlapDamper(self.settings.hold, self.settings.longest_hold)
         self._down: set[int] = set()
         self._cut_off: list[tuple[int, int]] = []
-        self._timer: Any = None
+        self._next_release: float | None = None
 
     def constrain(self, intent: Intent) -> Intent:
         network, now = intent.network, time.monotonic()
@@ -48,10 +47,11 @@ class Failures(Extension[FailureSettings]):
                 wait = f"; it is held down for {held[cable] - now:g} s" if cable in held else ""
                 self.runtime.events.info("link-up", f"link {name} is up{wait}")
         self._down = down
-        if self._timer is not None:
-            self._timer.cancel()
-        if held:
-            self._timer = hub.spawn_after(min(held.values()) - now, self.runtime.loop.wake)
+        # An outdated timer is left to run: it does no harm, and cancelling one makes a cycle
+        # that holds on to the whole turn.
+        if held and (release := min(held.values())) != self._next_release:
+            self._next_release = release
+            hub.spawn_after(release - now, self._wake_loop)
         return replace(intent, network=without_links(network, [network.cables[c] for c in held]))
 
     def turned(self, turn: Turn) -> None:
@@ -65,3 +65,7 @@ class Failures(Extension[FailureSettings]):
             self.runtime.events.warn("partition", f"no path from {listed}{more}")
         elif before and not pairs:
             self.runtime.events.info("partition", "all nodes reach each other again")
+
+    def _wake_loop(self) -> None:
+        self._next_release = None
+        self.runtime.loop.wake()

@@ -1,9 +1,10 @@
 """A node's table as OpenFlow rules."""
 
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain, repeat
 from typing import NamedTuple
+from weakref import proxy
 from zlib import crc32
 
 from te_core.addressing import gateway_mac
@@ -67,8 +68,10 @@ class Compiler:
         self._basis = crc32(dpid.to_bytes(8)) if features.hash_basis else None
         # Every destination has an ingress flow, for its counter.
         self._counted = {Key(other, INGRESS): FOLLOW_SPLITS for other in range(len(network.nodes))}
+        # A bound method would make a cycle, and keep the cache long after its switch has gone.
+        build = partial(Compiler._build_rule, proxy(self))
         # Few entries differ from each other, and few change from one table to the next.
-        self._rule = lru_cache(maxsize=4 * len(network.nodes) + 256)(self._build_rule)
+        self._rule = lru_cache(maxsize=4 * len(network.nodes) + 256)(build)
 
     def compile(
         self, table: Table, held: RuleSet, extra_flows: Mapping[FlowKey, Flow] | None = None

@@ -65,6 +65,15 @@ def stage(
     return Staging([search.tables(done) for done in stages[:-1]], found=True)
 
 
+class _Walk(NamedTuple):
+    """One pass over a destination's entries, and what it has found."""
+
+    done: Changes
+    moves: Changes
+    shares: dict[State, Floats]
+    entered: set[State]
+
+
 class _Search:
     """A stage is given as all the changes that have been made once it is over."""
 
@@ -78,6 +87,7 @@ class _Search:
     ) -> None:
         self._network = network
         self._heads = network.heads.tolist()
+        self._nothing = np.zeros(len(network.links))
         self._new = new
         self._demands = demands
         self._room = room
@@ -183,38 +193,38 @@ class _Search:
         The choice that sends most through a link is the same for all traffic at an entry, so
         taking the larger share entry by entry, from the destination backwards, is exact.
         """
-        shares: dict[State, Floats] = {}
-        entered: set[State] = set()
-        nothing = np.zeros(len(self._heads))
-
-        def through(node: int, entry: Entry) -> Floats:
-            total = nothing
-            for (link, tag), count in Counter(entry).items():
-                onward = share((node if link == HERE else self._heads[link], Key(destination, tag)))
-                total = total + onward * (count / len(entry))
-                if link != HERE:
-                    total[link] += count / len(entry)
-            return total
-
-        def share(state: State) -> Floats:
-            if state not in shares:
-                # New entries that fill gaps in the old tables can close a cycle with old ones.
-                if state in entered:
-                    raise _GiveUp
-                entered.add(state)
-                self._spend(1)
-                node, key = state
-                shares[state] = through(node, done.get(state) or self._start[node].get(key, ()))
-                if state in moves:
-                    shares[state] = np.maximum(shares[state], through(node, moves[state]))
-            return shares[state]
-
-        loads = nothing
+        walk = _Walk(done, moves, {}, set())
+        loads = self._nothing
         ingress = Key(destination, INGRESS)
         for source in np.flatnonzero(self._demands[:, destination]).tolist():
             first = ingress if ingress in self._start[source] else Key(destination)
-            loads = loads + self._demands[source, destination] * share((source, first))
+            loads = loads + self._demands[source, destination] * self._share(walk, (source, first))
         return loads
+
+    def _share(self, walk: _Walk, state: State) -> Floats:
+        """The most that each link gets of the traffic at `state`."""
+        done, moves, shares, entered = walk
+        if state not in shares:
+            # New entries that fill gaps in the old tables can close a cycle with old ones.
+            if state in entered:
+                raise _GiveUp
+            entered.add(state)
+            self._spend(1)
+            node, key = state
+            entry = done.get(state) or self._start[node].get(key, ())
+            shares[state] = self._through(walk, state, entry)
+            if state in moves:
+                shares[state] = np.maximum(shares[state], self._through(walk, state, moves[state]))
+        return shares[state]
+
+    def _through(self, walk: _Walk, state: State, entry: Entry) -> Floats:
+        (node, key), total = state, self._nothing
+        for (link, tag), count in Counter(entry).items():
+            onward = node if link == HERE else self._heads[link], Key(key.destination, tag)
+            total = total + self._share(walk, onward) * (count / len(entry))
+            if link != HERE:
+                total[link] += count / len(entry)
+        return total
 
     def _spend(self, work: int) -> None:
         self._budget -= work

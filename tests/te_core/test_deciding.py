@@ -1,7 +1,12 @@
+import gc
+from inspect import isfunction
+
 import numpy as np
 import pytest
 
 from te_core import Observation
+from te_core.dataplane.compiler import Compiler, Features
+from te_core.dataplane.rules import RuleSet
 from te_core.deciding import Decider, Intent, Policy
 from te_core.pins import Pins
 from tests.strategies import demands_of, network_of
@@ -61,3 +66,24 @@ def test_a_pin_that_is_taken_back_does_not_linger_where_it_costs_nothing():
     freed = decider.decide(Intent(NETWORK, "optimal", afresh=True), idle, Policy(), forced=True)
     assert freed.layout.plan.splits[1, NETWORK.link_index("C-B")] == 1
     assert freed.layout.plan.splits[2, detour] == 0.5
+
+
+@pytest.mark.parametrize("scheme", ["cte", "optimal", "mtr", "tunnels"])
+def test_turns_and_compilers_leave_nothing_for_the_collector(scheme):
+    """The controller collects seldom, so what is in a cycle stays for a long time."""
+    decider = Decider()
+    # Finalisers may keep what earlier tests left until a second pass.
+    gc.collect()
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        for name in ("igp", scheme, "igp"):
+            seen = Observation(demands_of(NETWORK, AC=150), interval=1.0)
+            layout = decider.decide(Intent(NETWORK, name), seen, Policy(), forced=True).layout
+            Compiler(NETWORK, 0, Features()).compile(layout.tables[0], RuleSet())
+        gc.collect()
+        owners = [each if isfunction(each) else type(each) for each in gc.garbage]
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+    assert {each for each in owners if str(each.__module__).startswith("te_core")} == set()
