@@ -4,6 +4,8 @@ import logging
 import struct
 from collections.abc import Callable
 from functools import lru_cache
+from math import inf
+from time import monotonic
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,6 +13,8 @@ _LOG = logging.getLogger("edgesteer")
 _HELLO, _VERSION_BITMAP, _HEADER_BYTES = 0, 1, 8
 _TLS_HANDSHAKE = 0x16
 _LONG_MESSAGE_BYTES = 16384
+# Instructions name groups, whose ids are not reused, so old ones would only fill the cache.
+_INSTRUCTION_SECONDS = 120
 # OpenFlow 1.5's standard statistics, by their header of class, field and length.
 _STATISTICS = {
     0x8002_0008: ("duration", struct.Struct("!II")),
@@ -27,7 +31,13 @@ def repair(hub: Any, messages: Any, parser13: Any, parser15: Any) -> None:
     for parser in (parser13, parser15):
         _parse_alone(parser.OFPGroupDescStats, length_at=0, remember=0, instead=_unknown_group)
         _parse_alone(parser.OFPBucket, length_at=0, remember=8192)
-        _parse_alone(parser.OFPInstruction, length_at=2, remember=8192, instead=_unknown_step)
+        _parse_alone(
+            parser.OFPInstruction,
+            length_at=2,
+            remember=8192,
+            seconds=_INSTRUCTION_SECONDS,
+            instead=_unknown_step,
+        )
         _parse_alone(parser.OFPMatch, length_at=2, remember=16384)
         parser.OFPHello._serialize_body = _offer_versions
     _hasten_statistics(parser15.OFPStats)
@@ -108,19 +118,29 @@ def _offered_versions(highest: int, hello: bytes) -> set[int]:
 
 
 def _parse_alone(
-    structure: Any, length_at: int, remember: int, instead: Callable[[bytes], Any] | None = None
+    structure: Any,
+    length_at: int,
+    remember: int,
+    seconds: float = inf,
+    instead: Callable[[bytes], Any] | None = None,
 ) -> None:
     """Show a structure's parser only its own bytes, and remember its last answers.
 
     Ryu's OpenFlow 1.5 parsers for groups and buckets read on into the next one, and can spin for
     ever. Remembering pays because every poll repeats the same matches and instructions.
+    Once `seconds` have passed, the next new answer makes it forget the others.
     `instead` stands in for one that cannot be parsed, which would take its whole reply with it.
     Each answer keeps its bytes in `as_sent`, since Ryu cannot write back all that it can read.
     """
     original: _Parse = structure.parser
+    forget_at = monotonic() + seconds
 
     @lru_cache(maxsize=remember)
     def parse(own: bytes) -> Any:
+        nonlocal forget_at
+        if (now := monotonic()) > forget_at:
+            forget_at = now + seconds
+            parse.cache_clear()
         try:
             parsed = original(own, 0)
         except Exception:

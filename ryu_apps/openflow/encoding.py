@@ -85,7 +85,8 @@ def _match(parser: Any, fields: tuple[tuple[str, Any], ...]) -> _Encoded:
     return _Encoded.of(parser.OFPMatch(**values))
 
 
-@lru_cache(maxsize=16384)
+# Small, since flows name groups whose ids are not reused, and one switch has few other kinds.
+@lru_cache(maxsize=512)
 def _instructions(parser: Any, flow: Flow) -> list[_Encoded]:
     actions = [_action(parser, action) for action in flow.actions]
     instructions = []
