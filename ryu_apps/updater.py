@@ -89,6 +89,7 @@ class Updater:
         self, network: Network, tables: Sequence[Table], via: Sequence[Sequence[Table]] = ()
     ) -> None:
         self.reconciler.aim(network, tables, via)
+        self.reconciler.expect_step()
         self._work.set()
 
     def rewrite(self) -> None:

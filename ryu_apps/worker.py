@@ -1,16 +1,20 @@
 """A `Decider` in a process of its own, so that a solver never holds up the event loop."""
 
 import gc
+import io
 import os
 import pickle
 import socket
 import subprocess
 import sys
 import threading
+import time
 import traceback
 from typing import Any
 
 from te_core.errors import EdgesteerError
+
+_LONGEST_SLICE = 0.01
 
 
 class WorkerError(EdgesteerError):
@@ -67,13 +71,28 @@ class Worker:
                 process.kill()
 
 
+class _PausingReader(io.BytesIO):
+    """Lets REST clients in between a pickle's frames: a large plan takes 0.1 s to load."""
+
+    def __init__(self, data: bytearray) -> None:
+        super().__init__(data)
+        self._running_since = time.monotonic()
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        if time.monotonic() - self._running_since >= _LONGEST_SLICE:
+            # In the controller, Ryu has patched this to switch green threads.
+            time.sleep(0)
+            self._running_since = time.monotonic()
+        return super().read(size)
+
+
 def _send(channel: socket.socket, value: Any) -> None:
     data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
     channel.sendall(len(data).to_bytes(8) + data)
 
 
 def _receive(channel: socket.socket) -> Any:
-    return pickle.loads(_read(channel, int.from_bytes(_read(channel, 8))))
+    return pickle.load(_PausingReader(_read(channel, int.from_bytes(_read(channel, 8)))))
 
 
 def _read(channel: socket.socket, size: int) -> bytearray:

@@ -80,7 +80,7 @@ class Reconciler:
         self._devices = [_Device() for _ in network.nodes]
         self._targets: list[Sequence[Table]] = []
         self._unused_since: dict[State, float] = {}
-        self._paused = self._outdated = False
+        self._step_follows = self._outdated = False
 
     def aim(
         self, network: Network, tables: Sequence[Table], via: Sequence[Sequence[Table]] = ()
@@ -93,6 +93,10 @@ class Reconciler:
             self._devices[node] = _Device(table=tables[node])
         for device in self._devices:
             device.diff = device.diff_once_written = None
+
+    def expect_step(self) -> None:
+        """Leave comparing tables to the next step. Uncompared devices count as updating."""
+        self._step_follows = True
 
     def found(self, node: int, table: Table) -> None:
         """The device was read, and holds `table`."""
@@ -148,16 +152,17 @@ class Reconciler:
     def step(self, now: float, pause: Callable[[], None] = lambda: None) -> dict[int, Table]:
         """The tables to write now. Each must be answered with `written` or `lost`.
 
-        `pause` is called between devices, and may use any method but this one.
+        `pause` is called between small pieces of work, and may use any method but this one.
         """
 
         def checked_pause() -> None:
-            self._paused, self._outdated = True, False
+            self._step_follows, self._outdated = True, False
             pause()
-            self._paused = False
+            self._step_follows = False
             if self._outdated:
                 raise _OutdatedError
 
+        self._step_follows = False
         try:
             return self._step(now, checked_pause)
         except _OutdatedError:
@@ -187,7 +192,7 @@ class Reconciler:
 
     def _arrived(self, node: int) -> bool:
         device, target = self._devices[node], self._targets[0][node]
-        if self._paused and device.diff is None:
+        if self._step_follows and device.diff is None:
             # The step is about to compare the tables, in slices that hold nobody up.
             return False
         limited = device.table is not None and device.table.limits == target.limits
@@ -229,9 +234,9 @@ class Reconciler:
         self, nodes: list[int], pause: Callable[[], None]
     ) -> Iterator[tuple[State, Entry]]:
         for node in nodes:
-            pause()
             wanted = self._targets[0][node].entries
             for key in self._diff(node).changes:
+                pause()
                 # With its destination out of reach, an ingress has no splits to wait for.
                 falls_back = key.tag == INGRESS and Key(key.destination) in wanted
                 yield (node, key), wanted.get(key, FOLLOW_SPLITS if falls_back else ())

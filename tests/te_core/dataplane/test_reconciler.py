@@ -102,6 +102,21 @@ def test_reports_during_a_pause_leave_the_step_safe(network, seed):
     assert [reconciler.held(node) for node in range(len(held))] == plans[2]
 
 
+def test_an_expected_step_is_left_to_compare_the_tables():
+    network = network_of("AB BC AC")
+    tables = lay_out(network, Plan.igp(network))
+    reconciler = started(network, tables)
+    reconciler.aim(network, tables)
+    run(reconciler)
+    reconciler.aim(network, tables)
+    reconciler.expect_step()
+    assert reconciler.state(0) == "updating"
+    assert reconciler.step(0.0) == {}
+    assert reconciler.synced
+    reconciler.aim(network, tables)
+    assert reconciler.synced
+
+
 def turned_round():
     """A and B reach C through B's link, and then through A's."""
     network = network_of("AB BC AC:5")
