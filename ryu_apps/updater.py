@@ -13,13 +13,12 @@ from ryu_apps.events import Events
 from ryu_apps.framework import hub
 from ryu_apps.settings import LoopSettings
 from ryu_apps.southbound import Device, DeviceError
+from ryu_apps.time_slice import TimeSlice
 from te_core.dataplane.reconciler import Reconciler
 from te_core.dataplane.tables import Table
 from te_core.network import Network
 
 _FIRST_RETRY, _SLOWEST_RETRY = 0.2, 10.0
-# A step on a large network takes tenths of a second, which REST clients would have to wait.
-_LONGEST_SLICE = 0.01
 _GOLDEN_FRACTION = (math.sqrt(5) - 1) / 2
 
 
@@ -58,7 +57,6 @@ class Updater:
         self._on_synced = on_synced
         self._attached: dict[int, _Attachment] = {}
         self._work = hub.Event()
-        self._running_since = 0.0
         self.configure(settings)
         self._thread = hub.spawn(self._run)
 
@@ -107,16 +105,12 @@ class Updater:
             deadline = self.reconciler.next_deadline()
             self._work.wait(None if deadline is None else max(deadline - time.monotonic(), 0))
             self._work.clear()
-            self._running_since = now = time.monotonic()
-            for node, table in self.reconciler.step(now, self._let_others_run).items():
+            # A step on a large network takes tenths of a second.
+            pause = TimeSlice(hub.sleep).let_others_run
+            for node, table in self.reconciler.step(time.monotonic(), pause).items():
                 self._attached[node].writes.put(table)
             if self.reconciler.synced:
                 self._on_synced()
-
-    def _let_others_run(self) -> None:
-        if time.monotonic() - self._running_since > _LONGEST_SLICE:
-            hub.sleep(0)
-            self._running_since = time.monotonic()
 
     def _serve(self, node: int, attachment: _Attachment) -> None:
         retry = _FIRST_RETRY

@@ -12,9 +12,8 @@ import time
 import traceback
 from typing import Any
 
+from ryu_apps.time_slice import TimeSlice
 from te_core.errors import EdgesteerError
-
-_LONGEST_SLICE = 0.01
 
 
 class WorkerError(EdgesteerError):
@@ -76,13 +75,11 @@ class _PausingReader(io.BytesIO):
 
     def __init__(self, data: bytearray) -> None:
         super().__init__(data)
-        self._running_since = time.monotonic()
+        # In the controller, Ryu has patched `time.sleep` to switch green threads.
+        self._slice = TimeSlice(time.sleep)
 
     def read(self, size: int | None = -1, /) -> bytes:
-        if time.monotonic() - self._running_since >= _LONGEST_SLICE:
-            # In the controller, Ryu has patched this to switch green threads.
-            time.sleep(0)
-            self._running_since = time.monotonic()
+        self._slice.let_others_run()
         return super().read(size)
 
 

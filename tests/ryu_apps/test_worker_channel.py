@@ -5,13 +5,14 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from ryu_apps import worker
+from ryu_apps import time_slice, worker
 
 
 def test_a_large_answer_arrives_whole_and_lets_others_run_meanwhile(monkeypatch):
     pauses = []
     clock = SimpleNamespace(monotonic=count().__next__, sleep=pauses.append)
     monkeypatch.setattr(worker, "time", clock)
+    monkeypatch.setattr(time_slice, "time", clock)
     entries, loads = {(n, n + 1): (n,) for n in range(100_000)}, np.arange(100_000.0)
     ours, theirs = socket.socketpair()
     with ThreadPoolExecutor(1) as pool, ours, theirs:
