@@ -27,6 +27,9 @@ from te_core.verification import verify
 
 # Keeps a few stray packets on an idle network from changing rules.
 _NEGLIGIBLE_UTILISATION = 0.001
+# The interval that shows a shift holds traffic from before it too, so its plan is a little off. If
+# that stayed with a gain just short of `min_gain`, noise would change it at some later turn.
+_SECOND_LOOK_GAIN = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +106,7 @@ class Decider:
         self._scheme: Scheme[Any] | None = None
         self._intent: Intent | None = None
         self._current: Layout | None = None
+        self._second_look_due = False
 
     def resume(self, current: Layout | None) -> None:
         """Carry on from a layout that another `Decider` chose."""
@@ -143,6 +147,9 @@ class Decider:
             self._scheme = None
         scheme = self._scheme_for(intent)
         seen = self._completed(intent, observation)
+        second_look = self._second_look_due and seen.interval > 0
+        if second_look or forced:
+            self._second_look_due = False
 
         def loads(plan: Plan) -> Evaluation:
             return evaluate(network, plan, intent.pins.capped(seen.demands), seen.background)
@@ -181,8 +188,11 @@ class Decider:
             return replace(keep, reason="no change", expected=expected)
         if current and former and policy.realiser is None:
             optional = scheme.damped and not forced and _only_reweights(network, current, layout)
-            if optional and former.mlu - expected.mlu < _noise(policy, former):
+            gain, noise = former.mlu - expected.mlu, _noise(policy, former)
+            least = _noise(policy, former, _SECOND_LOOK_GAIN) if second_look else noise
+            if optional and gain < least:
                 return replace(keep, reason="gain within noise")
+            self._second_look_due = optional and gain >= noise
         self._current = layout
         reason = "new plan" if former else "no safe plan was in force"
         decision = replace(keep, layout=layout, reason=reason, expected=expected)
@@ -232,9 +242,9 @@ class Decider:
         return Layout(_as_rounded(network, plan, tables), tables)
 
 
-def _noise(policy: Policy, loads: Evaluation) -> float:
+def _noise(policy: Policy, loads: Evaluation, share: float = 1.0) -> float:
     """The least gain in MLU that is worth a change."""
-    return max(policy.min_gain * loads.mlu, _NEGLIGIBLE_UTILISATION)
+    return max(share * policy.min_gain * loads.mlu, _NEGLIGIBLE_UTILISATION)
 
 
 def _staged(

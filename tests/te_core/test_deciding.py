@@ -32,6 +32,27 @@ def test_noise_changes_nothing_but_a_real_gain_does(balanced):
         assert (decider.decide(CTE, seen, Policy()).layout is not None) == changes
 
 
+@pytest.mark.parametrize(
+    ("extras", "changes"),
+    [
+        pytest.param([6, 12], [True, False], id="only-once"),
+        pytest.param([0, 6], [False, False], id="only-at-once"),
+        pytest.param([2], [False], id="not-for-noise"),
+    ],
+)
+def test_the_measurement_after_a_change_corrects_it_for_half_the_gain(extras, changes):
+    decider, policy = Decider(), Policy(min_gain=0.1)
+
+    def changed(extra, interval=1.0):
+        seen = Observation(demands_of(NETWORK, AC=90, BC=extra), interval=interval)
+        return decider.decide(CTE, seen, policy).layout is not None
+
+    decider.decide(CTE, None, policy)
+    assert changed(0)
+    assert not changed(0, interval=0.0)
+    assert [changed(extra) for extra in extras] == changes
+
+
 def test_stray_packets_on_an_idle_network_change_nothing():
     decider = Decider()
     decider.decide(CTE, None, Policy())
