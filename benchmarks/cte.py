@@ -11,10 +11,10 @@ from benchmarks.week import week
 from te_core import Network, Observation, Plan, evaluate, make_scheme, propose
 from te_core.arrays import Floats
 from te_core.formats import load_demands, load_network
-from te_core.realiser.realise import Realisation, RealiserSettings, realise
-from te_core.realiser.rules import Rule, changes
-from te_core.realiser.traffic import skewed_flows
 from te_core.studies.placement import place
+from te_core.targets.pbr.compiler import CompiledRules, PbrSettings, compile_rules
+from te_core.targets.pbr.rules import Rule, changes
+from te_core.targets.pbr.traffic import skewed_flows
 
 PREFIXES = 8
 
@@ -37,21 +37,23 @@ def placement(quick: bool) -> list[Row]:
     return rows
 
 
-def _realised(
+def _compiled(
     network: Network,
     matrix: Floats,
     seed: int,
-    settings: RealiserSettings,
+    settings: PbrSettings,
     previous: Sequence[Rule] = (),
-) -> Realisation:
+) -> CompiledRules:
     plan = propose(make_scheme("cte"), network, Observation(matrix)).plan
-    return realise(network, plan, skewed_flows(network, matrix, PREFIXES, seed), settings, previous)
+    return compile_rules(
+        network, plan, skewed_flows(network, matrix, PREFIXES, seed), settings, previous
+    )
 
 
-def rule_counts(network: Network, matrices: Sequence[Floats], settings: RealiserSettings) -> Row:
+def rule_counts(network: Network, matrices: Sequence[Floats], settings: PbrSettings) -> Row:
     """Each matrix is spread over prefixes with a seed of its own."""
     started = time.process_time()
-    results = [_realised(network, matrix, seed, settings) for seed, matrix in enumerate(matrices)]
+    results = [_compiled(network, matrix, seed, settings) for seed, matrix in enumerate(matrices)]
     seconds = (time.process_time() - started) / len(results)
     excess = np.array([result.mlu / result.planned_mlu - 1 for result in results])
     igp = np.array([evaluate(network, Plan.igp(network), matrix).mlu for matrix in matrices])
@@ -75,13 +77,13 @@ def rule_counts(network: Network, matrices: Sequence[Floats], settings: Realiser
 
 def churn(network: Network, matrices: Sequence[Floats]) -> list[Row]:
     """Consecutive matrices, with and without the rules of the one before."""
-    settings, rows = RealiserSettings(tolerance=0.03), []
+    settings, rows = PbrSettings(tolerance=0.03), []
     for carry_over in (False, True):
-        results = [_realised(network, matrices[0], 0, settings)]
+        results = [_compiled(network, matrices[0], 0, settings)]
         changed = []
         for matrix in matrices[1:]:
             before = results[-1].rules
-            results.append(_realised(network, matrix, 0, settings, before if carry_over else ()))
+            results.append(_compiled(network, matrix, 0, settings, before if carry_over else ()))
             changed.append(changes(before, results[-1].rules))
         rows.append(
             {
@@ -98,13 +100,11 @@ def rules(quick: bool) -> list[Row]:
     network, matrices = week()
     spread = matrices[:: 500 if quick else 50]
     trials = [(0.03, 50)] if quick else [(0.01, 50), (0.03, 50), (0.03, 10), (0.03, 3)]
-    counts = [
-        rule_counts(network, spread, RealiserSettings(tolerance=t, budget=b)) for t, b in trials
-    ]
+    counts = [rule_counts(network, spread, PbrSettings(tolerance=t, budget=b)) for t, b in trials]
     for name in ["Nsfnet"] if quick else ["Nsfnet", "Geant2012", "Cernet"]:
         other = load_network(DATA / f"repetita/{name}.graph")
         demands = load_demands(DATA / f"repetita/{name}.demands", other)
-        counts.append(rule_counts(other, [demands], RealiserSettings(tolerance=0.03)))
+        counts.append(rule_counts(other, [demands], PbrSettings(tolerance=0.03)))
     return counts
 
 

@@ -11,7 +11,7 @@ from benchmarks.harness import Row, run_parts
 from mininet_topos.scenarios import abilene, cte_example
 from te_core import Link, Network, Node
 from te_core.arrays import Floats
-from te_core.gravity import gravity
+from te_core.formats.gravity import gravity
 
 _FRAME_BYTES = 500
 # A matrix on which loop-free alternates cannot reach the optimum.

@@ -13,11 +13,11 @@ from benchmarks.week import REFERENCE, week
 from mininet_topos.controller import Controller
 from mininet_topos.lab import Lab
 from mininet_topos.scenarios.abilene import setting
-from mininet_topos.traffic import Traffic
+from mininet_topos.traffic.player import Traffic
 from te_core import Network, Observation, Plan, evaluate, make_scheme
 from te_core.arrays import Floats
 from te_core.formats import load_demands, load_network
-from te_core.schemes.mtr import Mtr, MtrSettings
+from te_core.schemes.mtr.scheme import Mtr, MtrSettings
 from te_core.solver import optimum
 
 PAPER = {"topologies": 4, "alpha": 0.1, "iterations": 15, "targets": 1}

@@ -11,9 +11,9 @@ from mininet_topos.scenarios import Options
 from mininet_topos.scenarios.two_domains import CAPACITY, REQUEST, TARGET, TwoDomains, two_domains
 from mininet_topos.waiting import wait_until
 from te_core.formats import load_network
-from te_core.monitoring.policies import PolicySettings
-from te_core.monitoring.requests import Workload
-from te_core.studies.plma import LOADS, Study
+from te_core.interdomain.policies import PolicySettings
+from te_core.interdomain.requests import Workload
+from te_core.interdomain.study import LOADS, Study
 
 _VARIANTS: dict[str, dict[str, Any]] = {
     "defaults": {},

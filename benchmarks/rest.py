@@ -14,7 +14,7 @@ from benchmarks.harness import DATA, ROOT, QuickFlag, need_data, report, run
 from edgesteer.output import JsonFlag
 from mininet_topos.controller import OWN_MANAGER, Controller
 from mininet_topos.lab import Lab
-from mininet_topos.relay import LOOPBACK
+from mininet_topos.sandbox.tcp_relay import LOOPBACK
 from te_core import Network
 from te_core.errors import EdgesteerError
 from te_core.formats import load_network

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ryu_apps.extensions.base import Extension
-from ryu_apps.framework import App, app_manager
-from ryu_apps.settings import Section
-from ryu_apps.southbound import Device
+from ryu_apps.control.driver import Device
+from ryu_apps.control.extension import Extension
+from ryu_apps.platform.framework import App, app_manager
+from ryu_apps.platform.settings import Section
 from te_core.dataplane.tables import Table
 from te_core.formats import load_demands
-from te_core.observation import Observation
+from te_core.model.observation import Observation
 
 _SHIFT = 0.3
 

@@ -16,8 +16,8 @@ from benchmarks.harness import QuickFlag, report, run
 from edgesteer.output import JsonFlag
 from mininet_topos.controller import Controller
 from mininet_topos.lab import Lab
-from mininet_topos.reachability import failed_pings
 from mininet_topos.scenarios import abilene
+from mininet_topos.traffic.reachability import failed_pings
 from mininet_topos.waiting import wait_until
 
 _SCHEMES = ("cte", "optimal", "mtr", "tunnels")

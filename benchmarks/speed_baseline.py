@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from te_core.arrays import Floats
-from te_core.network import Network
-from te_core.routing import loop_free_hops, usable_hops
+from te_core.model.network import Network
+from te_core.model.routing import loop_free_hops, usable_hops
 
 METHODS = {"simplex": "highs-ds", "interior point": "highs-ipm"}
 

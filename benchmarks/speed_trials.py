@@ -28,13 +28,13 @@ from te_core import (
     verify,
 )
 from te_core.arrays import Floats
-from te_core.dataplane.compiler import Compiler, Features
-from te_core.dataplane.layout import lay_out
+from te_core.dataplane.forwarding import build_tables
+from te_core.dataplane.quantising import quantise
 from te_core.dataplane.reconciler import Reconciler
-from te_core.dataplane.rules import RuleSet, difference
 from te_core.dataplane.tables import Table
-from te_core.gravity import gravity
-from te_core.quantising import quantise
+from te_core.formats.gravity import gravity
+from te_core.targets.openflow.compiler import Compiler, Features
+from te_core.targets.openflow.rules import RuleSet, difference
 
 GAP = 0.01
 CHANGE = 0.05
@@ -100,8 +100,8 @@ def cycle(path: Path) -> Row:
     stage("verify", lambda: verify(network, plan))
     stage("evaluate", lambda: evaluate(network, plan, demands))
     rounded = stage("quantise", lambda: quantise(network, plan, demands))
-    before = lay_out(network, Plan.igp(network))
-    after = stage("lay out", lambda: lay_out(network, rounded, before))
+    before = build_tables(network, Plan.igp(network))
+    after = stage("lay out", lambda: build_tables(network, rounded, before))
     stage("order", lambda: _reconcile(network, before, after))
     features = Features(hash_basis=True, hairpin=True)
     compilers = [Compiler(network, node, features) for node in range(len(network.nodes))]

@@ -8,16 +8,16 @@ import numpy as np
 
 from benchmarks.closed_loop import closed_loop
 from benchmarks.harness import DATA, run_parts
+from benchmarks.tunnel_trials.lossy_network import Skew
+from benchmarks.tunnel_trials.trials import fairness_trial, fault_trial
 from mininet_topos.controller import Controller
 from mininet_topos.lab import Lab
 from te_core import Link, Network, Node, Observation, make_scheme, propose
 from te_core.arrays import Floats
 from te_core.formats import load_demands, load_network
-from te_core.plan import Routes
-from te_core.tunnels.aggregator import Aggregator
-from te_core.tunnels.layout import lay_out
-from te_core.tunnels.simulation import Skew
-from te_core.tunnels.trials import fairness_trial, fault_trial
+from te_core.model.plan import Routes
+from te_core.schemes.tunnels.aggregator import Aggregator
+from te_core.schemes.tunnels.provisioning import lay_out
 
 INSTANCE = DATA / "repetita/rf1239_real_hard"
 CAPACITY = 12e6

@@ -15,7 +15,7 @@ import typer
 
 from edgesteer.pools import ClusterPool, LocalPool, Pool, WorkerLostError
 from te_core.errors import EdgesteerError, InputError
-from te_core.studies import Item, Result
+from te_core.runner import Item, Result
 
 JobsOption = Annotated[
     int | None,

@@ -15,7 +15,7 @@ from typing import Any, Protocol
 
 from edgesteer.output import complain
 from te_core.errors import EdgesteerError, InputError
-from te_core.studies import Item, Result
+from te_core.runner import Item, Result
 
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 60

@@ -10,13 +10,13 @@ from http.client import HTTPConnection, HTTPException
 from threading import Event, Thread
 from typing import Any, Self
 
-from mininet_topos.counters import Counters
 from mininet_topos.errors import LabError
-from mininet_topos.relay import LOOPBACK
-from mininet_topos.sandbox import Sandbox
+from mininet_topos.links.counters import Counters
+from mininet_topos.sandbox.owner import Sandbox
+from mininet_topos.sandbox.tcp_relay import LOOPBACK
 from mininet_topos.waiting import wait_until
 from te_core.formats import network_to_yaml
-from te_core.network import Network
+from te_core.model.network import Network
 
 Sections = Mapping[str, Mapping[str, Any]]
 OWN_MANAGER = (sys.executable, "-P", "-m", "ryu_apps.manager")

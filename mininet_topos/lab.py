@@ -6,22 +6,28 @@ from collections.abc import Collection, Mapping
 from contextlib import ExitStack, closing
 from typing import Any, Self
 
-from mininet_topos.cables import Cables
-from mininet_topos.counters import Counters, read_counters
 from mininet_topos.errors import LabError, require
-from mininet_topos.hosts import Host
-from mininet_topos.namespace import Argument, Namespace
-from mininet_topos.openvswitch import PROGRAMS, PROTOCOLS, Datapath, OpenVSwitch, best_datapath
-from mininet_topos.relay import LOOPBACK, Relay, parse_address
-from mininet_topos.relay_delay import DelayRelay
-from mininet_topos.sandbox import Sandbox
-from mininet_topos.streams import Demands
-from mininet_topos.traffic import Traffic
-from mininet_topos.wiring import HOST_SETTINGS, QUEUE_SECONDS, Wiring, host_commands
-from te_core.addressing import gateway_mac
+from mininet_topos.links.cables import Cables
+from mininet_topos.links.counters import Counters, read_counters
+from mininet_topos.links.openvswitch import (
+    PROGRAMS,
+    PROTOCOLS,
+    Datapath,
+    OpenVSwitch,
+    best_datapath,
+)
+from mininet_topos.links.relay_delay import DelayRelay
+from mininet_topos.links.wiring import HOST_SETTINGS, QUEUE_SECONDS, Wiring, host_commands
+from mininet_topos.sandbox.namespace import Argument, Namespace
+from mininet_topos.sandbox.owner import Sandbox
+from mininet_topos.sandbox.tcp_relay import LOOPBACK, Relay, parse_address
+from mininet_topos.traffic.hosts import Host
+from mininet_topos.traffic.player import Traffic
+from mininet_topos.traffic.streams import Demands
 from te_core.arrays import Floats
 from te_core.errors import InputError, unknown
-from te_core.network import Network
+from te_core.model.addressing import gateway_mac
+from te_core.model.network import Network
 
 DEFAULT_CONTROLLER = f"{LOOPBACK}:6653"
 # Nothing listens here. A switch with no controller at all would empty its tables.

@@ -81,7 +81,7 @@ def _blueprint(network: str) -> dict[str, Any]:
     # SystemExit, because any other exception makes `mn` kill processes by name.
     for python in _pythons():
         result = subprocess.run(
-            [python, "-P", "-m", "mininet_topos.blueprint", network],
+            [python, "-P", "-m", "mininet_topos.interactive.topology_spec", network],
             env={**os.environ, "PYTHONPATH": str(_PACKAGE.parent)},
             capture_output=True,
             check=False,

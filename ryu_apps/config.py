@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from mininet_topos.builtin import resolve
-from ryu_apps.extensions import extension_types
-from ryu_apps.settings import LoopSettings, Section
+from ryu_apps.platform.settings import LoopSettings, Section
+from ryu_apps.registry import extension_types
 from te_core.errors import InputError, unknown
 from te_core.formats import load_network
-from te_core.network import Network
-from te_core.schemes import check_installable, make_scheme, resolve_files, scheme_names
+from te_core.model.network import Network
+from te_core.schemes.registry import check_installable, make_scheme, resolve_files, scheme_names
 
 SectionT = TypeVar("SectionT", bound=Section)
 _MAIN = "edgesteer"

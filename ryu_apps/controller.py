@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any, ClassVar, cast
 
 from ryu_apps.config import load_config
-from ryu_apps.events import Events
-from ryu_apps.framework import App, handler, ofp_event, ofproto13, ofproto15
+from ryu_apps.control.worker import relax_collector
+from ryu_apps.platform.events import Events
+from ryu_apps.platform.framework import App, handler, ofp_event, ofproto13, ofproto15
+from ryu_apps.platform.tls import check_openflow_tls
 from ryu_apps.runtime import Runtime
-from ryu_apps.tls import check_openflow_tls
-from ryu_apps.worker import relax_collector
 from te_core.errors import EdgesteerError, InputError
 
 _DEFAULT_PORTS = 6653, 6633

@@ -18,8 +18,8 @@ def main() -> None:
         import eventlet
 
         eventlet.monkey_patch()
-    from ryu_apps.framework import PACKAGE, app_manager, cfg, hub, log
-    from ryu_apps.signals import Signals
+    from ryu_apps.platform.framework import PACKAGE, app_manager, cfg, hub, log
+    from ryu_apps.platform.signals import Signals
 
     options = cfg.CONF
     options.register_cli_opts(

@@ -5,18 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 from ryu_apps.config import Config
-from ryu_apps.events import Events
-from ryu_apps.extensions import extension_types
-from ryu_apps.extensions.base import Extension
-from ryu_apps.loop import Loop
-from ryu_apps.openflow.fabric import Fabric
-from ryu_apps.southbound import Southbound
-from ryu_apps.updater import Updater
-from ryu_apps.worker import Worker
-from te_core.deciding import Intent
+from ryu_apps.control.driver import Southbound
+from ryu_apps.control.extension import Extension
+from ryu_apps.control.runner import Loop
+from ryu_apps.control.updater import Updater
+from ryu_apps.control.worker import Worker
+from ryu_apps.platform.events import Events
+from ryu_apps.registry import extension_types
+from ryu_apps.southbound.openflow.fabric import Fabric
+from te_core.control.intent import Intent
 from te_core.errors import InputError
-from te_core.network import Network
-from te_core.partition import without_transit
+from te_core.model.network import Network
+from te_core.model.partition import without_transit
 
 
 class Runtime:

@@ -10,12 +10,12 @@ import numpy as np
 
 from mininet_topos.builtin import resolve
 from mininet_topos.routers.addressing import RouterWiring
-from ryu_apps.southbound import DeviceError
+from ryu_apps.control.driver import DeviceError
 from te_core.formats import load_network
-from te_core.realiser.inventory import Inventory
-from te_core.realiser.rules import Rule, still_safe
-from te_core.realiser.traffic import Flow, PrefixIndex
-from te_core.routing import shortest_hops, usable_hops
+from te_core.model.routing import shortest_hops, usable_hops
+from te_core.targets.pbr.inventory import Inventory
+from te_core.targets.pbr.rules import Rule, still_safe
+from te_core.targets.pbr.traffic import Flow, PrefixIndex
 
 A1, A2, C, D1, D2, F1, F2 = (
     ip_network(f"10.{part}.0/24") for part in ("1.1", "1.2", "3.1", "4.1", "4.2", "6.1", "6.2")
@@ -161,7 +161,7 @@ class ModelNetwork:
 
     def stand_in(self, monkeypatch):
         monkeypatch.setattr(
-            "ryu_apps.frr.vtysh.Vtysh.run", lambda v, *ls: self._run(*v.command, ls)
+            "ryu_apps.southbound.frr.vtysh.Vtysh.run", lambda v, *ls: self._run(*v.command, ls)
         )
         return self
 

@@ -6,15 +6,17 @@ from random import Random
 
 from benchmarks.simulation.world import Process, World
 from te_core.arrays import Floats
-from te_core.dataplane.compiler import Features
-from te_core.dataplane.keeper import RuleKeeper
+from te_core.control.decider import Decider, Policy
+from te_core.control.intent import Intent
+from te_core.dataplane.forwarding import ForwardingState
 from te_core.dataplane.reconciler import Reconciler
-from te_core.dataplane.rules import RuleSet, difference
 from te_core.dataplane.tables import Table
-from te_core.deciding import Decider, Intent, Layout, Policy
-from te_core.network import Network
-from te_core.observation import Observation
-from te_core.partition import without_transit
+from te_core.model.network import Network
+from te_core.model.observation import Observation
+from te_core.model.partition import without_transit
+from te_core.targets.openflow.compiler import Features
+from te_core.targets.openflow.installed_rules import InstalledRules
+from te_core.targets.openflow.rules import RuleSet, difference
 
 SETTLE, DRAIN, GRACE, TIMEOUT = 0.05, 0.3, 2.0, 1.0
 _TICK = 0.05
@@ -24,7 +26,7 @@ _SETTINGS = {"mtr": {"search_steps": 5}}
 
 @dataclass
 class Session:
-    keeper: RuleKeeper
+    keeper: InstalledRules
     table: Table | None = None
     #: The world's count of disturbances when `table` was given, or None if the view was wrong.
     informed_at: int | None = None
@@ -41,7 +43,7 @@ class Controller:
         self.modifications = 0
         self.sessions: dict[int, Session] = {}
         self.reconciler = Reconciler(world.network, settle=SETTLE, drain=DRAIN)
-        self.layout: Layout | None = None
+        self.layout: ForwardingState | None = None
         self._world = world
         self._random = random
         self._features = features
@@ -55,7 +57,7 @@ class Controller:
 
     def connect(self, node: int) -> None:
         if self.alive and node not in self.sessions:
-            self.sessions[node] = Session(RuleKeeper(self._world.network, node, self._features))
+            self.sessions[node] = Session(InstalledRules(self._world.network, node, self._features))
             del self._missing_since[node]
             self._read(node)
 

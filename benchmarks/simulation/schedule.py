@@ -9,9 +9,9 @@ import numpy as np
 from benchmarks.simulation.controller import DRAIN, GRACE, Controller
 from benchmarks.simulation.world import Process, Violation, World
 from te_core import Link, Network, Node, evaluate
-from te_core.dataplane.compiler import Compiler, Features
-from te_core.dataplane.rules import Flow, Group, Modification
-from te_core.routing import reachable
+from te_core.model.routing import reachable
+from te_core.targets.openflow.compiler import Compiler, Features
+from te_core.targets.openflow.rules import Flow, Group, Modification
 
 SCHEMES = ("cte", "optimal", "igp", "mtr", "tunnels")
 

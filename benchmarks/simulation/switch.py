@@ -6,7 +6,7 @@ from functools import lru_cache
 from ipaddress import ip_address, ip_network
 from typing import Any, NamedTuple
 
-from te_core.dataplane.rules import (
+from te_core.targets.openflow.rules import (
     VLAN_PRESENT,
     Action,
     Bucket,

@@ -7,10 +7,10 @@ from itertools import count
 import numpy as np
 
 from benchmarks.simulation.switch import ModelSwitch, Packet
-from te_core.addressing import host_address
 from te_core.arrays import Floats
-from te_core.dataplane.rules import Flow, Modification
-from te_core.network import Network
+from te_core.model.addressing import host_address
+from te_core.model.network import Network
+from te_core.targets.openflow.rules import Flow, Modification
 
 #: Runs on the simulated clock, and yields how long it sleeps.
 Process = Iterator[float]

@@ -13,11 +13,11 @@ from edgesteer.app import app
 from edgesteer.inputs import NetworkFlags, TrafficFlags, grouped, warn, with_controlled
 from edgesteer.output import JsonFlag, print_json, printable
 from te_core.formats import Series
-from te_core.formats.draft import counted, some
+from te_core.formats.input_file import Source
 from te_core.formats.options import Settings, Warn
-from te_core.formats.source import Source
-from te_core.network import Network
-from te_core.routing import reachable
+from te_core.formats.raw_topology import counted, some
+from te_core.model.network import Network
+from te_core.model.routing import reachable
 from te_core.units import format_duration, format_rate
 
 

@@ -18,7 +18,7 @@ from te_core.errors import EdgesteerError, InputError
 from te_core.units import parse_duration, parse_rate
 
 if TYPE_CHECKING:
-    from edgesteer.rest_client import RestClient
+    from rest_api.client import RestClient
 
 ctl = typer.Typer(help="Watch and overrule a running controller.", no_args_is_help=True)
 app.add_typer(ctl, name="ctl")
@@ -51,7 +51,7 @@ class Remote(Group):
 
     @property
     def client(self) -> "RestClient":
-        from edgesteer.rest_client import RestClient
+        from rest_api.client import RestClient
         from rest_api.tokens import TOKEN, read_tokens
 
         token = os.environ.get("EDGESTEER_TOKEN", "").strip()

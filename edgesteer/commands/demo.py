@@ -10,7 +10,7 @@ from edgesteer.inputs import SchemeFlags, grouped
 from edgesteer.output import JsonFlag, print_json, stderr, stdout
 from mininet_topos.scenarios import Options, scenario, scenario_names
 from te_core.errors import InputError
-from te_core.schemes import DEFAULT_SCHEME
+from te_core.schemes.registry import DEFAULT_SCHEME
 
 _LONGEST = 24 * 3600
 

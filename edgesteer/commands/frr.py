@@ -16,9 +16,9 @@ from edgesteer.output import JsonFlag, print_json, printable
 from te_core.errors import EdgesteerError, InputError
 
 if TYPE_CHECKING:
-    from ryu_apps.frr.operations import Change
-    from ryu_apps.frr.router import Router
-    from te_core.realiser.inventory import Inventory
+    from ryu_apps.southbound.frr.operations import Change
+    from ryu_apps.southbound.frr.router import Router
+    from te_core.targets.pbr.inventory import Inventory
 
 frr = typer.Typer(help="Import, change and clear FRR routers, through vtysh.", no_args_is_help=True)
 app.add_typer(frr, name="frr")
@@ -57,7 +57,7 @@ def import_ospf(
     as_json: JsonFlag = False,
 ) -> None:
     """Write a network file and a routers file from the OSPF database. Changes no router."""
-    from ryu_apps.frr.importing import import_network
+    from ryu_apps.southbound.frr.importing import import_network
     from te_core.formats import network_to_yaml
 
     commands = [_words(command) for command in vtysh or ["vtysh"]]
@@ -91,9 +91,9 @@ def apply(
     as_json: JsonFlag = False,
 ) -> None:
     """Replace Edgesteer's rules on the routers, in an order that cannot loop."""
-    from ryu_apps.frr.operations import install
-    from te_core.realiser.files import load_rules
-    from te_core.realiser.inventory import load_inventory
+    from ryu_apps.southbound.frr.operations import install
+    from te_core.targets.pbr.files import load_rules
+    from te_core.targets.pbr.inventory import load_inventory
 
     net = network.load()
     inventory, wanted = load_inventory(routers, net), load_rules(rules, net)
@@ -115,15 +115,15 @@ def withdraw(
 
     A running controller would put them back: ask it instead, with POST /v1/frr/withdraw.
     """
-    from ryu_apps.frr import operations
-    from te_core.realiser.inventory import load_inventory
+    from ryu_apps.southbound.frr import operations
+    from te_core.targets.pbr.inventory import load_inventory
 
     reached = _reachable(routers, load_inventory(routers), timeout)
     _report(operations.withdraw(reached.values(), dry_run), dry_run, as_json)
 
 
 def _reachable(path: str, inventory: "Inventory", timeout: float) -> "dict[str, Router]":
-    from ryu_apps.frr.router import Router
+    from ryu_apps.southbound.frr.router import Router
 
     reached = {name: Router(name, e, timeout) for name, e in inventory.routers.items() if e.vtysh}
     if not reached:

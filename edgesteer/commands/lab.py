@@ -14,7 +14,7 @@ from edgesteer.inputs import NetworkInput, OptionalDemandsInput, SchemeInput, gr
 from edgesteer.output import printable, stdout, table
 from te_core.errors import InputError
 from te_core.formats import network_to_yaml
-from te_core.network import Network
+from te_core.model.network import Network
 from te_core.units import format_rate, parse_rate
 
 if TYPE_CHECKING:
@@ -63,8 +63,8 @@ def lab(
     """Emulate a network on Open vSwitch, and open Mininet's prompt. Needs root on Linux."""
     from mininet_topos.errors import require
     from mininet_topos.lab import Lab
-    from mininet_topos.openvswitch import PROGRAMS
-    from mininet_topos.relay import parse_address
+    from mininet_topos.links.openvswitch import PROGRAMS
+    from mininet_topos.sandbox.tcp_relay import parse_address
     from mininet_topos.scaling import TOTAL_DEMAND, lab_factor, scale
 
     port = parse_address(controller)[1] if controller else 6653
@@ -84,7 +84,7 @@ def lab(
         _export(export, net, sections, network.network, factor)
         return
     require("ip", "tc", *PROGRAMS, "mnexec", "ifconfig")
-    from mininet_topos.prompt import Prompt
+    from mininet_topos.interactive.prompt import Prompt
 
     with ExitStack() as stack:
         running = stack.enter_context(Lab(net, openflow=openflow.value, controller=None))

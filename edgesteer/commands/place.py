@@ -12,7 +12,7 @@ from edgesteer.parallel import ClusterOption, JobsOption, workers
 from edgesteer.plotting import PlotOption, check_plot, figure
 from edgesteer.progress import progress
 from te_core.errors import InputError
-from te_core.network import Network
+from te_core.model.network import Network
 
 if TYPE_CHECKING:
     from te_core.studies.placement import Placement

@@ -15,12 +15,12 @@ from edgesteer.files import check_outputs, write_file
 from edgesteer.inputs import NetworkInput, SchemeFlags, TrafficFlags, grouped, warn
 from edgesteer.output import JsonFlag, print_json, stdout, table
 from te_core.errors import InputError
-from te_core.network import Network
+from te_core.model.network import Network
 
 if TYPE_CHECKING:
-    from te_core.realiser.inventory import Inventory
-    from te_core.realiser.rules import Rule
-    from te_core.realiser.traffic import Flow
+    from te_core.targets.pbr.inventory import Inventory
+    from te_core.targets.pbr.rules import Rule
+    from te_core.targets.pbr.traffic import Flow
 
 _MOST_SHOWN = 40
 
@@ -78,12 +78,12 @@ def rules(
 ) -> None:
     """Choose few static routes and ACL rules that carry out CTE's plan on unmodified routers."""
     from te_core import Observation, Plan, evaluate, make_scheme, propose
-    from te_core.documents import links_document
-    from te_core.realiser.files import load_rules, rules_document
-    from te_core.realiser.inventory import load_inventory
-    from te_core.realiser.realise import RealiserSettings, realise
-    from te_core.realiser.rules import changes
-    from te_core.realiser.traffic import node_demands
+    from te_core.model.documents import links_document
+    from te_core.targets.pbr.compiler import PbrSettings, compile_rules
+    from te_core.targets.pbr.files import load_rules, rules_document
+    from te_core.targets.pbr.inventory import load_inventory
+    from te_core.targets.pbr.rules import changes
+    from te_core.targets.pbr.traffic import node_demands
 
     if not math.isfinite(tolerance):
         raise InputError(f"must be finite, not {tolerance}", place="--tolerance")
@@ -93,11 +93,11 @@ def rules(
     flows = _flows(net, traffic, reading, prefixes, matrix)
     demands = node_demands(net, flows)
     cte = make_scheme("cte", **scheme.settings_for(["cte"])["cte"])
-    result = realise(
+    result = compile_rules(
         net,
         propose(cte, net, Observation(demands)).plan,
         flows,
-        RealiserSettings(budget=budget, tolerance=tolerance, match=match.value),
+        PbrSettings(budget=budget, tolerance=tolerance, match=match.value),
         old,
         static_only=range(len(net.nodes)) if static_only else (),
     )
@@ -138,8 +138,8 @@ def _flows(
     network: Network, path: str, reading: TrafficFlags, prefixes: int | None, matrix: int | None
 ) -> "list[Flow]":
     from te_core.formats import load_demands
-    from te_core.realiser.files import load_flows
-    from te_core.realiser.traffic import skewed_flows
+    from te_core.targets.pbr.files import load_flows
+    from te_core.targets.pbr.traffic import skewed_flows
 
     options = reading.options()
     if prefixes is not None:
@@ -160,7 +160,7 @@ def _export(
 ) -> dict[str, str]:
     """Every controlled router gets a file, so that none from an earlier run is left standing."""
     from mininet_topos.routers.addressing import RouterWiring
-    from ryu_apps.frr.config import Held, as_text, commands, holding, steer_of
+    from ryu_apps.southbound.frr.config import Held, as_text, commands, holding, steer_of
 
     if inventory is None:
         warn("without --routers, next hops and interfaces are made up")

@@ -16,7 +16,7 @@ from edgesteer.progress import track
 from te_core.errors import InputError
 
 if TYPE_CHECKING:
-    from te_core.studies.multihoming import Dynamics
+    from te_core.schemes.multihoming.study.experiments import Dynamics
 
 _METHODS = {"even": "even split", "user_optimal": "user-optimal", "optimal": "optimal"}
 # Each measure's heading, and the factor from its JSON unit to the heading's.
@@ -67,8 +67,13 @@ def multihoming(
     json: JsonFlag = False,
 ) -> None:
     """Compare user-optimal route control with an even split, greedy control and the optimum."""
-    from te_core.studies.multihoming import Size, compare_costs, run_dynamics, study_curve
-    from te_core.studies.multihoming_dynamics import GradientProjection
+    from te_core.schemes.multihoming.study.dynamics import GradientProjection
+    from te_core.schemes.multihoming.study.experiments import (
+        Size,
+        compare_costs,
+        run_dynamics,
+        study_curve,
+    )
 
     sizes = Size.parse(size), Size.parse(dynamics_size)
     if not 0 < step <= 1:

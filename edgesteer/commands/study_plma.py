@@ -17,8 +17,8 @@ from edgesteer.progress import progress
 from te_core.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from te_core.monitoring.policies import PolicySettings
-    from te_core.monitoring.requests import Workload
+    from te_core.interdomain.policies import PolicySettings
+    from te_core.interdomain.requests import Workload
 
 _LABELS = {
     "periodic": "Periodic",
@@ -71,7 +71,7 @@ def plma(
     json: JsonFlag = False,
 ) -> None:
     """Simulate four ways for a domain to advertise its available bandwidth."""
-    from te_core.studies.plma import LOADS, Study, with_borders
+    from te_core.interdomain.study import LOADS, Study, with_borders
 
     check_plot(plot)
     check_outputs(plot, csv, inputs=[network])
@@ -104,8 +104,8 @@ def plma(
 
 
 def _settings(assignments: Sequence[str]) -> tuple["PolicySettings", "Workload"]:
-    from te_core.monitoring.policies import PolicySettings
-    from te_core.monitoring.requests import Workload
+    from te_core.interdomain.policies import PolicySettings
+    from te_core.interdomain.requests import Workload
 
     # The period is not the user's to set: it follows V-PLMA's number of advertisements.
     known = [key for key in PolicySettings.model_fields | Workload.model_fields if key != "period"]

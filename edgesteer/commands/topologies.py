@@ -11,7 +11,7 @@ from edgesteer.inputs import NetworkInput, SeedOption, grouped
 from edgesteer.output import JsonFlag, print_json, stdout, table
 from te_core.arrays import Floats
 from te_core.errors import InputError
-from te_core.network import Network
+from te_core.model.network import Network
 
 
 @app.command()
@@ -37,11 +37,11 @@ def topologies(
     json: JsonFlag = False,
 ) -> None:
     """Compute, inspect and save the virtual topologies of the mtr scheme."""
-    from te_core.multitopology.description import describe_topologies
-    from te_core.multitopology.weight_file import weights_to_yaml
-    from te_core.multitopology.weights import diversity
-    from te_core.schemes import make_scheme
-    from te_core.schemes.mtr import Mtr
+    from te_core.schemes.mtr.description import describe_topologies
+    from te_core.schemes.mtr.scheme import Mtr
+    from te_core.schemes.mtr.weight_file import weights_to_yaml
+    from te_core.schemes.mtr.weights import diversity
+    from te_core.schemes.registry import make_scheme
 
     check_outputs(output, inputs=[network.network])
     net = network.load()
@@ -69,8 +69,8 @@ def topologies(
 def _paths_from(network: Network, weights: Floats, source: int) -> list[dict[str, Any]]:
     import numpy as np
 
-    from te_core.multitopology.paths import all_paths
-    from te_core.multitopology.ratios import idle_routes
+    from te_core.schemes.mtr.paths import all_paths
+    from te_core.schemes.mtr.ratios import idle_routes
 
     routes = idle_routes(all_paths(network, weights), np.arange(len(network.nodes)) == source)
     return [

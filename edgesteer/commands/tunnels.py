@@ -12,8 +12,8 @@ from edgesteer.output import JsonFlag, print_json, stdout, table
 from edgesteer.parallel import ClusterOption, workers
 from te_core.errors import InputError
 from te_core.formats import network_to_yaml
-from te_core.observation import Observation
-from te_core.planning import propose
+from te_core.model.observation import Observation
+from te_core.schemes.planning import propose
 from te_core.units import format_duration, format_rate
 
 _CLUSTER_SHARDS = 8
@@ -33,9 +33,9 @@ def tunnels(
     as_json: JsonFlag = False,
 ) -> None:
     """Show each border tunnel's path, capacity, queue and price under steady traffic."""
-    from te_core.schemes.tunnels import Tunnels
-    from te_core.tunnels.settings import TunnelSettings
-    from te_core.tunnels.virtual import virtual_document, virtual_network
+    from te_core.schemes.tunnels.scheme import Tunnels
+    from te_core.schemes.tunnels.settings import TunnelSettings
+    from te_core.schemes.tunnels.virtual import virtual_document, virtual_network
 
     settings = TunnelSettings(**flags.settings_for(["tunnels"])["tunnels"])
     check_outputs(export, inputs=[network.network, demands.demands])

@@ -15,7 +15,7 @@ from matplotlib.ticker import FuncFormatter
 
 from edgesteer.plotting import figure
 from edgesteer.report.content import Chart, Drawing, Maps, Page, Ranking, shorten
-from edgesteer.report.geometry import LOAD_COLOURS, NAME_SIZE, WIDTH, Geometry, lay_out
+from edgesteer.report.geometry import LOAD_COLOURS, NAME_SIZE, WIDTH, Geometry, build_tables
 
 _INCHES = 10.0
 # Points on paper for each unit of a map that takes half of the width.
@@ -27,7 +27,9 @@ _MARKERS = (("^", 10.0), ("s", 6.0), ("o", 5.5))
 def draw(page: Page, path: Path) -> None:
     """Save the drawings one below another, with narrow charts in pairs."""
     rows = _rows(page.drawings)
-    geometries = {id(each): lay_out(each.network) for each, *_ in rows if isinstance(each, Maps)}
+    geometries = {
+        id(each): build_tables(each.network) for each, *_ in rows if isinstance(each, Maps)
+    }
     heights = [_height(first, geometries.get(id(first))) for first, *_ in rows]
     with figure(path, _INCHES, sum(heights) + 0.4) as whole:
         whole.suptitle(shorten(page.title, 90), x=0.008, ha="left", size=13, weight="bold")

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from edgesteer.report.content import shorten
 from te_core.arrays import Floats
-from te_core.network import Network
+from te_core.model.network import Network
 
 WIDTH = 480.0
 NAME_SIZE = 9.5
@@ -45,7 +45,7 @@ class Geometry:
         return 0.35 * self.radius + (2 + 0.45 * self.radius) * levels
 
 
-def lay_out(network: Network) -> Geometry:
+def build_tables(network: Network) -> Geometry:
     """Use the file's coordinates as far as there are any, and the topology for the rest."""
     points = _coordinates(network)
     points -= points.min(axis=0)

@@ -23,7 +23,7 @@ from edgesteer.report.content import (
     timeline,
 )
 from te_core.arrays import Floats
-from te_core.network import Network
+from te_core.model.network import Network
 from te_core.studies.replay import Replay, Run
 
 _TIME_UNITS = (("Days", 86400.0), ("Hours", 3600.0), ("Minutes", 60.0), ("Seconds", 1.0))

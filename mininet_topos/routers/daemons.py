@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mininet_topos.errors import LabError, require
-from mininet_topos.namespace import Namespace
-from mininet_topos.sandbox import Sandbox
+from mininet_topos.sandbox.namespace import Namespace
+from mininet_topos.sandbox.owner import Sandbox
 from mininet_topos.waiting import wait_until
 
 PROGRAMS = ("ip", "tc", "nft", "unshare", "vtysh", "softflowd")

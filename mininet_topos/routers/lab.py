@@ -8,21 +8,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from mininet_topos.counters import Counters, read_counters
-from mininet_topos.generator import PORT
-from mininet_topos.hosts import Host
-from mininet_topos.relay import LOOPBACK, Relay
+from mininet_topos.links.counters import Counters, read_counters
+from mininet_topos.links.wiring import HOST_SETTINGS, host_commands, shaping_commands
 from mininet_topos.routers.addressing import COLLECTOR, RouterWiring
 from mininet_topos.routers.daemons import Frr, daemon_folder
-from mininet_topos.sandbox import Sandbox
-from mininet_topos.streams import Demands
-from mininet_topos.traffic import Traffic
+from mininet_topos.sandbox.owner import Sandbox
+from mininet_topos.sandbox.tcp_relay import LOOPBACK, Relay
+from mininet_topos.traffic.generator import PORT
+from mininet_topos.traffic.hosts import Host
+from mininet_topos.traffic.player import Traffic
+from mininet_topos.traffic.streams import Demands
 from mininet_topos.waiting import wait_until
-from mininet_topos.wiring import HOST_SETTINGS, host_commands, shaping_commands
-from te_core.addressing import gateway_mac
-from te_core.network import Network
-from te_core.realiser.inventory import Inventory
-from te_core.routing import shortest_hops
+from te_core.model.addressing import gateway_mac
+from te_core.model.network import Network
+from te_core.model.routing import shortest_hops
+from te_core.targets.pbr.inventory import Inventory
 
 FLOW_PORT = 2055
 #: The longest that a lab's router holds traffic back before it reports it, in seconds.

@@ -11,10 +11,10 @@ from mininet_topos.errors import LabError
 from mininet_topos.lab import Lab
 from mininet_topos.scenarios import Options, Outcome, Screen
 from te_core.arrays import Floats
-from te_core.network import Network
-from te_core.observation import Observation
-from te_core.planning import propose
-from te_core.schemes import DEFAULT_SCHEME, check_installable, make_scheme, resolve_files
+from te_core.model.network import Network
+from te_core.model.observation import Observation
+from te_core.schemes.planning import propose
+from te_core.schemes.registry import DEFAULT_SCHEME, check_installable, make_scheme, resolve_files
 from te_core.solver import optimum
 
 DEFAULT_SECONDS = 24.0

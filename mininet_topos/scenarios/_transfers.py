@@ -7,7 +7,7 @@ from random import Random
 from threading import Event, Thread
 from typing import NamedTuple, Self
 
-from mininet_topos.hosts import Host
+from mininet_topos.traffic.hosts import Host
 
 _CHUNK = 500
 _PAUSE = 0.1

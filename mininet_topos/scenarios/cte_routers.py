@@ -12,9 +12,9 @@ from mininet_topos.routers.lab import RouterLab
 from mininet_topos.scaling import scale
 from mininet_topos.scenarios import Options, Outcome, Screen
 from mininet_topos.scenarios._rebalancing import announce
-from te_core.elements import Prefix
 from te_core.formats import load_network
-from te_core.network import Network
+from te_core.model.elements import Prefix
+from te_core.model.network import Network
 
 _PREFIXES = {
     "a1": "10.1.1.0/24",

@@ -14,13 +14,13 @@ from mininet_topos.scaling import lab_factor, scale
 from mininet_topos.scenarios import Options, Outcome, Screen
 from mininet_topos.scenarios._rebalancing import announce
 from te_core.arrays import Floats
-from te_core.evaluation import evaluate
 from te_core.formats import load_network
-from te_core.network import Network
-from te_core.observation import Observation
-from te_core.plan import Plan
-from te_core.planning import propose
-from te_core.schemes import make_scheme
+from te_core.model.evaluation import evaluate
+from te_core.model.network import Network
+from te_core.model.observation import Observation
+from te_core.model.plan import Plan
+from te_core.schemes.planning import propose
+from te_core.schemes.registry import make_scheme
 
 LOSS = 0.1
 _CORE = ("ATLA", "DNVR", "IPLS", "KSCY")

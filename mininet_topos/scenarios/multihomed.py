@@ -11,7 +11,7 @@ from mininet_topos.scenarios._provider_trouble import (
     provider_trouble,
 )
 from mininet_topos.scenarios._rebalancing import announce
-from te_core.schemes import make_scheme
+from te_core.schemes.registry import make_scheme
 
 DEFAULT_SECONDS = 40.0
 # The story takes about this many of the gateways' periods, at the default step.

@@ -10,14 +10,14 @@ from urllib.parse import urlencode
 from mininet_topos.builtin import resolve
 from mininet_topos.controller import Controller
 from mininet_topos.lab import Lab
-from mininet_topos.relay import LOOPBACK
+from mininet_topos.sandbox.tcp_relay import LOOPBACK
 from mininet_topos.scenarios import Options, Outcome, Screen
 from mininet_topos.scenarios._rebalancing import announce
 from mininet_topos.waiting import wait_until
-from te_core.elements import Link, Node
 from te_core.formats import load_network
-from te_core.network import Network
-from te_core.schemes import check_installable
+from te_core.model.elements import Link, Node
+from te_core.model.network import Network
+from te_core.schemes.registry import check_installable
 from te_core.units import format_rate
 
 CAPACITY = 10e6

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from te_core.network import Network
-from te_core.plan import PIN_TAGS
+from te_core.model.network import Network
+from te_core.model.plan import PIN_TAGS
 
 SLOTS = 64
 

@@ -13,7 +13,7 @@ from typing import IO
 
 from te_core.errors import InputError
 from te_core.formats import limits
-from te_core.formats.source import Source, open_binary
+from te_core.formats.input_file import Source, open_binary
 
 Opener = Callable[[], IO[bytes]]
 

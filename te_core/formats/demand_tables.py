@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from te_core.formats import demand_grids, demand_list, limits
+from te_core.formats.input_file import Source
 from te_core.formats.matrices import HeaderPositions
 from te_core.formats.numbers import is_number, is_quantity
 from te_core.formats.series import Sample
-from te_core.formats.source import Source
 from te_core.formats.table import Opening, Table, names_both_ends
 from te_core.formats.vocabulary import demand_heading
-from te_core.network import Network
+from te_core.model.network import Network
 
 Reader = Callable[[Table, Network], Iterator[Sample]]
 

@@ -21,13 +21,13 @@ from te_core.formats import (
     totem,
 )
 from te_core.formats.document import Document, read_json, read_yaml
-from te_core.formats.draft import some
+from te_core.formats.input_file import Source
+from te_core.formats.markup import read_gml, read_xml
+from te_core.formats.raw_topology import some
 from te_core.formats.series import Sample
-from te_core.formats.source import Source
 from te_core.formats.table import Opening
 from te_core.formats.times import stamp_in
-from te_core.formats.tree import read_gml, read_xml
-from te_core.network import Network
+from te_core.model.network import Network
 
 
 class Syntax(Enum):

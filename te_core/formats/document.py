@@ -14,7 +14,7 @@ import yaml
 
 from te_core.errors import InputError
 from te_core.formats import limits
-from te_core.formats.source import Source
+from te_core.formats.input_file import Source
 
 Path = tuple[str | int, ...]
 

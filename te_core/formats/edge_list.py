@@ -2,11 +2,11 @@
 
 from te_core.errors import InputError
 from te_core.formats import link_values
-from te_core.formats.draft import Draft, DraftLink, warn_of_lookalikes
 from te_core.formats.numbers import is_quantity
+from te_core.formats.raw_topology import Draft, DraftLink, warn_of_lookalikes
 from te_core.formats.table import Columns, Opening, names_both_ends
 from te_core.formats.vocabulary import LINK_WORDS, Heading, demand_heading, link_heading
-from te_core.network import Network
+from te_core.model.network import Network
 
 _UNNAMED_ORDER = ("source", "target", "capacity", "weight", "delay")
 _NUMERIC = ("capacity", "weight", "delay", "distance")

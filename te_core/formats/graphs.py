@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 from te_core.errors import InputError
 from te_core.formats import link_values
 from te_core.formats.document import Document
-from te_core.formats.draft import Draft, DraftLink, Place, Position, check_size
+from te_core.formats.input_file import Source
+from te_core.formats.markup import Element
 from te_core.formats.matrices import PairSums
 from te_core.formats.numbers import amount, number, unit_of
+from te_core.formats.raw_topology import Draft, DraftLink, Place, Position, check_size
 from te_core.formats.series import Sample
-from te_core.formats.source import Source
-from te_core.formats.tree import Element
 from te_core.formats.vocabulary import link_heading
-from te_core.network import Network
+from te_core.model.network import Network
 from te_core.units import rate_unit
 
 Attributes = dict[str, str]

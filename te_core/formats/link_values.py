@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 
 from te_core.errors import InputError
-from te_core.formats.draft import SIGNAL_SPEED, DraftLink
+from te_core.formats.input_file import Source
 from te_core.formats.numbers import amount, is_number, unit_of
-from te_core.formats.source import Source
+from te_core.formats.raw_topology import SIGNAL_SPEED, DraftLink
 from te_core.units import parse_duration, parse_rate
 
 #: By meaning, a value's text and the unit that its heading states.

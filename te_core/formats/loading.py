@@ -13,12 +13,12 @@ import numpy as np
 from te_core.arrays import Floats
 from te_core.errors import InputError
 from te_core.formats import detect, hub
+from te_core.formats.gravity import gravity_series
+from te_core.formats.input_file import Source, open_binary
 from te_core.formats.options import Options, Settings, Warn
 from te_core.formats.series import Sample, Series
-from te_core.formats.source import Source, open_binary
-from te_core.gravity import gravity_series
-from te_core.network import Network
-from te_core.routing import reachable
+from te_core.model.network import Network
+from te_core.model.routing import reachable
 
 Location = str | os.PathLike[str]
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from te_core.arrays import Floats
 from te_core.errors import InputError, unknown
-from te_core.network import Network
+from te_core.model.network import Network
 
 _PAIR_JOINT = re.compile(r"\s*(?:-+>|=>|\N{RIGHTWARDS ARROW}| to |[-_>:,|/ ])\s*", re.I)
 

@@ -9,11 +9,11 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy_format
 
-from te_core.evaluation import check_demands
+from te_core.formats.input_file import Source
 from te_core.formats.numbers import unit_of
 from te_core.formats.series import Sample
-from te_core.formats.source import Source
-from te_core.network import Network
+from te_core.model.evaluation import check_demands
+from te_core.model.network import Network
 from te_core.units import rate_unit
 
 MAGIC = b"\x93NUMPY"

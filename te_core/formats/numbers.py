@@ -10,8 +10,8 @@ import numpy as np
 
 from te_core.arrays import Floats
 from te_core.errors import InputError
+from te_core.formats.input_file import Source
 from te_core.formats.options import DecimalMark
-from te_core.formats.source import Source
 from te_core.units import duration_unit, parse_rate, rate_unit
 
 Quantity = Literal["capacity", "delay", "demand"]

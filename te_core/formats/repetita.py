@@ -8,12 +8,12 @@ import numpy as np
 
 from te_core.arrays import Floats
 from te_core.errors import InputError
-from te_core.formats.draft import Draft, DraftLink
+from te_core.formats.input_file import Source
 from te_core.formats.matrices import summed
 from te_core.formats.numbers import amount, number
+from te_core.formats.raw_topology import Draft, DraftLink
 from te_core.formats.series import Sample
-from te_core.formats.source import Source
-from te_core.network import Network
+from te_core.model.network import Network
 from te_core.units import parse_duration, parse_rate, rate_unit
 
 Row = tuple[int, list[str]]

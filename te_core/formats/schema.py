@@ -6,9 +6,9 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
-from te_core.elements import MAX_PORT, Prefix, Role
 from te_core.errors import unknown
 from te_core.formats.document import Document, Path
+from te_core.model.elements import MAX_PORT, Prefix, Role
 from te_core.units import parse_duration, parse_rate
 
 VERSION = 1

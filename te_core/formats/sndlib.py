@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from te_core.errors import InputError, unknown
-from te_core.formats.draft import Draft, DraftLink, counted
+from te_core.formats.input_file import Source
+from te_core.formats.markup import Element
 from te_core.formats.matrices import PairSums
 from te_core.formats.numbers import amount, number, unit_of
+from te_core.formats.raw_topology import Draft, DraftLink, counted
 from te_core.formats.series import Sample
-from te_core.formats.source import Source
 from te_core.formats.times import stamp_in
-from te_core.formats.tree import Element
-from te_core.network import Network
+from te_core.model.network import Network
 from te_core.units import parse_rate, rate_unit
 
 _SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from te_core.errors import InputError
 from te_core.formats import limits
-from te_core.formats.draft import counted, some
+from te_core.formats.input_file import Source
 from te_core.formats.numbers import Figures
-from te_core.formats.source import Source
+from te_core.formats.raw_topology import counted, some
 from te_core.formats.vocabulary import Heading, is_unit, rate_unit_in
 
 #: A space stands for any run of blanks.

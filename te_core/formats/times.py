@@ -5,8 +5,8 @@ import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
 
+from te_core.formats.input_file import Source
 from te_core.formats.numbers import is_number
-from te_core.formats.source import Source
 from te_core.units import duration_unit
 
 _CLOCK = r"(?:[T ,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)?)?"

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from te_core.errors import InputError
-from te_core.formats.draft import Draft, DraftLink
+from te_core.formats.input_file import Source
+from te_core.formats.markup import Element
 from te_core.formats.matrices import PairSums
 from te_core.formats.numbers import amount, number, unit_of
+from te_core.formats.raw_topology import Draft, DraftLink
 from te_core.formats.series import Sample
-from te_core.formats.source import Source
 from te_core.formats.times import stamp_in
-from te_core.formats.tree import Element
-from te_core.network import Network
+from te_core.model.network import Network
 from te_core.units import parse_duration, parse_rate, rate_unit
 
 

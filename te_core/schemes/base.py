@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ConfigDict
 
-from te_core.network import Network
-from te_core.observation import Observation
-from te_core.plan import Plan
+from te_core.model.network import Network
+from te_core.model.observation import Observation
+from te_core.model.plan import Plan
 
 
 class Notice(NamedTuple):

@@ -1,8 +1,8 @@
 """The baseline: no traffic engineering."""
 
-from te_core.network import Network
-from te_core.observation import Observation
-from te_core.plan import Plan
+from te_core.model.network import Network
+from te_core.model.observation import Observation
+from te_core.model.plan import Plan
 from te_core.schemes.base import Proposal, Scheme, SchemeSettings
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 
-from te_core.hop_graph import HopGraph
+from te_core.model.hop_graph import HopGraph
 from te_core.solver.choices import Choices
 from te_core.solver.loops import loop_free_fractions
 from te_core.solver.problem import Problem, Solution

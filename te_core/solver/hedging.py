@@ -5,8 +5,8 @@ from collections import deque
 import numpy as np
 
 from te_core.arrays import Floats
-from te_core.solver.cushion import cushioned
 from te_core.solver.descent import Descent
+from te_core.solver.headroom import cushioned
 from te_core.solver.hops import Hops
 from te_core.solver.loops import loop_free_fractions
 from te_core.solver.problem import Problem, Solution

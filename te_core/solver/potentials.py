@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from te_core.arrays import Floats, Ints, Mask
-from te_core.network import Network
+from te_core.model.network import Network
 
 #: Stands for infinity, which a fraction of zero would turn into NaN.
 BARRED = 1e150

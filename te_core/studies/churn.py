@@ -5,10 +5,10 @@ from functools import lru_cache
 import numpy as np
 
 from te_core.arrays import Floats, Ints, sum_by
-from te_core.hop_graph import HopGraph
-from te_core.network import Network
-from te_core.plan import Plan, Routes
-from te_core.routing import node_totals
+from te_core.model.hop_graph import HopGraph
+from te_core.model.network import Network
+from te_core.model.plan import Plan, Routes
+from te_core.model.routing import node_totals
 from te_core.studies.outcome import routable
 
 _ROUNDING = 1e-9

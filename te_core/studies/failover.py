@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from te_core.arrays import Floats, Ints, Mask, sum_by
-from te_core.evaluation import Evaluation
-from te_core.hop_graph import HopGraph
-from te_core.network import Network
-from te_core.plan import Plan, Routes
-from te_core.routing import node_totals, normalised
+from te_core.model.evaluation import Evaluation
+from te_core.model.hop_graph import HopGraph
+from te_core.model.network import Network
+from te_core.model.plan import Plan, Routes
+from te_core.model.routing import node_totals, normalised
 
 
 def fail_over(

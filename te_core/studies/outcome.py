@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from te_core.arrays import Floats
+from te_core.dataplane.quantising import quantise
 from te_core.errors import SolverError, UnsafePlanError
-from te_core.evaluation import Evaluation, evaluate
-from te_core.network import Network
-from te_core.pins import Pins
-from te_core.plan import Plan
-from te_core.quantising import quantise
-from te_core.routing import reachable
-from te_core.schemes import make_scheme
+from te_core.model.evaluation import Evaluation, evaluate
+from te_core.model.network import Network
+from te_core.model.pins import Pins
+from te_core.model.plan import Plan
+from te_core.model.routing import reachable
 from te_core.schemes.base import Proposal, Scheme
+from te_core.schemes.registry import make_scheme
 
 
 @dataclass(frozen=True)

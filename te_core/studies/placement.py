@@ -14,15 +14,15 @@ import numpy as np
 
 from te_core.arrays import Floats
 from te_core.errors import InputError
-from te_core.evaluation import evaluate
-from te_core.hop_graph import HopGraph
-from te_core.network import Network
-from te_core.observation import Observation
-from te_core.plan import Plan
-from te_core.planning import propose
-from te_core.routing import loop_free_hops, node_totals
-from te_core.schemes import make_scheme
-from te_core.studies import Runner
+from te_core.model.evaluation import evaluate
+from te_core.model.hop_graph import HopGraph
+from te_core.model.network import Network
+from te_core.model.observation import Observation
+from te_core.model.plan import Plan
+from te_core.model.routing import loop_free_hops, node_totals
+from te_core.runner import Runner
+from te_core.schemes.planning import propose
+from te_core.schemes.registry import make_scheme
 
 Nodes = frozenset[int]
 

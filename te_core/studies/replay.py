@@ -10,16 +10,16 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from te_core.arrays import Floats
+from te_core.dataplane.quantising import quantise
 from te_core.errors import InputError
-from te_core.evaluation import evaluate
-from te_core.network import Network
-from te_core.observation import Observation
-from te_core.plan import Plan
-from te_core.planning import propose
-from te_core.quantising import quantise
+from te_core.model.evaluation import evaluate
+from te_core.model.network import Network
+from te_core.model.observation import Observation
+from te_core.model.plan import Plan
+from te_core.runner import Runner
 from te_core.schemes.base import Notice, Scheme
+from te_core.schemes.planning import propose
 from te_core.solver import optimum
-from te_core.studies import Runner
 from te_core.studies.churn import moved_share, rules_changed
 from te_core.studies.outcome import Recipe, failures_placed, stretch
 

@@ -4,7 +4,7 @@ import pytest
 
 from mininet_topos.builtin import resolve
 from mininet_topos.lab import Lab
-from mininet_topos.openvswitch import PROGRAMS
+from mininet_topos.links.openvswitch import PROGRAMS
 from mininet_topos.scaling import lab_factor, scale
 from te_core.formats import load_network
 from tests.needs import need_programs, need_root

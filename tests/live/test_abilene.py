@@ -5,8 +5,8 @@ import signal
 import pytest
 
 from benchmarks.closed_loop import converge
-from mininet_topos.reachability import failed_pings, failed_transfers
 from mininet_topos.scenarios.abilene import setting
+from mininet_topos.traffic.reachability import failed_pings, failed_transfers
 from tests.live.running import running
 
 NETWORK, MATRICES = setting()

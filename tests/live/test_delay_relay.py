@@ -4,8 +4,8 @@ import time
 import pytest
 
 from mininet_topos.errors import LabError
-from mininet_topos.reachability import failed_pings, failed_transfers
-from mininet_topos.relay_delay import DelayRelay
+from mininet_topos.links.relay_delay import DelayRelay
+from mininet_topos.traffic.reachability import failed_pings, failed_transfers
 from te_core import InputError, Link, Network, Node
 from tests.live.static_routes import install_shortest_paths
 

@@ -11,7 +11,7 @@ import pytest
 from benchmarks.resilience import carry
 from benchmarks.soak import children
 from mininet_topos.controller import Controller
-from mininet_topos.reachability import failed_pings
+from mininet_topos.traffic.reachability import failed_pings
 from mininet_topos.waiting import wait_until
 from te_core import Network
 from tests.live.running import running

@@ -9,10 +9,10 @@ import pytest
 from mininet_topos.routers.daemons import PROGRAMS
 from mininet_topos.routers.lab import RouterLab
 from mininet_topos.waiting import wait_until
-from ryu_apps.frr.config import Steer
-from ryu_apps.frr.router import Router
+from ryu_apps.southbound.frr.config import Steer
+from ryu_apps.southbound.frr.router import Router
 from te_core.formats import load_network, network_to_yaml
-from te_core.realiser.inventory import load_inventory
+from te_core.targets.pbr.inventory import load_inventory
 from tests.needs import need_programs, need_root
 from tests.strategies import network_of
 

@@ -7,8 +7,8 @@ import subprocess
 import sys
 import sysconfig
 
-from mininet_topos.reachability import failed_pings
 from mininet_topos.scenarios.abilene import setting
+from mininet_topos.traffic.reachability import failed_pings
 from tests.live.running import running
 from tests.needs import ROOT, need
 

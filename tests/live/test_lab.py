@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from mininet_topos.errors import LabError
-from mininet_topos.reachability import failed_pings, failed_transfers
+from mininet_topos.traffic.reachability import failed_pings, failed_transfers
 from mininet_topos.waiting import wait_until
 from te_core import Link, Network, Node
 from tests.live.static_routes import install_shortest_paths

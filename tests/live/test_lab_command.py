@@ -14,12 +14,12 @@ import pytest
 
 from mininet_topos.builtin import resolve
 from mininet_topos.controller import OWN_MANAGER, Controller
-from mininet_topos.openvswitch import OpenVSwitch, best_datapath
-from mininet_topos.sandbox import Sandbox
+from mininet_topos.links.openvswitch import OpenVSwitch, best_datapath
+from mininet_topos.sandbox.owner import Sandbox
 from mininet_topos.scaling import scale
 from mininet_topos.waiting import wait_until
-from te_core.addressing import host_address
 from te_core.formats import load_network
+from te_core.model.addressing import host_address
 from tests.needs import ROOT, need, need_programs
 
 LAB = (sys.executable, "-m", "edgesteer", "lab")

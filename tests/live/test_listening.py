@@ -4,7 +4,7 @@ import socket
 import subprocess
 
 from mininet_topos.controller import OWN_MANAGER
-from mininet_topos.sandbox import Sandbox
+from mininet_topos.sandbox.owner import Sandbox
 from tests.needs import need_programs, need_root
 
 

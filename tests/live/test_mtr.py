@@ -2,7 +2,7 @@ import pytest
 
 from benchmarks.mtr import EDGE, adapt, lab_setting
 from mininet_topos.errors import LabError
-from mininet_topos.reachability import failed_pings
+from mininet_topos.traffic.reachability import failed_pings
 from mininet_topos.waiting import wait_until
 from tests.live.running import running
 

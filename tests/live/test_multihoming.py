@@ -7,8 +7,8 @@ import pytest
 
 from mininet_topos.errors import LabError
 from mininet_topos.scenarios._provider_trouble import ADDED_DELAY, HEAVY, provider_trouble
-from te_core.addressing import gateway_address, host_address
-from te_core.multihoming.prober import ProbeOptions
+from te_core.model.addressing import gateway_address, host_address
+from te_core.schemes.multihoming.prober import ProbeOptions
 
 
 @pytest.fixture(scope="module")

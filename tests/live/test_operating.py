@@ -8,7 +8,7 @@ import pytest
 
 from mininet_topos.controller import OWN_MANAGER, Controller
 from mininet_topos.errors import LabError
-from mininet_topos.reachability import failed_pings
+from mininet_topos.traffic.reachability import failed_pings
 from mininet_topos.waiting import wait_until
 from te_core import Network
 from tests.needs import need_programs

@@ -8,7 +8,7 @@ import pytest
 
 from mininet_topos.waiting import wait_until
 from te_core import Network
-from te_core.dataplane.rules import COOKIE
+from te_core.targets.openflow.rules import COOKIE
 from tests.live.running import running
 from tests.needs import ROOT, need
 from tests.strategies import network_of

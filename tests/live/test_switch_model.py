@@ -4,11 +4,12 @@ import re
 from random import Random
 
 from benchmarks.simulation.switch import ModelSwitch, Packet
-from te_core.addressing import host_address
-from te_core.dataplane.compiler import Compiler, Features
-from te_core.dataplane.rules import RuleSet, difference
+from te_core.control.decider import Decider, Policy
+from te_core.control.intent import Intent
 from te_core.dataplane.tables import DETOUR_TAGS
-from te_core.deciding import Decider, Intent, Policy
+from te_core.model.addressing import host_address
+from te_core.targets.openflow.compiler import Compiler, Features
+from te_core.targets.openflow.rules import RuleSet, difference
 from tests.live.running import running
 from tests.strategies import network_of
 

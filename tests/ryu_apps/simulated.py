@@ -19,16 +19,16 @@ import logging
 
 from rest_api.endpoints import Endpoint, Model
 from ryu_apps.config import load_config
-from ryu_apps.events import Events
-from ryu_apps.extensions.base import Extension
+from ryu_apps.control.driver import Device, Southbound
+from ryu_apps.control.extension import Extension
+from ryu_apps.platform.events import Events
+from ryu_apps.platform.settings import Section
+from ryu_apps.platform.signals import Signals
 from ryu_apps.runtime import Runtime
-from ryu_apps.settings import Section
-from ryu_apps.signals import Signals
-from ryu_apps.southbound import Device, Southbound
 from te_core.dataplane.tables import Table
-from te_core.evaluation import evaluate
-from te_core.gravity import gravity
-from te_core.observation import Observation
+from te_core.formats.gravity import gravity
+from te_core.model.evaluation import evaluate
+from te_core.model.observation import Observation
 
 
 class Memory(Device):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from te_core import Plan, Route
-from te_core.routing import distances, normalised, shortest_tree, usable_hops
+from te_core.model.routing import distances, normalised, shortest_tree, usable_hops
 
 
 def random_plan(network, seed, routes=False):

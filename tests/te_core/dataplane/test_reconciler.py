@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from te_core import Plan, Route
-from te_core.dataplane.layout import lay_out
+from te_core.dataplane.forwarding import build_tables
 from te_core.dataplane.reconciler import Reconciler
 from te_core.dataplane.tables import INGRESS, Hop, Key, Table, next_states
 from tests.strategies import network_of, networks, seeds
@@ -46,7 +46,8 @@ def assert_safe(network, *versions):
 @given(networks(), seeds, st.lists(st.booleans(), min_size=3, max_size=3))
 def test_every_intermediate_state_is_safe_even_when_the_target_changes(network, seed, routed):
     first, second, third = (
-        lay_out(network, random_plan(network, seed + i, routes)) for i, routes in enumerate(routed)
+        build_tables(network, random_plan(network, seed + i, routes))
+        for i, routes in enumerate(routed)
     )
     random = Random(seed)
     held, flying = list(first), {}
@@ -69,7 +70,7 @@ def test_every_intermediate_state_is_safe_even_when_the_target_changes(network, 
 
 @given(networks(), seeds)
 def test_reports_during_a_pause_leave_the_step_safe(network, seed):
-    plans = [lay_out(network, random_plan(network, seed + i, i % 2)) for i in range(3)]
+    plans = [build_tables(network, random_plan(network, seed + i, i % 2)) for i in range(3)]
     random = Random(seed)
     held, flying, away = list(plans[0]), {}, set()
     reconciler = started(network, held)
@@ -104,7 +105,7 @@ def test_reports_during_a_pause_leave_the_step_safe(network, seed):
 
 def test_an_expected_step_is_left_to_compare_the_tables():
     network = network_of("AB BC AC")
-    tables = lay_out(network, Plan.igp(network))
+    tables = build_tables(network, Plan.igp(network))
     reconciler = started(network, tables)
     reconciler.aim(network, tables)
     run(reconciler)
@@ -121,7 +122,7 @@ def turned_round():
     """A and B reach C through B's link, and then through A's."""
     network = network_of("AB BC AC:5")
     other = network_of("AB BC:5 AC")
-    tables = (lay_out(network, Plan.igp(each), failover=False) for each in (network, other))
+    tables = (build_tables(network, Plan.igp(each), failover=False) for each in (network, other))
     old, wanted = tables
     new = [
         Table({**a.entries, Key(2): b.entries[Key(2)]}) for a, b in zip(old, wanted, strict=True)
@@ -156,7 +157,9 @@ def test_an_old_tunnel_is_built_round_then_left_then_removed_after_draining():
     network = network_of("AB BC AC")
     direct = Route(0, 2, (network.link_index("A-C"),), tag=1)
     via_b = Route(0, 2, (network.link_index("A-B"), network.link_index("B-C")), tag=2)
-    old, new = (lay_out(network, Plan.from_routes(network, [route])) for route in (via_b, direct))
+    old, new = (
+        build_tables(network, Plan.from_routes(network, [route])) for route in (via_b, direct)
+    )
     reconciler = started(network, old, drain=2.0)
     reconciler.aim(network, new)
     for node in reconciler.step(0.0):
@@ -172,7 +175,7 @@ def test_an_old_tunnel_is_built_round_then_left_then_removed_after_draining():
 
 def test_waypoints_are_passed_in_turn():
     network = network_of("AB BC AC")
-    start, middle, end = (lay_out(network, random_plan(network, seed)) for seed in (1, 2, 3))
+    start, middle, end = (build_tables(network, random_plan(network, seed)) for seed in (1, 2, 3))
     reconciler = started(network, start)
     reconciler.aim(network, end, via=[middle])
     seen = []

@@ -4,10 +4,11 @@ import numpy as np
 from hypothesis import given
 
 from te_core import Observation, Plan, Route, evaluate
-from te_core.dataplane.layout import lay_out, plan_of
+from te_core.control.decider import Decider, Policy
+from te_core.control.intent import Intent
+from te_core.dataplane.forwarding import build_tables, plan_of
 from te_core.dataplane.staging import TOLERANCE, stage
 from te_core.dataplane.tables import DETOUR_TAGS, Hop, Key, Table
-from te_core.deciding import Decider, Intent, Policy
 from tests.strategies import demands_of, network_of, scenarios, seeds
 from tests.te_core.dataplane.plans import random_plan
 
@@ -50,8 +51,8 @@ def staged(network, old, new, demands):
 @given(scenarios(max_nodes=5), seeds)
 def test_no_mixture_within_a_stage_passes_the_worse_end_state(case, seed):
     network, demands = case
-    old = lay_out(network, random_plan(network, seed))
-    new = lay_out(network, random_plan(network, seed + 1), old)
+    old = build_tables(network, random_plan(network, seed))
+    new = build_tables(network, random_plan(network, seed + 1), old)
     stages, found, limit = staged(network, old, new, demands)
     assert found or len(stages) == 2
     for before, after in pairwise(stages if found else []):
@@ -71,7 +72,7 @@ def test_traffic_leaves_a_link_before_other_traffic_moves_on_to_it():
             )
             for source, via in (("A", a_via), ("B", b_via))
         ]
-        return lay_out(network, Plan.from_routes(network, routes))
+        return build_tables(network, Plan.from_routes(network, routes))
 
     demands = demands_of(network, AZ=80, BZ=80)
     stages, found, _ = staged(network, through("M", "O"), through("N", "M"), demands)
@@ -88,7 +89,7 @@ def swap(other_load):
     for order in ([0, 2], [2, 0]):
         splits = Plan.igp(network).splits.copy()
         splits[2, order], splits[3, order] = (1, 0), (0, 1)
-        before, tables = tables, lay_out(network, Plan(splits), tables)
+        before, tables = tables, build_tables(network, Plan(splits), tables)
     return network, demands, *staged(network, before, tables, demands)
 
 
@@ -121,7 +122,7 @@ def test_a_drain_is_staged_and_the_repair_of_a_failure_is_not():
 def test_old_tables_with_a_gap_are_not_staged_through_a_cycle():
     network = network_of("AB BC AC")
     a_to_b, b_to_a = network.link_index("A-B"), network.link_index("B-A")
-    old, new = (lay_out(network, Plan.igp(network)) for _ in range(2))
+    old, new = (build_tables(network, Plan.igp(network)) for _ in range(2))
     old[0] = Table({**old[0].entries, Key(2): (Hop(a_to_b),)})
     old[1] = Table()
     new[1] = Table({**new[1].entries, Key(2): (Hop(b_to_a),)})

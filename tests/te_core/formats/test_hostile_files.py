@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 from te_core import InputError
-from te_core.evaluation import check_demands
 from te_core.formats import limits, network_to_yaml
+from te_core.model.evaluation import check_demands
 from tests.te_core.formats.reading import DEMAND_FILES, NETWORK_FILES, SERIES_FILES, TRIANGLE
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 40))

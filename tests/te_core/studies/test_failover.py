@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from te_core import Plan, Route, evaluate
 from te_core.dataplane.detours import detours
-from te_core.documents import pair_paths
-from te_core.routing import reachable
+from te_core.model.documents import pair_paths
+from te_core.model.routing import reachable
 from te_core.studies.failover import fail_over
 from tests.strategies import demands_of, network_of, scenarios
 

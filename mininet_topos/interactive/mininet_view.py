@@ -1,0 +1,65 @@
+"""A running lab as Mininet's objects, which is what Mininet's prompt works on."""
+
+import shlex
+from typing import Any
+
+from mininet.link import Intf, Link
+from mininet.net import Mininet
+from mininet.node import Host, Switch
+
+from mininet_topos.lab import Lab
+from te_core.model.addressing import host_address
+
+
+class LabNet(Mininet):  # type: ignore[misc]
+    """Adds a shell on each host and switch, and changes nothing else. The lab ends the shells."""
+
+    def __init__(self, lab: Lab) -> None:
+        # Skip Mininet's first step, which raises limits for the whole machine.
+        Mininet.inited = True
+        super().__init__(controller=None, link=_LaidLink, intf=_LaidIntf)
+        wiring = lab.wiring
+        for node in lab.network.nodes:
+            switch = self.addSwitch(wiring.switch(node.name), LabSwitch, lab=lab, node=node.name)
+            with lab.hosts[node.name].namespace.entered():
+                host = self.addHost(wiring.host(node.name), Host, inNamespace=False)
+            interface = self.addLink(host, switch, 0, node.host_port, addr1=node.host_mac).intf1
+            interface.ip = str(host_address(min(node.prefixes, key=lambda p: p.version)))
+        for link in wiring.cables():
+            ends = wiring.switch(link.source), wiring.switch(link.target)
+            self.addLink(*ends, link.source_port, link.target_port)
+        self.built = True
+
+
+class LabSwitch(Switch):  # type: ignore[misc]
+    def __init__(self, name: str, lab: Lab, node: str, **params: Any) -> None:
+        dpid = lab.network.nodes[lab.network.node_index(node)].dpid
+        super().__init__(name, dpid=f"{dpid:016x}", **params)
+        self._lab, self._node = lab, node
+
+    def dpctl(self, command: str, *arguments: str) -> str:
+        return self._lab.ofctl(command, self._node, *shlex.split(" ".join(arguments)))
+
+    def start(self, controllers: Any) -> None:
+        self._lab.connect(self._node)
+
+    def stop(self, deleteIntfs: bool = False) -> None:
+        self._lab.disconnect(self._node)
+        self._lab.wipe(self._node)
+
+
+class _LaidIntf(Intf):  # type: ignore[misc]
+    def config(self, **_: Any) -> None:
+        """The lab has configured it."""
+
+    def updateIP(self) -> str | None:
+        # Mininet sees only IPv4, and would forget the address of a host that has none.
+        known = self.ip
+        self.ip: str | None = super().updateIP() or known
+        return self.ip
+
+
+class _LaidLink(Link):  # type: ignore[misc]
+    @classmethod
+    def makeIntfPair(cls, *_: Any, **__: Any) -> None:
+        """The lab has laid it."""

@@ -1,0 +1,106 @@
+"""A network as plain data for `topo.py`, which may run under a Python that lacks Edgesteer.
+
+`python -m mininet_topos.blueprint NETWORK` prints it as JSON.
+"""
+
+import json
+import sys
+from typing import Any
+
+from mininet_topos.builtin import resolve
+from mininet_topos.links.openvswitch import PROTOCOLS, Datapath, best_datapath
+from mininet_topos.links.wiring import (
+    HOST_SETTINGS,
+    QUEUE_SECONDS,
+    TRUNK_MTU,
+    Wiring,
+    host_commands,
+    shaping_commands,
+)
+from mininet_topos.scaling import lab_factor, scale
+from te_core.errors import InputError
+from te_core.formats import load_network
+from te_core.model.addressing import host_address
+from te_core.model.elements import Link, Node
+from te_core.model.network import Network
+
+
+def blueprint(network: Network, datapath: Datapath) -> dict[str, Any]:
+    """Switches, hosts and cables, with the shell commands that set each up."""
+    wiring = Wiring(network)
+    # A userspace daemon of the machine's own has one small buffer for the queues of all links.
+    queue_seconds = QUEUE_SECONDS if datapath == "kernel" else 0.0
+    ends = {
+        interface: [_quiet(interface), f"ip link set {interface} mtu {TRUNK_MTU}"]
+        for link in wiring.cables()
+        for interface in wiring.ends(link)
+    }
+    for link in network.links:
+        interface = wiring.ends(link)[0]
+        ends[interface].append(_shape(interface, link, queue_seconds))
+        if not link.up:
+            ends[interface].append(f"ip link set {interface} down")
+    return {
+        "datapath": "kernel" if datapath == "kernel" else "user",
+        "protocols": ",".join(PROTOCOLS["1.5"]),
+        "nodes": [_node(wiring, node) for node in network.nodes],
+        "cables": [
+            [
+                {
+                    "switch": wiring.switch(name),
+                    "port": port,
+                    "setup": ends[wiring.port(name, port)],
+                }
+                for name, port in ((ln.source, ln.source_port), (ln.target, ln.target_port))
+            ]
+            for ln in wiring.cables()
+        ],
+    }
+
+
+def _node(wiring: Wiring, node: Node) -> dict[str, Any]:
+    interface = wiring.host_interface(node.name)
+    return {
+        "switch": wiring.switch(node.name),
+        "dpid": f"{node.dpid:016x}",
+        "port": node.host_port,
+        "port_setup": [_quiet(wiring.port(node.name, node.host_port))],
+        "host": wiring.host(node.name),
+        "address": str(host_address(min(node.prefixes, key=lambda prefix: prefix.version))),
+        "mac": node.host_mac,
+        "settings": [
+            f"echo '{value}' > /proc/sys/net/{key}" for key, value in HOST_SETTINGS.items()
+        ],
+        "setup": [
+            f"ethtool -K {interface} tx off > /dev/null",
+            *(f"ip {command}" for command in host_commands(node, interface)),
+        ],
+    }
+
+
+def _quiet(interface: str) -> str:
+    return f"echo 1 > /proc/sys/net/ipv6/conf/{interface}/disable_ipv6"
+
+
+def _shape(interface: str, link: Link, queue_seconds: float) -> str:
+    def commands(netem: str) -> str:
+        lines = shaping_commands(interface, link.capacity, queue_seconds, netem)
+        return " && ".join(f"tc {line}" for line in lines)
+
+    if not (link.delay or link.loss):
+        return commands("")
+    netem = f"delay {link.delay * 1e6:.0f}us loss {link.loss:.4%}"
+    return f"{{ {commands(netem)}; }} 2> /dev/null || {commands('')}"
+
+
+def main(source: str) -> None:
+    try:
+        network = load_network(resolve(source))
+    except InputError as error:
+        print(json.dumps({"error": str(error)}))
+    else:
+        print(json.dumps(blueprint(scale(network, lab_factor(network)), best_datapath())))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

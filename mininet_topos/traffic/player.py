@@ -1,0 +1,204 @@
+"""Playing a traffic matrix between hosts, and counting what arrives."""
+
+import math
+import socket
+import sys
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass
+from multiprocessing import Pipe
+from threading import Lock
+from typing import Any, Self
+
+import numpy as np
+
+from mininet_topos.errors import LabError
+from mininet_topos.sandbox import syscalls
+from mininet_topos.traffic import generator
+from mininet_topos.traffic.hosts import Host
+from mininet_topos.traffic.streams import Demands, Streams
+from te_core.arrays import Floats
+from te_core.errors import InputError
+
+_ETH_P_ALL = 3
+_SOL_PACKET, _PACKET_IGNORE_OUTGOING = 263, 23
+_BUFFER = 64 << 20
+
+
+@dataclass(frozen=True)
+class PairReport:
+    """What became of one pair's packets. Times are in seconds.
+
+    `longest_gap` is the longest wait between two arrivals. `loss_span` runs from the sending of
+    the first lost packet to that of the last, so it also times a failure that hit only some flows.
+    """
+
+    sent: int
+    received: int
+    longest_gap: float
+    loss_span: float
+    mean_delay: float | None
+
+    @property
+    def lost(self) -> int:
+        return self.sent - self.received
+
+
+@dataclass(frozen=True)
+class Report:
+    """Exact counts for `seconds` of sending, by (source, destination) node name.
+
+    `offered` and `delivered` are matrices in bit/s. `strays` arrived twice, at the wrong host, or
+    after being counted as lost. `longest_pause` is the longest that the generator itself slept or
+    was kept from the processor, which a gap in arrivals can owe to it and not to the network.
+    """
+
+    seconds: float
+    pairs: dict[tuple[str, str], PairReport]
+    offered: Floats
+    delivered: Floats
+    strays: int
+    longest_pause: float
+
+    @property
+    def sent(self) -> int:
+        return sum(pair.sent for pair in self.pairs.values())
+
+    @property
+    def received(self) -> int:
+        return sum(pair.received for pair in self.pairs.values())
+
+    @property
+    def lost(self) -> int:
+        return self.sent - self.received
+
+
+class Traffic:
+    """UDP traffic that starts at once, and ends after `seconds` at the latest.
+
+    Rates count whole Ethernet frames of `frame_bytes`, as switch counters and shapers do. Each
+    pair takes turns among `flows` flows, which differ in both addresses and in the source port.
+    Packets that fall due within one `tick` leave together. A packet is lost if it is still missing
+    when none of its lap has arrived for `drain` seconds.
+    """
+
+    def __init__(
+        self,
+        hosts: Mapping[str, Host],
+        demands: Demands,
+        seconds: float,
+        *,
+        version: int | None = None,
+        frame_bytes: int = 1400,
+        flows: int = 50_000,
+        tick: float = 0.004,
+        drain: float = 0.5,
+        seed: int = 0,
+    ) -> None:
+        smallest = generator.HEADERS[6] + generator.STAMP.size
+        if not smallest <= frame_bytes <= 1514:
+            raise InputError(f"a frame must have {smallest} to 1514 bytes, not {frame_bytes}")
+        if not (0 < seconds < math.inf and flows > 0 and 0 < tick <= 0.01):
+            raise InputError("traffic needs a finite duration, a flow, and a tick of up to 10 ms")
+        self._names = list(hosts)
+        self._frame_bytes = frame_bytes
+        self._streams = Streams(list(hosts.values()), version)
+        self._lock = Lock()
+        self._final: Report | None = None
+        rates = self._streams.rates(demands)
+        self._channel, theirs = Pipe()
+        with ExitStack() as stack:
+            stack.callback(theirs.close)
+            taps = [stack.enter_context(_tap(host)).fileno() for host in hosts.values()]
+            sinks = [stack.enter_context(_sink(host)).fileno() for host in hosts.values()]
+            self._process = hosts[self._names[0]].namespace.spawn(
+                *(sys.executable, "-IS", generator.__file__, theirs.fileno()),
+                pass_fds=[theirs.fileno(), *taps, *sinks],
+            )
+        settings = {"size": frame_bytes, "flows": flows, "tick": tick, "drain": drain, "seed": seed}
+        self._ask({"descriptors": taps, **settings}, rates, seconds)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def change(self, demands: Demands) -> None:
+        """Play other demands from now on, without a gap."""
+        self._ask("play", self._streams.rates(demands))
+
+    def progress(self) -> tuple[int, int]:
+        """The packets sent and received so far in this lap. Some are still on their way."""
+        sent, received = self._ask("progress", None)
+        return sent, received
+
+    def lap(self) -> Report:
+        """Report on the packets sent since the start or the last lap, and go on sending."""
+        return self._report(self._ask("lap", None))
+
+    def stop(self) -> Report:
+        """Stop now, and report on the packets sent since the start or the last lap."""
+        return self._finish("stop")
+
+    def wait(self) -> Report:
+        """Like `stop`, once the time is up."""
+        return self._finish("wait")
+
+    def close(self) -> None:
+        """Stop without a report."""
+        self._process.kill()
+        self._process.wait()
+        self._channel.close()
+
+    def _finish(self, command: str) -> Report:
+        if self._final is None:
+            self._final = self._report(self._ask(command, None))
+            self.close()
+        return self._final
+
+    def _ask(self, *message: Any) -> Any:
+        with self._lock:
+            try:
+                self._channel.send(message)
+                return self._channel.recv()
+            except (EOFError, OSError):
+                raise LabError("the traffic generator has stopped") from None
+            except KeyboardInterrupt:
+                self.close()  # Its answer would be taken for that of the next question.
+                raise
+
+    def _report(self, lap: dict[str, Any]) -> Report:
+        if lap["overruns"]:
+            raise LabError("the traffic generator could not keep count: scale the demands down")
+        counts = np.zeros((2, len(self._names), len(self._names)))
+        pairs = {}
+        for (source, destination), tally in sorted(lap["pairs"].items()):
+            sent, received = counts[:, source, destination] = tally["sent"], tally["received"]
+            pairs[self._names[source], self._names[destination]] = PairReport(
+                sent,
+                received,
+                tally["longest_gap"],
+                max(tally["last_loss"] - tally["first_loss"], 0.0),
+                tally["delay"] / received if received else None,
+            )
+        offered, delivered = counts * 8 * self._frame_bytes / (lap["seconds"] or math.inf)
+        return Report(
+            lap["seconds"], pairs, offered, delivered, lap["strays"], lap["longest_pause"]
+        )
+
+
+def _tap(host: Host) -> socket.socket:
+    sock = host.namespace.socket(socket.AF_PACKET, socket.SOCK_RAW)
+    syscalls.force_buffers(sock, _BUFFER)
+    sock.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+    sock.bind((host.interface, _ETH_P_ALL))
+    return sock
+
+
+def _sink(host: Host) -> socket.socket:
+    """Keep the port open, or packets to the host's own address would draw ICMP errors."""
+    sock = host.namespace.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+    sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    sock.bind(("::", generator.PORT))
+    return sock

@@ -1,0 +1,86 @@
+"""What the loop needs from a kind of device. Calls may block their green thread."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from typing import Any
+
+from te_core.arrays import Floats
+from te_core.dataplane.forwarding import PlanCompiler
+from te_core.dataplane.tables import Table
+from te_core.errors import EdgesteerError
+from te_core.model.observation import Observation
+from te_core.model.plan import Routes
+
+
+class DeviceError(EdgesteerError):
+    """A device refused a request, or did not answer."""
+
+
+class Device(ABC):
+    """One switch or router. The updater makes one call at a time."""
+
+    @abstractmethod
+    def read(self) -> Table:
+        """What the device holds."""
+
+    @abstractmethod
+    def write(self, table: Table) -> int:
+        """Make the device hold `table`, and return how many modifications that took."""
+
+    @abstractmethod
+    def intact(self) -> bool:
+        """Whether the device still holds what was last read or written."""
+
+    def untidy_since(self) -> float | None:
+        """When the oldest thing that `write` left behind to drain fell out of use."""
+        return None
+
+    def tidy(self, before: float) -> int:
+        """Remove what fell out of use before this time, and return how many modifications."""
+        return 0
+
+    def describe(self) -> dict[str, Any]:
+        """Facts for the status: `address`, `protocol`."""
+        return {}
+
+
+class Southbound(ABC):
+    """All the devices of a network.
+
+    It hands devices to `runtime.updater.attach` and `detach` as they come and go, and calls
+    `runtime.loop.wake` when `down_links` changes.
+    """
+
+    @abstractmethod
+    def start(self) -> None:
+        """Attach the devices. Called again, with all detached, when the network is replaced."""
+
+    @abstractmethod
+    def down_links(self) -> Collection[int]:
+        """The links that are known to have failed."""
+
+    @abstractmethod
+    def measure(self, counted_routes: Routes, pushed_loads: Floats) -> Observation | None:
+        """The traffic since the last call, or None if it is not all known.
+
+        `pushed_loads` come from outside, and are NaN for links that nobody reported.
+        """
+
+    def unmanaged(self) -> Collection[int]:
+        """The nodes that follow the IGP by themselves, and never get a device."""
+        return ()
+
+    def refuses_overrides(self) -> str | None:
+        """Why these devices cannot carry out drains, pins and caps, if they cannot."""
+        return None
+
+    def shared_hash(self) -> bool:
+        """Whether some devices hash alike."""
+        return False
+
+    def realiser(self, observation: Observation | None) -> PlanCompiler | None:
+        """A picklable stand-in for slots, which the worker runs."""
+        return None
+
+    def adopt(self, payload: Any) -> None:  # noqa: B027
+        """Take the realiser's payload, just before its tables are written."""

@@ -1,0 +1,101 @@
+"""Following another domain's feed of advertisements over HTTP."""
+
+import time
+from http.client import HTTPConnection, HTTPException, HTTPSConnection
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import urlencode, urlsplit
+
+from eventlet import Timeout
+from pydantic import ValidationError
+
+from ryu_apps.platform.events import Events
+from ryu_apps.platform.framework import hub
+from te_core.errors import InputError
+from te_core.interdomain.feed import FeedPage, Subscription
+
+FEED_PATH = "/v1/domains/advertisements"
+_LARGEST_PAGE = 8 << 20
+
+
+class PeerAddress(NamedTuple):
+    domain: str
+    url: str
+    token_file: Path | None = None
+
+    def headers(self) -> dict[str, str]:
+        """The token is read each time, so that it can be replaced without a reload."""
+        if self.token_file is None:
+            return {}
+        try:
+            token = self.token_file.read_text(encoding="ascii").strip()
+        except (OSError, UnicodeError):
+            token = ""
+        if not (token and token.isprintable()):
+            raise InputError(f"{self.token_file} is not a readable file with one line of ASCII")
+        return {"Authorization": f"Bearer {token}"}
+
+
+class Subscriber:
+    """Polls one peer. Each answer is also the peer's sign of life."""
+
+    def __init__(self, address: PeerAddress, timeout: float, events: Events) -> None:
+        self.subscription = Subscription(address.domain, timeout)
+        #: Why the last poll failed, if it did.
+        self.problem: str | None = None
+        self._address = address
+        self._events = events
+        self._alive: bool | None = None
+        self._started = time.monotonic()
+
+    def run(self, interval: float) -> None:
+        while True:
+            self.poll()
+            hub.sleep(interval)
+
+    def poll(self) -> None:
+        subscription, domain = self.subscription, self._address.domain
+        try:
+            page = self._fetch()
+            trouble = subscription.take(time.monotonic(), page)
+        except (InputError, OSError, HTTPException) as error:
+            self.problem = str(error)[:200] or type(error).__name__
+        else:
+            self.problem = None
+            if trouble:
+                self._events.info("peer-resynchronised", f"{domain}, after a {trouble}")
+        now = time.monotonic()
+        alive = not subscription.silent(now)
+        if alive and not self._alive:
+            self._events.info("peer-up", f"{domain} answers")
+        elif not alive and self._alive is not False:
+            if now < self._started + subscription.timeout:
+                return
+            self._events.warn("peer-silent", f"{domain} is left out of routes: {self.problem}")
+        self._alive = alive
+
+    def _fetch(self) -> FeedPage:
+        """Uses no proxy and follows no redirect, so only the configured address is contacted."""
+        url, subscription = urlsplit(self._address.url), self.subscription
+        known = {"after": subscription.sequence, "epoch": subscription.epoch}
+        query = "" if subscription.epoch is None else "?" + urlencode(known)
+        connection = (HTTPSConnection if url.scheme == "https" else HTTPConnection)(url.netloc)
+        try:
+            # One limit for the whole exchange, which a trickle of bytes cannot extend.
+            with Timeout(subscription.timeout, TimeoutError("no answer in time")):
+                path = url.path.rstrip("/") + FEED_PATH + query
+                connection.request("GET", path, headers=self._address.headers())
+                response = connection.getresponse()
+                body = response.read(_LARGEST_PAGE + 1)
+        finally:
+            connection.close()
+        if response.status != 200:
+            raise InputError(f"it answered with status {response.status}")
+        if len(body) > _LARGEST_PAGE:
+            raise InputError(f"its answer is larger than {_LARGEST_PAGE >> 20} MiB")
+        try:
+            return FeedPage.model_validate_json(body)
+        except ValidationError as invalid:
+            error = invalid.errors()[0]
+            place = ".".join(map(str, error["loc"]))
+            raise InputError(error["msg"], "its answer is no feed", place) from None

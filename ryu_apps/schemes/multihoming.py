@@ -1,0 +1,203 @@
+"""Probes the multihoming scheme's paths, and serves what they show."""
+
+import secrets
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from ipaddress import ip_address
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import BeforeValidator, Field, IPvAnyAddress
+
+from rest_api.endpoints import ApiError, Call, Endpoint
+from rest_api.routes.multihoming import PathList, ProbeReport
+from ryu_apps.control.extension import Extension
+from ryu_apps.control.turns import Turn
+from ryu_apps.platform.framework import hub
+from ryu_apps.platform.settings import PositiveDuration, Section
+from te_core.control.intent import Intent
+from te_core.errors import InputError
+from te_core.model.addressing import Address
+from te_core.model.network import Network
+from te_core.model.observation import Observation
+from te_core.model.plan import Route
+from te_core.schemes.multihoming.paths import controlled_sites, egress_paths
+from te_core.schemes.multihoming.probe_frames import probe_flows
+from te_core.schemes.multihoming.prober import SMALLEST_PROBE, UNMEASURED, ProbeOptions, Prober
+from te_core.targets.openflow.rules import Flow, FlowKey
+
+if TYPE_CHECKING:
+    from ryu_apps.runtime import Runtime
+
+_SCHEME = "multihoming"
+_DEFAULT = ProbeOptions()
+_IDLE_SECONDS = 0.25
+
+
+def _addresses(value: Any) -> Any:
+    words = value.replace(",", " ").split() if isinstance(value, str) else value
+    return [ip_address(word) for word in words]
+
+
+class ProbeSettings(Section):
+    interval: Annotated[PositiveDuration, Field(ge=0.01)] = _DEFAULT.interval
+    timeout: Annotated[PositiveDuration, Field(le=10)] = _DEFAULT.timeout
+    window: int = Field(_DEFAULT.window, ge=10, le=1000)
+    size: int = Field(_DEFAULT.size, ge=SMALLEST_PROBE, le=1500)
+    budget: float = Field(_DEFAULT.budget, gt=0, le=0.5)
+    max_rate: float = Field(_DEFAULT.max_rate, gt=0)
+    port: int = Field(_DEFAULT.port, ge=1, le=65535)
+    targets: Annotated[tuple[IPvAnyAddress, ...], BeforeValidator(_addresses)] = ()
+
+    def options(self, network: Network) -> ProbeOptions:
+        targets: dict[str, Address] = {}
+        for address in self.targets:
+            name = _internet_destination(network, address)
+            if targets.setdefault(name, address) != address:
+                raise InputError(f"the targets {targets[name]} and {address} are both in {name!r}")
+        return ProbeOptions(**self.model_dump(exclude={"targets"}), targets=targets)
+
+
+class Probes(Extension[ProbeSettings]):
+    section = "probes"
+    settings_type = ProbeSettings
+
+    def __init__(self, runtime: "Runtime", settings: ProbeSettings) -> None:
+        super().__init__(runtime, settings)
+        self.reconfigure(settings)
+
+    @classmethod
+    def check(cls, settings: Any, network: Network) -> None:
+        settings.options(network)
+
+    def start(self) -> None:
+        self.spawn(self._run)
+
+    def reconfigure(self, settings: ProbeSettings) -> bool:
+        network = self.runtime.network
+        self.settings = settings
+        self._prober = Prober(network, settings.options(network), secrets.token_bytes(32))
+        return True
+
+    def flows(self, node: int) -> Mapping[FlowKey, Flow]:
+        return probe_flows(self.runtime.network, node, self.settings.port)
+
+    def packet_in(self, node: int, port: int, frame: bytes) -> None:
+        if self.runtime.network.nodes[node].role == "site":
+            self._prober.receive(node, port, frame, time.monotonic())
+
+    def observe(self, observation: Observation) -> Observation:
+        if not controlled_sites(self.runtime.network):
+            return observation
+        # Every path is listed, or a scheme that has no results yet would turn to its model.
+        unmeasured = dict.fromkeys(egress_paths(self.runtime.network).keys, UNMEASURED)
+        return replace(observation, qualities=unmeasured | self._prober.qualities(time.monotonic()))
+
+    def turned(self, turn: Turn) -> None:
+        prober, unaddressed = self._prober, self._prober.unaddressed
+        prober.follow(self._routes_to_probe(turn.intent), time.monotonic())
+        for pair in sorted(prober.unaddressed - unaddressed):
+            source, destination = (prober.network.names[node] for node in pair)
+            self.runtime.events.warn(
+                "not-probed",
+                f"{source} has no address to probe in {destination}, so their split stays as it "
+                "is; name an Internet destination's in [probes] targets",
+            )
+
+    def endpoints(self) -> Sequence[Endpoint]:
+        return (
+            Endpoint(
+                "GET",
+                "/v1/multihoming/paths",
+                "Each path's delay, loss, virtual delay and fraction",
+                self._paths,
+                PathList,
+            ),
+            Endpoint(
+                "GET",
+                "/v1/multihoming/probes",
+                "What the probes cost, and what became of them",
+                self._report,
+                ProbeReport,
+            ),
+        )
+
+    def _routes_to_probe(self, intent: Intent) -> Iterator[Route]:
+        """The scheme's routes, where the switches at their ends are there to help.
+
+        The installed plan would not do: read back after a restart, it lacks the unused routes.
+        """
+        if intent.scheme != _SCHEME:
+            return
+        nodes, connected = intent.network.nodes, self.runtime.fabric.switches
+        pinned = intent.pins.pairs(len(nodes))
+        for route in egress_paths(intent.network).routes:
+            heard = route.destination in connected or nodes[route.destination].role == "internet"
+            if route.source in connected and heard and not pinned[route.source, route.destination]:
+                yield route
+
+    def _run(self) -> None:
+        while True:
+            wait = self._prober.next_due - time.monotonic()
+            # Sleeping even for no time lets the last pair's probes leave.
+            hub.sleep(min(max(wait, 0), _IDLE_SECONDS))
+            now = time.monotonic()
+            send = self.runtime.fabric.send_frame
+            if self._prober.next_due <= now and self._prober.send_next(send, now):
+                self.runtime.loop.replan("a path fell silent", forced=False)
+
+    def _require_scheme(self) -> None:
+        turn = self.runtime.loop.turn
+        if (turn.intent.scheme if turn else self.runtime.config.loop.scheme) != _SCHEME:
+            raise ApiError(409, f"the {_SCHEME} scheme is not running")
+
+    def _paths(self, call: Call) -> dict[str, Any]:
+        self._require_scheme()
+        loop, network = self.runtime.loop, self.runtime.network
+        paths = loop.describe().get("paths", [])
+        installed = {
+            (
+                network.names[route.source],
+                network.names[route.destination],
+                route.tag,
+            ): route.fraction
+            for route in (loop.layout.plan.routes if loop.layout else ())
+        }
+        echoed = {node.name for node in network.nodes if node.role == "internet"}
+        return {
+            "paths": [
+                {
+                    **path,
+                    "round_trip": path["destination"] in echoed,
+                    "installed_fraction": installed.get(
+                        (path["source"], path["destination"], path["tag"]), 0.0
+                    ),
+                }
+                for path in paths
+            ]
+        }
+
+    def _report(self, call: Call) -> dict[str, Any]:
+        self._require_scheme()
+        prober, names = self._prober, self._prober.network.names
+        shares = prober.link_loads / prober.network.capacities
+        return {
+            "probes_per_second": prober.rate,
+            "overhead_bps": prober.rate * 8 * prober.options.size,
+            "highest_link_share": float(shares.max(initial=0.0)),
+            "longest_interval": prober.longest_interval,
+            **{name: prober.counts[name] for name in ("sent", "received", "late", "forged")},
+            "not_probed": [
+                {"source": names[source], "destination": names[destination]}
+                for source, destination in sorted(prober.unaddressed)
+            ],
+        }
+
+
+def _internet_destination(network: Network, address: Address) -> str:
+    """The name of the node that traffic to `address` goes to."""
+    owners = [(p.prefixlen, node) for node in network.nodes for p in node.prefixes if address in p]
+    owner = max(owners, key=lambda match: match[0])[1] if owners else None
+    if owner is None or owner.role != "internet":
+        raise InputError(f"the target {address} is not in a node with 'role: internet'")
+    return owner.name

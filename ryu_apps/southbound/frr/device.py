@@ -1,0 +1,87 @@
+"""A router as the reconciler sees it."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from ryu_apps.control.driver import Device, DeviceError
+from ryu_apps.southbound.frr.config import Held, as_text, commands, holding, rules_of, steer_of
+from ryu_apps.southbound.frr.router import Router
+from te_core.dataplane.tables import Table
+from te_core.errors import InputError
+from te_core.targets.pbr.rules import Rule, still_safe
+from te_core.targets.pbr.updates import permitted, tables_of
+
+if TYPE_CHECKING:
+    from ryu_apps.southbound.frr.fleet import Fleet
+
+T = TypeVar("T")
+
+
+class RouterDevice(Device):
+    def __init__(self, fleet: "Fleet", node: int, router: Router) -> None:
+        self.router = router
+        #: Whether the latest attempt to read the router worked.
+        self.answering = False
+        #: The rules of a write that is under way, or whose fate is unknown.
+        self.pending: list[Rule] = []
+        self._fleet, self._node = fleet, node
+        self._read: tuple[Held | None, list[Rule]] = None, []
+        self._pretended: Held | None = None
+
+    @property
+    def rules(self) -> list[Rule]:
+        """What the router held when it was last read."""
+        router = self.router
+        if router.held is not self._read[0]:
+            network = self._fleet.view.network
+            rules = rules_of(network, router.name, router.entry, router.held or Held())
+            self._read = router.held, rules
+        return self._read[1]
+
+    def read(self) -> Table:
+        self._asking(self.router.read)
+        self.pending = []
+        return tables_of(self._fleet.view.network, self.rules)[self._node]
+
+    def write(self, table: Table) -> int:
+        fleet, network = self._fleet, self._fleet.view.network
+        wanted = permitted(network, self._node, table, fleet.target())
+        # The reconciler knows OSPF's hops as of each router's last reading or write. Just after a
+        # failure they can be out of date, so a new rule is checked against the present ones too.
+        safe = {*self.rules, *still_safe(network, [*fleet.in_force(self._node), *wanted])}
+        rules = [rule for rule in wanted if rule in safe or fleet.settings.dry_run]
+        try:
+            steers = [steer_of(network, self.router.entry, rule) for rule in rules]
+        except InputError as error:
+            raise DeviceError(error.cause) from None
+        if fleet.settings.dry_run:
+            before = self._pretended or self.router.held or Held()
+            self._pretended = holding(before, steers, self.router.entry.interfaces)
+            if text := as_text(commands(before, self._pretended)):
+                fleet.events.info("dry-run", f"{self.router.name}: " + "; ".join(text.splitlines()))
+            return 0
+        self.pending = rules
+        count = self.router.apply(steers)
+        self.pending = []
+        if count:
+            fleet.note_change()
+        if rules != wanted:
+            raise DeviceError("a new rule waits for an old one at another router to go")
+        return count
+
+    def intact(self) -> bool:
+        return self._asking(self.router.intact)
+
+    def describe(self) -> dict[str, Any]:
+        return {"address": str(self.router.entry.router_id), "protocol": "vtysh"}
+
+    def _asking(self, call: Callable[[], T]) -> T:
+        was, answering = self.answering, False
+        try:
+            answer = call()
+            answering = True
+        finally:
+            self.answering = answering
+            if was != answering:
+                self._fleet.wake()
+        return answer

@@ -1,0 +1,129 @@
+"""One router: reading it, changing it, and making sure that the change took effect."""
+
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from ryu_apps.control.driver import DeviceError
+from ryu_apps.southbound.frr.config import MAP, TAG, Held, Steer, commands, holding, parse
+from ryu_apps.southbound.frr.vtysh import CONFIGURE, DEFAULT_TIMEOUT, Vtysh
+from te_core.errors import InputError
+from te_core.targets.pbr.inventory import RouterEntry
+
+# One visit must end within the timeout, and FRR commits each line at a cost that grows with its
+# configuration.
+_BATCH = 50
+_CONFIRM_PAUSE = 0.05
+
+
+class Router:
+    """`held` is what was last read back. A router that was never read has None."""
+
+    def __init__(self, name: str, entry: RouterEntry, timeout: float = DEFAULT_TIMEOUT) -> None:
+        if entry.vtysh is None:
+            raise InputError("needs a vtysh command", place=f"router {name!r}")
+        self.name, self.entry = name, entry
+        self.vtysh = Vtysh(entry.vtysh, timeout)
+        self.held: Held | None = None
+        self.daemons: frozenset[str] = frozenset()
+        self._timeout = timeout
+        self._confirmed: object = None
+
+    def obstacle(self, acl: bool) -> str | None:
+        """Why the router, as last read, cannot take ACL rules or else static routes."""
+        if (daemon := "pbrd" if acl else "staticd") not in self.daemons:
+            return f"{daemon} is not running"
+        if not acl and self.held and self.held.redistribution:
+            return f"a static route would change what it advertises ({self.held.redistribution})"
+        if acl and not self.entry.interfaces:
+            return "the routers file lists no interfaces for its ACL rules"
+        # An interface applies one pbr-map only, and the operator's is never replaced.
+        if acl and self.held and (taken := self.held.taken.intersection(self.entry.interfaces)):
+            return f"{min(taken)} has a pbr-policy of its own"
+        return None
+
+    def read(self) -> Held:
+        daemons, _, text = self.vtysh.run("show daemons", "show running-config").partition("\n")
+        if "zebra" not in daemons.split() or "\nend" not in text:
+            raise DeviceError("FRR is not running there, or its configuration came cut short")
+        # A wrong command would put one router's rules on another.
+        if f"router-id {self.entry.router_id}\n" not in text.replace("\r", ""):
+            (ospf,) = self.vtysh.show("ip ospf") if "ospfd" in daemons.split() else ({},)
+            if ospf.get("routerId", str(self.entry.router_id)) != str(self.entry.router_id):
+                cause = f"has the router id {ospf['routerId']}, not {self.entry.router_id}"
+                raise DeviceError(f"the router that answers {cause}")
+        self.daemons, self.held = frozenset(daemons.split()), parse(text)
+        return self.held
+
+    def wanting(self, steers: Iterable[Steer]) -> Held:
+        return holding(self.held or self.read(), steers, self.entry.interfaces)
+
+    def apply(self, steers: Iterable[Steer]) -> int:
+        """Make these our only rules, and return how many modifications that took."""
+        steers = list(steers)
+        if self.held and self._confirmed == self.held.ours == self.wanting(steers).ours:
+            return 0
+        self._confirmed = None
+        # The operator may have been at work since the last reading.
+        before, wanted = self.read(), self.wanting(steers)
+        for acl in {steer.source is not None for steer in steers}:
+            if obstacle := self.obstacle(acl):
+                raise DeviceError(obstacle)
+        changes = commands(before, wanted)
+        for start in range(0, len(changes), _BATCH):
+            lines = (line for change in changes[start : start + _BATCH] for line in change)
+            self.vtysh.run(CONFIGURE, *lines)
+        if changes and self.read().ours != wanted.ours:
+            raise DeviceError("its configuration does not show the rules that it was given")
+        deadline = time.monotonic() + self._timeout
+        while fault := self._fault():
+            if time.monotonic() > deadline:
+                raise DeviceError(fault)
+            time.sleep(_CONFIRM_PAUSE)
+        self._confirmed = wanted.ours
+        return len(changes)
+
+    def intact(self) -> bool:
+        """Whether the router is as it was last read, and forwards accordingly."""
+        before = self.held, self.daemons
+        if (self.read(), self.daemons) == before and self._fault() is None:
+            return True
+        self._confirmed = None
+        return False
+
+    def _fault(self) -> str | None:
+        """How the router's forwarding differs from the rules that it is configured with."""
+        held = self.held or self.read()
+        subjects = ["ip route static", "ipv6 route static", *(["pbr map"] if held.acls else [])]
+        routes, routes6, *maps = self.vtysh.show(*subjects)
+        try:
+            return _route_fault(held, routes | routes6) or _acl_fault(held, *maps)
+        except (KeyError, TypeError, AttributeError):
+            raise DeviceError("its routing table came in an unknown form") from None
+
+
+def _route_fault(held: Held, table: dict[str, Any]) -> str | None:
+    active = {
+        (prefix, hop.get("ip"))
+        for prefix, routes in table.items()
+        for route in routes
+        for hop in route["nexthops"]
+        # A route that gives way to a better one is as installed as it can be.
+        if route.get("tag") == TAG and hop.get("active")
+        if route.get("installed") or not route.get("selected")
+    }
+    wanted = {(str(steer.destination), str(steer.via)) for steer in held.statics.values() if steer}
+    for prefix, via in sorted(wanted ^ active, key=str):
+        state = "is not active" if (prefix, via) in wanted else "is still active"
+        return f"the static route to {prefix} via {via} {state}"
+    return None
+
+
+def _acl_fault(held: Held, maps: Iterable[dict[str, Any]] = ()) -> str | None:
+    entries = {e["sequenceNumber"]: e for m in maps if m["name"] == MAP for e in m["policies"]}
+    for number in held.acls:
+        entry = entries.get(number, {})
+        if not (entry.get("installed") and entry["nexthopGroup"]["installed"]):
+            reason = entry.get("installedReason", "missing")
+            return f"entry {number} of pbr-map {MAP} is not installed ({reason})"
+    return None

@@ -1,0 +1,188 @@
+"""Overrides as amendments to an intent. One that is unsafe is left out, with the cause."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from te_core.control.intent import Intent
+from te_core.control.overrides import requests as kinds
+from te_core.control.overrides.requests import Override
+from te_core.errors import EdgesteerError, InputError, UnsafePlanError
+from te_core.model.hop_graph import HopGraph
+from te_core.model.network import Network
+from te_core.model.partition import cut_off_pairs
+from te_core.model.pins import Pins
+from te_core.model.plan import Plan, Route, Routes
+from te_core.model.routing import igp_splits, reachable
+from te_core.model.verification import describe_loop, verify
+from te_core.schemes.registry import check_installable
+
+#: The configured settings, by scheme.
+SchemeSettings = Mapping[str, Mapping[str, Any]]
+#: These need devices that forward wherever the controller says.
+_FORWARDING = (
+    kinds.DrainLink | kinds.DrainNode | kinds.SetWeight | kinds.PinSplit | kinds.PairRequest
+)
+
+
+class Amended(NamedTuple):
+    intent: Intent
+    #: Why each override that was left out cannot be in force, by id.
+    suspended: dict[int, EdgesteerError]
+
+
+def amend(
+    intent: Intent,
+    overrides: Sequence[Override],
+    configured: SchemeSettings,
+    refusal: str | None = None,
+) -> Amended:
+    """Apply the overrides. `refusal` says why the devices cannot be told where to forward.
+
+    Drains come before pins, so a pin gives way to a drain as it does to a failure. Otherwise the
+    older of two overrides that cannot both hold is the one that stays.
+    """
+    suspended: dict[int, EdgesteerError] = {}
+    for override in sorted(overrides, key=lambda each: (_stage(each.order), each.id)):
+        try:
+            if refusal and isinstance(override.order, _FORWARDING):
+                raise UnsafePlanError(refusal)
+            intent = _apply(intent, override, configured)
+        except EdgesteerError as error:
+            suspended[override.id] = error
+    return Amended(intent, suspended)
+
+
+def links_of(network: Network, order: kinds.LinkRequest) -> list[int]:
+    """The directed links that an order is about."""
+    link = network.link_index(order.link)
+    back = int(network.reverse[link])
+    return [link, back] if order.both_directions and back >= 0 else [link]
+
+
+def steered_pair(network: Network, source: str, destination: str) -> tuple[int, int]:
+    """The positions of two different nodes, the first of which the controller steers."""
+    pair = network.node_index(source), network.node_index(destination)
+    if source == destination:
+        raise InputError(f"traffic from {source} to itself crosses no link")
+    if not network.controlled[pair[0]]:
+        raise InputError(f"{source} is not controlled, so it follows the IGP")
+    return pair
+
+
+def _stage(order: kinds.Order) -> int:
+    if isinstance(order, kinds.LinkRequest | kinds.DrainNode):
+        return 0
+    return 2 if isinstance(order, kinds.FallBack) else 1
+
+
+def _apply(intent: Intent, override: Override, configured: SchemeSettings) -> Intent:
+    network, pins = intent.network, intent.pins
+    match order := override.order:
+        case kinds.SetCapacity():
+            return replace(intent, network=_with_links(network, order, capacity=order.capacity_bps))
+        case kinds.SetWeight():
+            return replace(intent, network=_with_links(network, order, weight=order.weight))
+        case kinds.DrainLink():
+            return _unless_it_strands(intent, _with_links(network, order, up=False))
+        case kinds.DrainNode():
+            nodes, node = list(network.nodes), network.node_index(order.node)
+            nodes[node] = replace(nodes[node], transit=False)
+            return _unless_it_strands(intent, Network(nodes, network.links, network.name))
+        case kinds.PinSplit():
+            return replace(intent, pins=_with_split(network, pins, order))
+        case kinds.PinRatio() | kinds.PinFraction() | kinds.PinPath():
+            routes = pins.routes + _routes(network, order, override.paths)
+            return replace(intent, pins=replace(pins, routes=routes))
+        case kinds.Cap():
+            pair = steered_pair(network, order.source, order.destination)
+            return replace(intent, pins=replace(pins, caps={**pins.caps, pair: order.rate_bps}))
+        case kinds.SwitchScheme():
+            check_installable(order.scheme, network)
+            settings = {**configured.get(order.scheme, {}), **order.settings}
+            return replace(intent, scheme=order.scheme, settings=settings)
+        case kinds.FallBack():
+            return replace(intent, scheme="igp", settings={})
+        case kinds.Freeze():
+            return replace(intent, frozen=True)
+        case kinds.Reoptimise():
+            return intent
+
+
+def _with_links(network: Network, order: kinds.LinkRequest, **changes: Any) -> Network:
+    links = list(network.links)
+    for link in links_of(network, order):
+        links[link] = replace(links[link], **changes)
+    return Network(network.nodes, links, network.name)
+
+
+def _unless_it_strands(intent: Intent, drained: Network) -> Intent:
+    if pairs := cut_off_pairs(intent.network, drained):
+        source, destination = (drained.names[node] for node in pairs[0])
+        others = f", nor have {len(pairs) - 1} other pairs" if len(pairs) > 1 else ""
+        raise UnsafePlanError(
+            f"traffic to {destination} would be stranded: {source} has no other way there{others}"
+        )
+    return replace(intent, network=drained)
+
+
+def _with_split(network: Network, pins: Pins, order: kinds.PinSplit) -> Pins:
+    node, destination = steered_pair(network, order.node, order.destination)
+    total = sum(order.next.values())
+    fractions = {network.link_index(link): share / total for link, share in order.next.items()}
+    for link in fractions:
+        if network.tails[link] != node:
+            exits = ", ".join(network.links[each].id for each in network.outgoing[node])
+            cause = f"link {network.links[link].id} does not leave {order.node}; these do: {exits}"
+            raise InputError(cause)
+    fractions = {link: fraction for link, fraction in fractions.items() if fraction}
+    for link in fractions:
+        _check_hop(network, link, destination)
+    pins = replace(pins, splits={**pins.splits, (node, destination): fractions})
+    _check_loops(network, pins, destination)
+    return pins
+
+
+def _check_hop(network: Network, link: int, destination: int) -> None:
+    head = network.heads[link]
+    if not network.up[link]:
+        cause = f"link {network.links[link].id} is down or drained"
+    elif head != destination and not network.transit[head]:
+        cause = f"{network.names[head]} carries no transit traffic"
+    elif not reachable(network)[head, destination]:
+        cause = f"link {network.links[link].id} does not lead there"
+    else:
+        return
+    raise UnsafePlanError(f"traffic to {network.names[destination]} would be stranded: {cause}")
+
+
+def _check_loops(network: Network, pins: Pins, destination: int) -> None:
+    """Pins must be safe over shortest paths, which every scheme can fall back on."""
+    splits = np.zeros((len(network.nodes), len(network.links)))
+    row = splits[destination]
+    row[:] = igp_splits(network)[destination]
+    for (node, towards), fractions in pins.splits.items():
+        if towards == destination:
+            row[list(network.outgoing[node])] = 0.0
+            row[list(fractions)] = list(fractions.values())
+    graph = HopGraph(network, splits)
+    if cycle := graph.cycle():
+        raise UnsafePlanError(describe_loop(network, graph, cycle))
+
+
+def _routes(
+    network: Network, order: kinds.PairRequest, paths: Sequence[kinds.TaggedPath]
+) -> Routes:
+    pair = steered_pair(network, order.source, order.destination)
+    total = sum(path.share for path in paths)
+    # Two topologies may well give the same path.
+    shares: dict[tuple[tuple[int, ...], int], float] = defaultdict(float)
+    for path in paths:
+        if path.share:
+            shares[tuple(map(network.link_index, path.links)), path.tag] += path.share / total
+    routes = Routes.of(Route(*pair, links, share, tag) for (links, tag), share in shares.items())
+    verify(network, Plan.from_routes(network, routes))
+    return routes

@@ -1,0 +1,218 @@
+"""Which links to read, and when to advertise.
+
+A driver asks `wanted` once an interval, reads those links, and gives the result to `take`. If the
+policy then `needs_survey`, the driver reads the other links as soon as it can.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from math import inf
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from te_core.interdomain.abstraction import Abstraction, Critical, Pair, abstract
+from te_core.model.network import Network
+from te_core.model.widest_paths import DOWN, Graph
+
+PolicyName = Literal["periodic", "threshold", "fixed", "variable"]
+
+
+class PolicySettings(BaseModel):
+    """Times are seconds."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    threshold: float = Field(0.2, ge=0, lt=1, description="The relative change that counts.")
+    floor: float = Field(
+        0.05, gt=0, le=1, description="Change is relative to at least this share of the capacity."
+    )
+    hold_down: float = Field(2.0, ge=0, description="The least time between advertisements.")
+    sweep: float = Field(30.0, gt=0, description="variable: the longest that a link goes unread.")
+    period: float = Field(10.0, gt=0, description="periodic: the time between advertisements.")
+    compare: Literal["advertised", "previous"] = Field(
+        "advertised", description="variable: what a reading is compared with."
+    )
+    critical: Critical = Field("bottleneck", description="One link a pair, or a whole cut.")
+
+
+class Policy(ABC):
+    """Keeps the last reading of each link, counts reads, and decides what to advertise."""
+
+    def __init__(self, network: Network, pairs: Sequence[Pair], settings: PolicySettings) -> None:
+        self.settings = settings
+        self._pairs = pairs
+        self._network: Network | None = None
+        #: The last reading of each link.
+        self.available = [DOWN] * len(network.links)
+        #: The result of the last survey, which is a reading of all links.
+        self.abstraction: Abstraction | None = None
+        #: The links that are read in every interval.
+        self.watched: list[int] = []
+        self.advertised: tuple[float, ...] | None = None
+        self.reads = self.surveys = self.advertisements = 0
+        self.surveyed_at = self._advertised_at = -inf
+        self.follow(network)
+
+    def follow(self, network: Network) -> None:
+        """Take note of failures, drains and repairs. They force a survey and skip the hold-down."""
+        if network == self._network:
+            return
+        self._network, self._graph = network, Graph.of(network)
+        self.links = [number for number, link in enumerate(network.links) if link.up]
+        capacities = [link.capacity if link.up else DOWN for link in network.links]
+        self.available = list(map(min, self.available, capacities))
+        idle = abstract(self._graph, self._pairs, capacities)
+        self._floors = [self.settings.floor * width for width in idle.widths]
+        self.needs_survey = self._reshaped = True
+
+    def wanted(self, now: float) -> list[int]:
+        """The links to read now."""
+        self.needs_survey = self.needs_survey or self._survey_due(now)
+        return self.links if self.needs_survey else self.watched
+
+    def take(self, now: float, readings: Mapping[int, float]) -> tuple[float, ...] | None:
+        """Take in available bandwidths by link. Returns the widths to advertise, if it is time.
+
+        Only readings of all links that are up, given at once, answer `needs_survey`.
+        """
+        self.reads += len(readings)
+        earlier = self.available.copy()
+        for link, value in readings.items():
+            self.available[link] = max(value, 0.0)
+        if not self.needs_survey:
+            return self._between_surveys(now, earlier)
+        if not all(link in readings for link in self.links):
+            return None
+        self.abstraction = abstract(
+            self._graph, self._pairs, self.available, self.settings.critical
+        )
+        self.watched = self._to_watch(self.abstraction)
+        self.surveys += 1
+        self.surveyed_at = now
+        widths, reshaped = self.abstraction.widths, self._reshaped
+        self.needs_survey = self._reshaped = False
+        if (reshaped and widths != self.advertised) or self._worth_advertising(now, widths):
+            return self._advertise(now, widths)
+        return None
+
+    def poll(self, now: float, available: Sequence[float]) -> tuple[float, ...] | None:
+        """One interval, for a driver that can read any link at once."""
+        first = self.wanted(now)
+        widths = self.take(now, {link: available[link] for link in first})
+        if not self.needs_survey:
+            return widths
+        # The survey reuses what was read a moment ago.
+        self.reads -= len(first)
+        return self.take(now, {link: available[link] for link in self.links})
+
+    @abstractmethod
+    def _survey_due(self, now: float) -> bool: ...
+
+    @abstractmethod
+    def _to_watch(self, abstraction: Abstraction) -> list[int]: ...
+
+    def _between_surveys(self, now: float, earlier: list[float]) -> tuple[float, ...] | None:
+        return None
+
+    def _worth_advertising(self, now: float, widths: Sequence[float]) -> bool:
+        return not self._held_down(now) and self._differ(widths, self.advertised)
+
+    def _held_down(self, now: float) -> bool:
+        return now < self._advertised_at + self.settings.hold_down
+
+    def _differ(self, widths: Sequence[float], reference: Sequence[float] | None) -> bool:
+        """The paper's equation 2, with a floor under the divisor, since bandwidth can run out."""
+        return reference is None or any(
+            abs(new - old) > self.settings.threshold * max(old, floor)
+            for new, old, floor in zip(widths, reference, self._floors, strict=True)
+        )
+
+    def _advertise(self, now: float, widths: tuple[float, ...]) -> tuple[float, ...]:
+        self.advertised, self._advertised_at = widths, now
+        self.advertisements += 1
+        return widths
+
+
+class Periodic(Policy):
+    """Reads everything and advertises once a period, whatever has happened."""
+
+    _next = -inf
+
+    def _survey_due(self, now: float) -> bool:
+        return now >= self._next
+
+    def _to_watch(self, abstraction: Abstraction) -> list[int]:
+        return []
+
+    def _worth_advertising(self, now: float, widths: Sequence[float]) -> bool:
+        return now >= self._next
+
+    def _advertise(self, now: float, widths: tuple[float, ...]) -> tuple[float, ...]:
+        # Keeping to the timetable holds the mean period where it is no multiple of the interval.
+        on_time = self._next <= now < self._next + self.settings.period
+        self._next = (self._next if on_time else now) + self.settings.period
+        return super()._advertise(now, widths)
+
+
+class Threshold(Policy):
+    """Reads everything in every interval, and advertises what has changed enough."""
+
+    def _survey_due(self, now: float) -> bool:
+        return True
+
+    def _to_watch(self, abstraction: Abstraction) -> list[int]:
+        return self.links
+
+
+class Fixed(Policy):
+    """PLMA: trusts the critical links of its first survey, until the topology changes."""
+
+    def _survey_due(self, now: float) -> bool:
+        return False
+
+    def _to_watch(self, abstraction: Abstraction) -> list[int]:
+        return abstraction.critical_links()
+
+    def _between_surveys(self, now: float, earlier: list[float]) -> tuple[float, ...] | None:
+        assert self.abstraction is not None
+        widths = self.abstraction.estimate(self.available)
+        return self._advertise(now, widths) if self._worth_advertising(now, widths) else None
+
+
+class Variable(Policy):
+    """V-PLMA: surveys again when the critical links change enough, or when a sweep is due."""
+
+    _jumped = False
+
+    def _survey_due(self, now: float) -> bool:
+        return now >= self.surveyed_at + self.settings.sweep
+
+    def _to_watch(self, abstraction: Abstraction) -> list[int]:
+        return abstraction.critical_links()
+
+    def _between_surveys(self, now: float, earlier: list[float]) -> tuple[float, ...] | None:
+        assert self.abstraction is not None
+        widths = self.abstraction.estimate(self.available)
+        if self.settings.compare == "previous":
+            # A jump shows only once, so it is remembered through the hold-down.
+            self._jumped |= self._differ(widths, self.abstraction.estimate(earlier))
+            self.needs_survey = self._jumped and not self._held_down(now)
+            self._jumped &= not self.needs_survey
+        else:
+            self.needs_survey = self._worth_advertising(now, widths)
+        return None
+
+    def _worth_advertising(self, now: float, widths: Sequence[float]) -> bool:
+        differ = self._differ(widths, self.advertised)
+        # The same holds for what a sweep finds.
+        self._jumped |= differ and self._held_down(now)
+        return differ and not self._held_down(now)
+
+
+POLICIES: dict[PolicyName, type[Policy]] = {
+    "periodic": Periodic,
+    "threshold": Threshold,
+    "fixed": Fixed,
+    "variable": Variable,
+}

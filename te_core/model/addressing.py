@@ -1,0 +1,22 @@
+"""The addresses that switches and attached hosts take inside a node's prefixes."""
+
+from ipaddress import IPv4Address, IPv6Address
+
+from te_core.model.elements import Node, Prefix
+
+Address = IPv4Address | IPv6Address
+
+
+def gateway_address(prefix: Prefix) -> Address:
+    """The address for which the switch answers ARP or neighbour discovery."""
+    return prefix[min(1, prefix.num_addresses - 1)]
+
+
+def host_address(prefix: Prefix) -> Address:
+    """The address of an emulated node's host."""
+    return prefix[min(2, prefix.num_addresses - 1)]
+
+
+def gateway_mac(node: Node) -> str:
+    """The switch's own MAC address, towards its host."""
+    return "06:" + (node.dpid & (1 << 40) - 1).to_bytes(5).hex(":")

@@ -1,0 +1,70 @@
+"""The next hops of all destinations as one graph, sorted so that traffic flows in one pass."""
+
+import numpy as np
+
+from te_core.arrays import Floats, Ints, cells, spans
+from te_core.model.network import Network
+
+
+class HopGraph:
+    """The hops that `splits` uses. A state is `destination * node count + node`.
+
+    `levels` lists hops so that a hop comes after all hops into its state. Hops on or after a
+    cycle are in no level.
+    """
+
+    def __init__(self, network: Network, splits: Floats) -> None:
+        self._size = size = len(network.nodes)
+        by_tail = np.argsort(network.tails, kind="stable")
+        self.destinations, columns = cells((splits > 0).take(by_tail, axis=1))
+        self.links: Ints = by_tail[columns]
+        self.fractions: Floats = splits[self.destinations, self.links]
+        self.starts: Ints = self.destinations * size + network.tails[self.links]
+        self.ends: Ints = self.destinations * size + network.heads[self.links]
+        self.levels = self._sort()
+
+    def spread(self, demands: Floats) -> Floats:
+        """`[destination, node]`: the traffic at each node, its own and what reaches it."""
+        traffic = np.array(demands.T, dtype=np.float64, order="C").ravel()
+        for hops in self.levels:
+            np.add.at(traffic, self.ends[hops], traffic[self.starts[hops]] * self.fractions[hops])
+        return traffic.reshape(self._size, self._size)
+
+    def flows(self, traffic: Floats) -> Floats:
+        """The traffic on each hop, from the result of `spread`."""
+        return traffic.ravel()[self.starts] * self.fractions
+
+    def cycle(self) -> list[int]:
+        """The hops of one cycle, in order, or none."""
+        unsorted = np.ones(len(self.links), dtype=np.bool_)
+        for hops in self.levels:
+            unsorted[hops] = False
+        stuck = np.flatnonzero(unsorted).tolist()
+        if not stuck:
+            return []
+        # Every stuck state is entered from another, so walking backwards must come round.
+        entering = dict(zip(self.ends[stuck].tolist(), stuck, strict=True))
+        walk: dict[int, int] = {}
+        hop = stuck[0]
+        while hop not in walk:
+            walk[hop] = len(walk)
+            hop = entering[int(self.starts[hop])]
+        return list(walk)[walk[hop] :][::-1]
+
+    def _sort(self) -> list[Ints]:
+        states = self._size**2
+        exits = np.bincount(self.starts, minlength=states)
+        first_exit = np.cumsum(exits) - exits
+        waiting = np.bincount(self.ends, minlength=states)
+        last_seen = np.empty(states, dtype=np.int64)
+        ready = np.flatnonzero(waiting == 0)
+        levels = []
+        while len(hops := spans(first_exit[ready], exits[ready])):
+            levels.append(hops)
+            ends = self.ends[hops]
+            np.subtract.at(waiting, ends, 1)
+            ready = ends[waiting[ends] == 0]
+            # Drops repeats without the sort that np.unique would need.
+            last_seen[ready] = order = np.arange(len(ready))
+            ready = ready[last_seen[ready] == order]
+        return levels

@@ -1,0 +1,150 @@
+"""The network: nodes, directed links, and array views of both."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from te_core.arrays import Floats, Ints, Mask
+from te_core.errors import InputError, unknown
+from te_core.model.elements import Link, Node, complete_links, complete_nodes
+
+
+@dataclass(frozen=True, init=False)
+class Network:
+    """An immutable network. Arrays everywhere are indexed by position in `nodes` and `links`.
+
+    A failed link keeps its position with `up` false, so that plans and measurements from before
+    and after a failure line up.
+    """
+
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+    name: str
+
+    def __init__(self, nodes: Sequence[Node], links: Sequence[Link], name: str = "") -> None:
+        if not nodes:
+            raise InputError("a network needs at least one node")
+        object.__setattr__(self, "nodes", complete_nodes(nodes))
+        object.__setattr__(self, "links", complete_links(links, self.nodes))
+        object.__setattr__(self, "name", name)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Cached views are cheaper to rebuild than to send, and a hash is valid in one process.
+        return {"nodes": self.nodes, "links": self.links, "name": self.name}
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name!r}: {len(self.nodes)} nodes, {len(self.links)} links>"
+
+    def node_index(self, name: str) -> int:
+        """The position of the node called `name`."""
+        if name not in self._node_positions:
+            raise InputError(unknown("node", name, self._node_positions))
+        return self._node_positions[name]
+
+    def link_index(self, link_id: str) -> int:
+        """The position of the link with this id."""
+        if link_id not in self._link_positions:
+            raise InputError(unknown("link", link_id, self._link_positions))
+        return self._link_positions[link_id]
+
+    def with_controlled(self, names: Iterable[str]) -> "Network":
+        """A copy in which exactly these nodes are controlled."""
+        chosen = {self.node_index(name) for name in names}
+        nodes = [replace(node, controlled=i in chosen) for i, node in enumerate(self.nodes)]
+        return Network(nodes, self.links, self.name)
+
+    def with_links_down(self, link_ids: Iterable[str]) -> "Network":
+        """A copy in which these directed links are down too."""
+        down = {self.link_index(link_id) for link_id in link_ids}
+        if not down:
+            return self
+        links = [replace(ln, up=False) if i in down else ln for i, ln in enumerate(self.links)]
+        return Network(self.nodes, links, self.name)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(node.name for node in self.nodes)
+
+    @cached_property
+    def tails(self) -> Ints:
+        """The node that each link leaves."""
+        return _frozen([self._node_positions[link.source] for link in self.links], np.int64)
+
+    @cached_property
+    def heads(self) -> Ints:
+        """The node that each link enters."""
+        return _frozen([self._node_positions[link.target] for link in self.links], np.int64)
+
+    @cached_property
+    def capacities(self) -> Floats:
+        return _frozen([link.capacity for link in self.links], np.float64)
+
+    @cached_property
+    def weights(self) -> Floats:
+        return _frozen([link.weight for link in self.links], np.float64)
+
+    @cached_property
+    def delays(self) -> Floats:
+        return _frozen([link.delay for link in self.links], np.float64)
+
+    @cached_property
+    def up(self) -> Mask:
+        return _frozen([link.up for link in self.links], np.bool_)
+
+    @cached_property
+    def controlled(self) -> Mask:
+        return _frozen([node.controlled for node in self.nodes], np.bool_)
+
+    @cached_property
+    def transit(self) -> Mask:
+        """The nodes that carry others' traffic. Sites and Internet destinations never do."""
+        carries = [node.transit and node.role in ("router", "provider") for node in self.nodes]
+        return _frozen(carries, np.bool_)
+
+    @cached_property
+    def reverse(self) -> Ints:
+        """The other direction of each link's cable, or -1 for a one-way link."""
+        leaving = {(link.source, link.source_port): i for i, link in enumerate(self.links)}
+        back = [leaving.get((link.target, link.target_port), -1) for link in self.links]
+        return _frozen(back, np.int64)
+
+    @cached_property
+    def cables(self) -> tuple[tuple[int, ...], ...]:
+        """The links of each cable: both directions, or the only one."""
+        return tuple(
+            (link,) if back < 0 else (link, back)
+            for link, back in enumerate(self.reverse.tolist())
+            if not 0 <= back < link
+        )
+
+    @cached_property
+    def outgoing(self) -> tuple[tuple[int, ...], ...]:
+        """The links that leave each node, up or down."""
+        leaving: list[list[int]] = [[] for _ in self.nodes]
+        for link, tail in enumerate(self.tails.tolist()):
+            leaving[tail].append(link)
+        return tuple(map(tuple, leaving))
+
+    @cached_property
+    def _node_positions(self) -> dict[str, int]:
+        return {node.name: index for index, node in enumerate(self.nodes)}
+
+    @cached_property
+    def _link_positions(self) -> dict[str, int]:
+        return {link.id: index for index, link in enumerate(self.links)}
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.nodes, self.links, self.name))
+
+
+def _frozen(values: Sequence[Any], dtype: type[Any]) -> np.ndarray[Any, Any]:
+    array = np.array(values, dtype=dtype)
+    array.flags.writeable = False
+    return array

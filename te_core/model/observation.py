@@ -1,0 +1,50 @@
+"""What a scheme is told."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from te_core.arrays import Floats
+from te_core.model.pins import Pins
+from te_core.model.plan import Plan
+
+
+class Delivery(NamedTuple):
+    """Packets of one route, counted at both ends over one interval."""
+
+    sent: float
+    received: float
+
+
+class PathQuality(NamedTuple):
+    """One-way delay in seconds, up to an offset that a pair's paths share, and loss."""
+
+    delay: float
+    loss: float
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """The state of the network's traffic. Rates are bit/s. Only `demands` is always there."""
+
+    #: `[source, destination]` rates.
+    demands: Floats
+    #: Seconds on any steady clock, and the length of the interval that was measured.
+    time: float = 0.0
+    interval: float = 0.0
+    #: Whether `demands` is the last measurement, so that the plan will meet other traffic.
+    lagged: bool = False
+    #: The plan in force while this was measured. It may predate a failure.
+    installed: Plan | None = None
+    #: Load on each link that `demands` does not explain, and that no plan can move.
+    background: Floats | None = None
+    #: Measured load on each link, NaN where unobserved.
+    link_loads: Floats | None = None
+    #: `[node, destination]` rates that each controlled node forwarded by its splits.
+    forwarded: Floats | None = None
+    #: By (source, destination, tag).
+    deliveries: Mapping[tuple[int, int, int], Delivery] = field(default_factory=dict)
+    #: Probe results by (source, destination, tag).
+    qualities: Mapping[tuple[int, int, int], PathQuality] = field(default_factory=dict)
+    #: What the operator has fixed. The scheme places the remaining traffic around it.
+    pins: Pins = field(default_factory=Pins)

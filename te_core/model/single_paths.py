@@ -1,0 +1,42 @@
+"""One shortest path for each pair, under any link weights."""
+
+import numpy as np
+
+from te_core.arrays import Floats, Ints
+from te_core.model.network import Network
+from te_core.model.routing import shortest_hops
+
+#: Fills a row of links after the end of its path.
+END = -1
+
+
+class Router:
+    """Finds shortest paths in one network, under any weights.
+
+    A tag selects one next hop, so equal costs need a rule. Each destination ranks the links in
+    its own fixed order. That spreads destinations over equal-cost paths, and a failure moves no
+    path that it does not cut.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        links = np.tile(np.arange(len(network.links)), (len(network.nodes), 1))
+        self._ranks = np.random.default_rng(0).integers(1 << 30, size=links.shape) << 32 | links
+
+    def paths(self, weights: Floats) -> Ints:
+        """`[source, destination, hop]` links, filled up with `END`."""
+        network, size = self._network, len(self._network.nodes)
+        destinations, links = np.nonzero(shortest_hops(network, weights))
+        best = np.full(size * size, -1, dtype=np.int64)
+        np.maximum.at(
+            best, network.tails[links] * size + destinations, self._ranks[destinations, links]
+        )
+        # One more state, reached through END, holds the walks that have arrived.
+        exits = np.append(np.where(best < 0, END, best & 0xFFFFFFFF), END)
+        onward = np.append(network.heads, 0)[exits] * size + np.arange(len(exits)) % size
+        onward[exits == END] = END
+        hops, states = [exits[:-1]], onward[:-1]
+        while (hop := exits[states]).max() != END:
+            hops.append(hop)
+            states = onward[states]
+        return np.stack(hops, axis=1).reshape(size, size, len(hops))

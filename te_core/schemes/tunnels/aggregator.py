@@ -1,0 +1,173 @@
+"""The aggregator's reduce step: link loads, queues, fair rates and prices from ingress rates.
+
+Equation numbers are those of Fesehaye's paper. docs/schemes/tunnels.md explains the departures.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from te_core.arrays import Floats
+from te_core.model.plan import Routes
+from te_core.runner import Runner
+from te_core.schemes.tunnels.shards import Census, Shard, make_shards, map_census, map_loads
+
+#: Tunnels keep this share of a link whatever else fills it, so that no fair rate is zero.
+RESERVED_SHARE = 0.01
+#: A tunnel this close to its fair rate is taken to want more.
+HELD = 1 - 1e-6
+
+_TOLERANCE = 1e-10
+_MAX_PASSES = 2000
+_STEP = 0.3
+_MEMORY = 8
+
+
+@dataclass(frozen=True, eq=False)
+class LinkValues:
+    """One round's result for each link. Rates are bit/s."""
+
+    #: What arrives, background included, and the share of it that gets through (eq. 2).
+    loads: Floats
+    passing: Floats
+    #: The weight of the tunnels, counting in part those that use part of their share (eq. 4).
+    flow_counts: Floats
+    #: The excess of load over capacity (eq. 6), and the bits of it that the buffer holds.
+    queue_rates: Floats
+    queue_bits: Floats
+    #: For a tunnel of weight 1 (eq. 5).
+    fair_rates: Floats
+    #: Per packet, where an idle link costs 1 (eq. 7).
+    prices: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class TunnelValues:
+    """One round's result for each tunnel."""
+
+    fair_rates: Floats
+    #: The share of the ingress rate that congestion lets through to the egress.
+    passing: Floats
+    #: The tunnel's own bits in the queues on its path, and the seconds that a packet waits.
+    queue_bits: Floats
+    queue_delays: Floats
+    prices: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Aggregator:
+    """Runs rounds over links of these capacities. A link buffers `buffer` seconds of traffic.
+
+    The map step is applied to `shard_count` shards through `run`.
+    """
+
+    capacities: Floats
+    interval: float
+    buffer: float
+    run: Runner = map
+    shard_count: int = 1
+
+    def round(
+        self,
+        routes: Routes,
+        rates: Floats,
+        weights: Floats,
+        background: Floats | None = None,
+        previous: LinkValues | None = None,
+    ) -> tuple[LinkValues, TunnelValues]:
+        """One control interval in which the tunnels send at `rates`. No weight is below 1."""
+        capacities = self.capacities
+        if background is None:
+            background = np.zeros_like(capacities)
+        old_rates = capacities if previous is None else previous.fair_rates
+        entitled = np.minimum(rates, weights * along(np.minimum, routes, old_rates))
+        shards = make_shards(routes, rates, weights, entitled, self.shard_count)
+        loads = self._thinned_loads(shards, background)
+        passing = capacities / np.maximum(loads, capacities)
+
+        queue_rates = np.maximum(loads - capacities, 0.0)
+        # What overflows the buffer is dropped, and needs no capacity set aside to drain it.
+        queue_bits = np.minimum(queue_rates * self.interval, capacities * self.buffer)
+        draining = np.minimum(queue_bits / self.interval, capacities / 2)
+        budgets = np.maximum(capacities - draining - background, capacities * RESERVED_SHARE)
+
+        fair_rates, flow_counts = self._share(shards, passing, budgets, old_rates)
+        prices = (1.0 if previous is None else previous.prices) * old_rates / fair_rates
+        links = LinkValues(loads, passing, flow_counts, queue_rates, queue_bits, fair_rates, prices)
+        return links, self._along_paths(routes, rates, weights, links)
+
+    def _thinned_loads(self, shards: list[Shard], background: Floats) -> Floats:
+        """Solve eq. 2 on all links at once, since on a ring there is no link to start from.
+
+        Plain iteration swings for ever on a long ring: more thinning here means less there.
+        Anderson mixing of the logarithms cancels the swing.
+        """
+        guess = np.zeros_like(self.capacities)
+        guesses: list[Floats] = []
+        errors: list[Floats] = []
+        for _ in range(_MAX_PASSES):
+            parts = self.run(partial(map_loads, passing=np.exp(guess)), shards)
+            loads: Floats = sum(parts, background)
+            target = -np.log(np.maximum(loads / self.capacities, _TOLERANCE))
+            error = np.minimum(guess + _STEP * (target - guess), 0.0) - guess
+            if np.abs(error).max(initial=0.0) < _TOLERANCE:
+                break
+            guesses, errors = [*guesses[-_MEMORY:], guess], [*errors[-_MEMORY:], error]
+            moves, changes = np.diff(guesses, axis=0).T, np.diff(errors, axis=0).T
+            mix = np.linalg.lstsq(changes, error, rcond=1e-10)[0]
+            guess = np.minimum(guess + error - (moves + changes) @ mix, 0.0)
+        return loads
+
+    def _share(
+        self, shards: list[Shard], passing: Floats, budgets: Floats, old_rates: Floats
+    ) -> tuple[Floats, Floats]:
+        """Solve eqs. 3 to 5 together: full flows divide what the partial ones leave."""
+
+        def count(levels: Floats) -> Census:
+            task = partial(map_census, passing=passing, levels=levels)
+            return Census.merged(self.run(task, shards))
+
+        # Where there is room, the full flows are those that the last fair rate held back.
+        levels = old_rates * HELD
+        census = count(levels)
+        spare = budgets - census.full_load - census.partial_load
+        short = spare < -budgets * _TOLERANCE
+        # With no full flow eq. 5 has no solution. Any one flow may then take all the spare.
+        quiet = census.largest + np.maximum(spare, 0.0)
+
+        def divide(census: Census) -> Floats:
+            left, among = budgets - census.partial_load, census.full_weight
+            shares: Floats = np.divide(left, among, out=quiet.copy(), where=among > 0)
+            return shares
+
+        rates = np.where(short, 0.0, np.maximum(divide(census), census.largest))
+        # Where there is none, the rate rises from zero until no more full flows turn partial.
+        rising = short
+        while rising.any():
+            census = count(np.where(short, rates, levels))
+            shares = divide(census)
+            rising = short & (shares > rates * (1 + _TOLERANCE))
+            rates = np.where(rising, shares, rates)
+        return rates, census.full_weight + census.partial_load / rates
+
+    def _along_paths(
+        self, routes: Routes, rates: Floats, weights: Floats, links: LinkValues
+    ) -> TunnelValues:
+        delays = along(np.add, routes, links.queue_bits / self.capacities)
+        passing = along(np.multiply, routes, links.passing)
+        shares = weights * along(np.minimum, routes, links.fair_rates)
+        return TunnelValues(
+            fair_rates=np.minimum(shares, along(np.minimum, routes, self.capacities)),
+            passing=passing,
+            # Little's law, for the traffic that comes out.
+            queue_bits=rates * passing * delays,
+            queue_delays=delays,
+            prices=along(np.add, routes, links.prices),
+        )
+
+
+def along(operation: np.ufunc, routes: Routes, per_link: Floats) -> Floats:
+    """Combine a value of each link over each route."""
+    combined: Floats = operation.reduceat(per_link[routes.links], routes.offsets[:-1])
+    return combined

@@ -1,0 +1,159 @@
+"""Moving tunnels to wider paths, one after another."""
+
+import math
+
+import numpy as np
+
+from te_core.arrays import Floats, Ints, Mask
+from te_core.model.network import Network
+from te_core.model.plan import Routes
+from te_core.model.routing import igp_distances
+from te_core.schemes.tunnels.aggregator import along
+from te_core.schemes.tunnels.paths import Path, PathFinder, path_of, with_paths
+from te_core.schemes.tunnels.settings import TunnelSettings
+from te_core.schemes.tunnels.widths import LinkBook
+
+# A tunnel that sends this share of its width is taken to be held back by it.
+_PRESSING = 0.9
+_SPECK = 1e-3
+_ROUNDING = 1e-9
+
+
+class Mover:
+    """Moves tunnels under one set of rates. No tunnel moves onto a link in `closed`."""
+
+    def __init__(
+        self,
+        network: Network,
+        settings: TunnelSettings,
+        routes: Routes,
+        book: LinkBook,
+        closed: Mask,
+        wanted: Floats,
+    ) -> None:
+        self._network = network
+        self._settings = settings
+        self._routes = routes
+        self._book = book
+        self._closed = closed | ~network.up
+        self._wanted = wanted
+        self._finder = PathFinder(network)
+        self._moved: dict[int, Path] = {}
+
+    @property
+    def routes(self) -> Routes:
+        """The routes as they now stand. Those that moved have no tag."""
+        self._routes, self._moved = with_paths(self._routes, self._moved), {}
+        return self._routes
+
+    @property
+    def mlu(self) -> float:
+        return float(self._book.utilisation().max(initial=0.0))
+
+    def candidates(self, among: Mask) -> Ints:
+        """The tunnels that a search might help, the most pressing first.
+
+        All others are ruled out at once, by a bound on what they could gain.
+        """
+        network, routes, book = self._network, self.routes, self._book
+        rates, offers = book.rates, book.offers(1.0)
+        hops = routes.links
+        least = np.maximum(offers[hops], (book.room - book.loads)[hops] + rates[routes.owners])
+        least = np.minimum(least, book.room[hops])
+        # The gain that a move needs is at least this, on whichever link is the bottleneck.
+        needed = least + self._settings.margin * np.minimum(least, book.loads[hops])
+        goal = np.minimum.reduceat(self._scores(needed, hops), routes.offsets[:-1])
+        widest = self._widest_pairs(np.where(self._closed, 0.0, self._scores(offers)))
+        power = 2 if self._settings.metric == "rate_per_price" else 1
+        bound = widest[routes.sources, routes.destinations] * book.weights**power + rates * power
+        # A speck on every link of its path changes nothing by moving.
+        specks = np.minimum(_SPECK * book.loads, book.loads / np.maximum(book.counts, 1) / 2)
+        widening = (rates > along(np.minimum, routes, specks)) & (bound >= goal)
+
+        shortest = igp_distances(network)[routes.destinations, routes.sources]
+        astray = along(np.add, routes, network.weights) > shortest * (1 + _ROUNDING)
+        found = np.flatnonzero(among & (widening | astray))
+        peak = along(np.maximum, routes, book.utilisation())[found]
+        relief = rates[found] * (peak / peak.max(initial=_ROUNDING)) ** 8
+        return found[np.lexsort((-relief, ~widening[found]))]
+
+    def improve(self, tunnel: int) -> bool:
+        """Move the tunnel to a clearly wider path, or else to a shorter one that is as wide."""
+        book, settings = self._book, self._settings
+        source = int(self._routes.sources[tunnel])
+        destination = int(self._routes.destinations[tunnel])
+        path = self._moved.get(tunnel) or path_of(self._routes, tunnel)
+        own, rate = list(path), float(book.rates[tunnel])
+        widths = book.widths(tunnel, path)
+        scores = self._scores(widths)
+        narrowest = own[int(scores[own].argmin())]
+        current, width = float(scores[narrowest]), float(widths[narrowest])
+        pressing = rate >= _PRESSING * widths[own].min()
+        # On a quiet link every width is close to the capacity, so compare with the load there.
+        gain = settings.margin * (width if pressing else book.loads[narrowest])
+        goal = float(self._scores(np.array([width + gain]), np.array([narrowest]))[0])
+
+        barred = self._closed.copy()
+        growing = pressing and (settings.elastic or settings.enforce)
+        if not growing:
+            # Traffic that does not adapt must not be promised a share that others will not yield.
+            barred |= book.utilisation(rate) > self.mlu
+        barred[own] = False
+        open_scores = np.where(barred, 0.0, scores).tolist()
+
+        finder, left = self._finder, igp_distances(self._network)[destination].tolist()
+        best = finder.greatest_width(source, destination, open_scores, goal) if rate else None
+        if best is None and self._cost(path) <= left[source] * (1 + _ROUNDING):
+            return False
+        # A path that is almost the widest will do, if it is shorter.
+        least = current if best is None else max(goal, best - (goal - current))
+        found = finder.shortest(source, destination, open_scores, least * (1 - _ROUNDING), left)
+        if not found or (best is None and self._cost(found) >= self._cost(path) * (1 - _ROUNDING)):
+            return False
+        if growing:
+            wanted = math.inf if settings.elastic else self._wanted[tunnel]
+            rate = max(rate, min(wanted, widths[list(found)].min()))
+        book.move(tunnel, path, found, rate)
+        self._moved[tunnel] = found
+        return True
+
+    def _cost(self, path: Path) -> float:
+        return float(self._network.weights[list(path)].sum())
+
+    def _scores(self, widths: Floats, links: Ints | slice = slice(None)) -> Floats:
+        if self._settings.metric == "rate":
+            return widths
+        # Eq. 7 telescopes: a link's price is its capacity over its fair rate.
+        scores: Floats = widths**2 / self._network.capacities[links]
+        return scores
+
+    def _widest_pairs(self, scores: Floats) -> Floats:
+        """`[source, destination]`: the width of the widest path, by Floyd and Warshall."""
+        network = self._network
+        widest = np.zeros((len(network.nodes),) * 2, dtype=np.float32)
+        np.maximum.at(widest, (network.tails, network.heads), scores.astype(np.float32))
+        through = np.empty_like(widest)
+        for node in np.flatnonzero(network.transit):
+            np.minimum(widest[:, node, None], widest[node], out=through)
+            np.maximum(widest, through, out=widest)
+        return widest.astype(np.float64)
+
+
+class Damper:
+    """Keeps a tunnel on its new path for a while, and for longer each time it moves soon again."""
+
+    def __init__(self, hold: int) -> None:
+        self._hold = hold
+        self._waits: dict[int, tuple[int, int]] = {}
+
+    def held(self, pairs: Ints, now: int) -> Mask:
+        return np.isin(
+            pairs, [pair for pair, (at, wait) in self._waits.items() if now <= at + wait]
+        )
+
+    def moved(self, pairs: list[int], now: int) -> None:
+        recent = {pair: (at, w) for pair, (at, w) in self._waits.items() if now <= at + 4 * w}
+        for pair in pairs:
+            wait = min(2 * recent[pair][1], 32 * self._hold) if pair in recent else self._hold
+            recent[pair] = now, wait
+        self._waits = recent

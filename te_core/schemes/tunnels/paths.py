@@ -1,0 +1,145 @@
+"""Finding paths: the shortest for many pairs at once, and the widest for one."""
+
+import math
+from collections.abc import Mapping
+from heapq import heappop, heappush
+
+import numpy as np
+
+from te_core.arrays import Floats, Ints, Mask, sum_by
+from te_core.model.network import Network
+from te_core.model.plan import Route, Routes
+from te_core.model.routing import shortest_hops
+
+Path = tuple[int, ...]
+
+
+def shortest_routes(
+    network: Network, sources: Ints, destinations: Ints, weights: Floats | None = None
+) -> Routes:
+    """A shortest path for each connected pair. Pairs spread over equal costs, as flows do."""
+    size = len(network.nodes)
+    by_tail = np.argsort(network.tails, kind="stable")
+    towards, columns = np.nonzero(shortest_hops(network, weights)[:, by_tail])
+    exits = by_tail[columns]
+    choices = np.bincount(towards * size + network.tails[exits], minlength=size * size)
+    first = np.cumsum(choices) - choices
+
+    walking, here = np.arange(len(sources)), sources
+    steps = []
+    lengths = np.zeros(len(sources), dtype=np.int64)
+    while len(walking):
+        states = destinations[walking] * size + here
+        # A hash, not a random draw: a pair's choice must not depend on which others are asked for.
+        mixed = (states * size + sources[walking]).astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+        links = exits[first[states] + (mixed >> np.uint64(40)).astype(np.int64) % choices[states]]
+        steps.append((walking, links))
+        lengths[walking] += 1
+        onward = network.heads[links] != destinations[walking]
+        walking, here = walking[onward], network.heads[links[onward]]
+
+    offsets = np.concatenate([[0], np.cumsum(lengths)])
+    flat = np.empty(offsets[-1], dtype=np.int64)
+    for hop, (routes, links) in enumerate(steps):
+        flat[offsets[routes] + hop] = links
+    untagged = np.zeros(len(sources), dtype=np.int64)
+    return Routes(sources, destinations, np.ones(len(sources)), untagged, offsets, flat)
+
+
+def path_of(routes: Routes, index: int) -> Path:
+    return tuple(routes.links[routes.offsets[index] : routes.offsets[index + 1]].tolist())
+
+
+def overwritten(routes: Routes, positions: Ints, others: Routes) -> Routes:
+    """`routes` with `others` in these positions."""
+    if not len(positions):
+        return routes
+    order = np.arange(len(routes))
+    order[positions] = len(routes) + np.arange(len(others))
+    return (routes + others).select(order)
+
+
+def with_paths(routes: Routes, paths: Mapping[int, Path]) -> Routes:
+    """`routes` with these paths, untagged, in place of their own."""
+    moved = Routes.of(
+        Route(int(routes.sources[index]), int(routes.destinations[index]), path, tag=0)
+        for index, path in paths.items()
+    )
+    return overwritten(routes, np.array(list(paths), dtype=np.int64), moved)
+
+
+def crossing(routes: Routes, links: Mask) -> Mask:
+    """The routes that cross any of these links."""
+    found: Mask = np.logical_or.reduceat(links[routes.links], routes.offsets[:-1])
+    return found
+
+
+def link_totals(routes: Routes, per_tunnel: Floats, link_count: int) -> Floats:
+    """Add up a value of each tunnel over the tunnels that cross each link."""
+    return sum_by(routes.links, per_tunnel[routes.owners], link_count)
+
+
+def broken(network: Network, routes: Routes) -> Mask:
+    """The routes that cross a link that is down or a node without transit."""
+    closed = ~network.transit[network.tails[routes.links]]
+    closed[routes.offsets[:-1]] = False
+    found: Mask = np.logical_or.reduceat(closed | ~network.up[routes.links], routes.offsets[:-1])
+    return found
+
+
+class PathFinder:
+    """Searches one network for single paths."""
+
+    def __init__(self, network: Network) -> None:
+        heads = network.heads.tolist()
+        self._tails: list[int] = network.tails.tolist()
+        self._costs: list[float] = network.weights.tolist()
+        self._transit: list[bool] = network.transit.tolist()
+        self._exits = [
+            [(link, heads[link]) for link in links if network.links[link].up]
+            for links in network.outgoing
+        ]
+
+    def greatest_width(
+        self, source: int, destination: int, widths: list[float], above: float
+    ) -> float | None:
+        """The width of the widest path, if any is wider than `above`."""
+        best = [above] * len(self._exits)
+        best[source] = math.inf
+        queue = [(-math.inf, source)]
+        while queue:
+            negated, node = heappop(queue)
+            width = -negated
+            if node == destination:
+                return width
+            if width < best[node] or not (node == source or self._transit[node]):
+                continue
+            for link, head in self._exits[node]:
+                if widths[link] > best[head] < width:
+                    best[head] = onward = min(width, widths[link])
+                    heappush(queue, (-onward, head))
+        return None
+
+    def shortest(
+        self, source: int, destination: int, widths: list[float], least: float, left: list[float]
+    ) -> Path | None:
+        """The shortest path that is at least so wide. `left` bounds each node's remaining cost."""
+        costs = {source: 0.0}
+        entered: dict[int, int] = {}
+        queue = [(0.0, 0.0, source)]
+        while queue:
+            _, cost, node = heappop(queue)
+            if node == destination:
+                path = []
+                while node != source:
+                    path.append(entered[node])
+                    node = self._tails[path[-1]]
+                return tuple(reversed(path))
+            if cost > costs[node] or not (node == source or self._transit[node]):
+                continue
+            for link, head in self._exits[node]:
+                onward = cost + self._costs[link]
+                if widths[link] >= least and onward < costs.get(head, math.inf):
+                    costs[head], entered[head] = onward, link
+                    heappush(queue, (onward + left[head], onward, head))
+        return None

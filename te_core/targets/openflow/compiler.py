@@ -1,0 +1,187 @@
+"""A node's table as OpenFlow rules."""
+
+from collections.abc import Iterable, Mapping
+from functools import lru_cache, partial
+from itertools import chain, repeat
+from typing import NamedTuple
+from weakref import proxy
+from zlib import crc32
+
+from te_core.dataplane.tables import (
+    DETOUR_TAGS,
+    FOLLOW_SPLITS,
+    HERE,
+    INGRESS,
+    UNTAGGED,
+    Entry,
+    Hop,
+    Key,
+    Table,
+    detour_key,
+    is_mixture,
+)
+from te_core.model.addressing import gateway_mac
+from te_core.model.network import Network
+from te_core.targets.openflow.pipeline import ROUTE_TABLE, pipeline_for
+from te_core.targets.openflow.rules import (
+    METERS,
+    SELECT_GROUPS,
+    VLAN_PRESENT,
+    Action,
+    Bucket,
+    Flow,
+    FlowKey,
+    Group,
+    Meter,
+    RuleSet,
+    failover_group,
+)
+
+_DECREMENT_TTL, _PUSH, _POP = Action("dec_ttl"), Action("push_vlan"), Action("pop_vlan")
+_ANY_TAG = 1
+# Left to itself, Open vSwitch lets a whole second's traffic through a new meter.
+_BURST_SECONDS, _MIN_BURST_KBIT = 0.1, 32
+
+
+class Features(NamedTuple):
+    """What a switch can do beyond plain OpenFlow 1.3."""
+
+    #: A hash of its own for select groups, so that splits in a row are independent.
+    hash_basis: bool = False
+    #: Clearing the input port, without which a packet cannot leave the way it came.
+    hairpin: bool = False
+
+
+class Compiler:
+    """Compiles one node's tables. `seed` decides where its group ids start."""
+
+    def __init__(self, network: Network, node: int, features: Features, seed: int = 0) -> None:
+        self._network = network
+        self._node = node
+        self._pipeline = pipeline_for(network)
+        self._fixed_flows = self._pipeline.fixed_flows(node)
+        self._hairpin = (Action("in_port_nxm", 0),) if features.hairpin else ()
+        # Open vSwitch caches "drop" for a deleted group, and would apply it to a reused id.
+        first_round = SELECT_GROUPS[seed % len(SELECT_GROUPS) :]
+        self._fresh_ids = chain(first_round, chain.from_iterable(repeat(SELECT_GROUPS)))
+        dpid = network.nodes[node].dpid
+        self._basis = crc32(dpid.to_bytes(8)) if features.hash_basis else None
+        # Every destination has an ingress flow, for its counter.
+        self._counted = {Key(other, INGRESS): FOLLOW_SPLITS for other in range(len(network.nodes))}
+        # A bound method would make a cycle, and keep the cache long after its switch has gone.
+        build = partial(Compiler._build_rule, proxy(self))
+        # Few entries differ from each other, and few change from one table to the next.
+        self._rule = lru_cache(maxsize=4 * len(network.nodes) + 256)(build)
+
+    def compile(
+        self, table: Table, held: RuleSet, extra_flows: Mapping[FlowKey, Flow] | None = None
+    ) -> RuleSet:
+        """The rules for `table`. Select groups keep the ids that they have in `held`."""
+        flows = {**self._fixed_flows, **(extra_flows or {})}
+        groups = self._failover_groups(table)
+        meters = {METERS[node]: _meter(rate) for node, rate in table.limits.items()}
+        for key, entry in {**self._counted, **table.entries}.items():
+            flow_keys = self._pipeline.flow_keys(key)
+            if is_mixture(entry):
+                # Some of its hops may lead nowhere, so no prefix may be moved on to another's.
+                _keep(held, flow_keys, flows, groups)
+                continue
+            flow = self._rule(key.tag, entry)
+            if isinstance(flow, Group):
+                number = self._group_id(flow_keys[0], held, groups)
+                groups[number] = flow
+                flow = self._send(Action("group", number))
+            if key.tag == INGRESS and key.destination in table.limits:
+                flow = flow._replace(meter=METERS[key.destination])
+            for flow_key in flow_keys:
+                flows[flow_key] = flow
+        return RuleSet(flows, groups, meters)
+
+    def _group_id(self, flow_key: FlowKey, held: RuleSet, taken: Mapping[int, Group]) -> int:
+        """Ids follow the flows that use them, so editing the network never swaps two groups."""
+        for kind, number in held.flows.get(flow_key, Flow()).actions:
+            if kind == "group" and number in SELECT_GROUPS and number not in taken:
+                return int(number)
+        return next(n for n in self._fresh_ids if n not in held.groups and n not in taken)
+
+    def _build_rule(self, tag: int, entry: Entry) -> Flow | Group:
+        """What an entry does, which is the same whatever its destination."""
+        return self._plain_flow(tag, entry) or self._select_group(tag, entry)
+
+    def _plain_flow(self, tag: int, entry: Entry) -> Flow | None:
+        """The flow for an entry that needs no select group."""
+        if not entry:
+            if tag in DETOUR_TAGS:
+                return Flow((_POP,), goto=ROUTE_TABLE)
+            node = self._network.nodes[self._node]
+            untag = () if tag == UNTAGGED else (_POP,)
+            addresses = Action("eth_src", gateway_mac(node)), Action("eth_dst", node.host_mac)
+            return self._send(*untag, *addresses, Action("output", node.host_port))
+        hop = entry[0]
+        if tag in DETOUR_TAGS:
+            # A detour has no backup of its own: two of them could pass a packet back and forth.
+            leave = Action("output", self._port(hop.link))
+            return Flow((*self._hairpin, *_retagging(tag, hop), leave))
+        if hop.link == HERE:
+            return Flow(_retagging(tag, hop), goto=ROUTE_TABLE)
+        if len(entry) == 1 and tag != INGRESS:
+            return self._send(self._protected(hop))
+        return None
+
+    def _send(self, *actions: Action) -> Flow:
+        return Flow((_DECREMENT_TTL, *self._hairpin, *actions))
+
+    def _select_group(self, tag: int, entry: Entry) -> Group:
+        hops = set(entry)
+        # With several links, the slots of a dead one go to the others. Else there is the detour.
+        several = len({hop.link for hop in hops}) > 1
+        buckets = {}
+        for hop in hops:
+            port = self._port(hop.link)
+            leave = Action("output", port) if several else self._protected(hop)
+            buckets[hop] = Bucket((*_retagging(tag, hop), leave), port if several else None)
+        return Group("select", tuple(map(buckets.__getitem__, entry)), self._basis)
+
+    def _failover_groups(self, table: Table) -> dict[int, Group]:
+        """For each link, one group for untagged packets and one for tagged."""
+        groups = {}
+        for link in self._network.outgoing[self._node]:
+            port = self._port(link)
+            key = detour_key(self._network, link)
+            for tag in (UNTAGGED, _ANY_TAG):
+                buckets = [Bucket((Action("output", port),), port)]
+                for hop in table.entries.get(key, ())[:1]:
+                    spare = self._port(hop.link)
+                    buckets.append(Bucket((*_retagging(tag, hop), Action("output", spare)), spare))
+                groups[self._protected(Hop(link, tag)).value] = Group("failover", tuple(buckets))
+        return groups
+
+    def _protected(self, hop: Hop) -> Action:
+        return Action("group", failover_group(self._port(hop.link), hop.tag != UNTAGGED))
+
+    def _port(self, link: int) -> int:
+        return self._network.links[link].source_port
+
+
+def _keep(
+    held: RuleSet, keys: Iterable[FlowKey], flows: dict[FlowKey, Flow], groups: dict[int, Group]
+) -> None:
+    for key in held.flows.keys() & keys:
+        flows[key] = held.flows[key]
+        for kind, number in flows[key].actions:
+            if kind == "group" and number in held.groups:
+                groups.setdefault(number, held.groups[number])
+
+
+def _retagging(tag: int, hop: Hop) -> tuple[Action, ...]:
+    """From the tag that an entry meets to that of its hop."""
+    tagged = tag > UNTAGGED
+    if hop.tag == UNTAGGED:
+        return (_POP,) if tagged else ()
+    set_tag = Action("vlan_vid", hop.tag | VLAN_PRESENT)
+    return () if hop.tag == tag else (set_tag,) if tagged else (_PUSH, set_tag)
+
+
+def _meter(rate: float) -> Meter:
+    kbps = min(round(rate / 1e3), 0xFFFF_FFFF)
+    return Meter(kbps, max(round(kbps * _BURST_SECONDS), _MIN_BURST_KBIT))

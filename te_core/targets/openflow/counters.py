@@ -1,0 +1,197 @@
+"""Rates from the counters of controlled switches."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from te_core.arrays import Floats
+from te_core.dataplane.tables import UNTAGGED, Key
+from te_core.model.network import Network
+from te_core.model.observation import Delivery, Observation
+from te_core.model.plan import Routes
+from te_core.targets.openflow.pipeline import INGRESS_TABLE, PORT_TABLE, ROUTE_TABLE, pipeline_for
+from te_core.targets.openflow.rules import FlowKey
+
+#: What OpenFlow reports for a counter that the switch does not keep.
+UNKNOWN = 2**64 - 1
+# No port is this fast, so such a rate is a counter that jumped.
+_IMPOSSIBLE_BPS = 1e14
+
+
+class PortCount(NamedTuple):
+    received: int
+    sent: int
+    #: The port's age by the switch's clock, or None.
+    seconds: float | None = None
+
+
+class FlowCount(NamedTuple):
+    packets: int
+    octets: int
+
+
+class MeterCount(NamedTuple):
+    offered: int
+    dropped: int
+
+
+@dataclass(frozen=True)
+class Counters:
+    """One reading of a switch. Ports count bytes, and meters (by destination) packets."""
+
+    time: float
+    ports: Mapping[int, PortCount]
+    flows: Mapping[FlowKey, FlowCount]
+    meters: Mapping[int, MeterCount] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class SwitchRates:
+    """What a switch did between two readings. Rates are bit/s, by port or by destination."""
+
+    seconds: float
+    received: Mapping[int, float]
+    sent: Mapping[int, float]
+    ingress: Floats
+    forwarded: Floats
+    #: Packets that met each tagged entry, and the share that each meter let through.
+    tagged: Mapping[Key, int]
+    admitted: Mapping[int, float]
+
+
+def port_rates(before: PortCount, after: PortCount, elapsed: float) -> tuple[float, float] | None:
+    """Received and sent bit/s, or None if a counter is unknown, was reset or jumped."""
+    # The switch's own clock is free of the delays of the control channel.
+    if before.seconds is not None and after.seconds is not None:
+        elapsed = after.seconds - before.seconds or elapsed
+    if elapsed <= 0 or UNKNOWN in (*before[:2], *after[:2]):
+        return None
+    received = 8 * (after.received - before.received) / elapsed
+    sent = 8 * (after.sent - before.sent) / elapsed
+    return (received, sent) if all(0 <= r < _IMPOSSIBLE_BPS for r in (received, sent)) else None
+
+
+class RateMeter:
+    """Follows one switch's counters.
+
+    Flow counters advance in steps, so their rates alias. Port counters are exact. So the flows
+    give only each destination's share, and the ports give the total.
+    """
+
+    def __init__(self, network: Network, node: int) -> None:
+        self._network = network
+        self._host_port = network.nodes[node].host_port
+        self._last: Counters | None = None
+        self._ingress_shares = np.zeros(len(network.nodes))
+        self._forwarded_shares = np.zeros(len(network.nodes))
+        self._ingress_packets = np.zeros(len(network.nodes))
+
+    def update(self, counters: Counters) -> SwitchRates | None:
+        """The rates since the last reading, or None if the two cannot be compared."""
+        last, self._last = self._last, counters
+        if last is None:
+            return None
+        elapsed = counters.time - last.time
+        ports = {
+            port: rates
+            for port in counters.ports.keys() & last.ports.keys()
+            if (rates := port_rates(last.ports[port], counters.ports[port], elapsed))
+        }
+        tagged = self._count_flows(last, counters)
+        if tagged is None or self._host_port not in ports:
+            return None
+        received = {port: rates[0] for port, rates in ports.items()}
+        return SwitchRates(
+            seconds=elapsed,
+            received=received,
+            sent={port: rates[1] for port, rates in ports.items()},
+            ingress=self._ingress_shares * received[self._host_port],
+            forwarded=self._forwarded_shares * sum(received.values()),
+            tagged=tagged,
+            admitted=_admitted(last, counters, self._ingress_packets),
+        )
+
+    def _count_flows(self, last: Counters, counters: Counters) -> dict[Key, int] | None:
+        """Update the shares, and return the packets of tagged entries, or None after a reset."""
+        pipeline = pipeline_for(self._network)
+        ingress, forwarded = np.zeros((2, len(self._network.nodes)))
+        from_host = from_all = 0
+        self._ingress_packets[:] = 0
+        tagged: dict[Key, int] = {}
+        reset = set()
+        for flow, count in counters.flows.items():
+            before = last.flows.get(flow, FlowCount(0, 0))
+            octets, key = count.octets - before.octets, pipeline.key_of(flow)
+            broken = octets < 0 or UNKNOWN in (count.octets, before.octets)
+            if key is not None and key.tag > UNTAGGED:
+                tagged[key] = tagged.get(key, 0) + count.packets - before.packets
+                if broken or count.packets == UNKNOWN:
+                    reset.add(key)
+            elif broken:
+                return None
+            elif flow.table == PORT_TABLE:
+                from_all += octets
+                match = dict(flow.match)
+                if match.get("in_port") == self._host_port and "vlan_vid" not in match:
+                    from_host += octets
+            elif flow.table == INGRESS_TABLE:
+                from_host += octets
+                if key is not None:
+                    ingress[key.destination] += octets
+                    self._ingress_packets[key.destination] += count.packets - before.packets
+            elif flow.table == ROUTE_TABLE and key is not None:
+                forwarded[key.destination] += octets
+        # An interval shorter than the counters' step may see no change: the shares then stand.
+        if from_host:
+            self._ingress_shares = ingress / from_host
+        if from_all:
+            self._forwarded_shares = forwarded / from_all
+        return {key: packets for key, packets in tagged.items() if key not in reset}
+
+
+def _admitted(last: Counters, counters: Counters, packets: Floats) -> dict[int, float]:
+    shares = {}
+    for destination, count in counters.meters.items():
+        before = last.meters.get(destination, MeterCount(0, 0))
+        # Open vSwitch zeroes a meter's counters when its rate changes, and they may have passed
+        # their old value since. The flows' count tells which of the two readings to believe.
+        met = packets[destination] if destination < len(packets) else 0
+        if count.offered < before.offered or count.offered - met < before.offered / 2:
+            before = MeterCount(0, 0)
+        offered, dropped = count.offered - before.offered, count.dropped - before.dropped
+        shares[destination] = 1 - dropped / offered if 0 <= dropped <= offered > 0 else 1.0
+    return shares
+
+
+def observation_from(
+    network: Network, rates: Mapping[int, SwitchRates], routes: Routes, time: float
+) -> Observation:
+    """Join the switches' rates. `routes` are those whose deliveries are wanted."""
+    demands, forwarded = np.zeros((2, len(network.nodes), len(network.nodes)))
+    for node, measured in rates.items():
+        demands[node], forwarded[node] = measured.ingress, measured.forwarded
+    np.fill_diagonal(demands, 0.0)
+    loads = np.full(len(network.links), np.nan)
+    for index, link in enumerate(network.links):
+        tail, head = rates.get(int(network.tails[index])), rates.get(int(network.heads[index]))
+        if tail and link.source_port in tail.sent:
+            loads[index] = tail.sent[link.source_port]
+        elif head and link.target_port in head.received:
+            loads[index] = head.received[link.target_port]
+    deliveries = {}
+    for source, destination, _, _, tag in routes:
+        key, start, end = Key(destination, tag), rates.get(source), rates.get(destination)
+        if start and end and key in start.tagged and key in end.tagged:
+            # A flow counts packets that its meter then drops.
+            sent = start.tagged[key] * start.admitted.get(destination, 1.0)
+            deliveries[source, destination, tag] = Delivery(sent, end.tagged[key])
+    return Observation(
+        demands,
+        time=time,
+        interval=max((measured.seconds for measured in rates.values()), default=0.0),
+        link_loads=loads,
+        forwarded=None if network.controlled.all() else forwarded,
+        deliveries=deliveries,
+    )

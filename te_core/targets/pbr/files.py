@@ -1,0 +1,161 @@
+"""Prefix-level traffic files, and rules as JSON."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Annotated, Any, Unpack
+
+from pydantic import BeforeValidator
+
+from te_core.errors import InputError, unknown
+from te_core.formats.document import read_json
+from te_core.formats.input_file import Source
+from te_core.formats.options import Options, Settings, Warn
+from te_core.formats.schema import Section, parse_prefix, validated
+from te_core.model.elements import Prefix
+from te_core.model.network import Network
+from te_core.targets.pbr.inventory import check_version
+from te_core.targets.pbr.rules import Rule
+from te_core.targets.pbr.traffic import Flow, PrefixIndex
+from te_core.units import parse_rate
+
+RULES_VERSION = 1
+_REQUIRED = ("source", "destination", "rate")
+_COLUMNS = (*_REQUIRED, "ingress")
+_ANY_SOURCE = ("", "any", "*")
+
+
+def load_flows(path: str, network: Network, warn: Warn, **options: Unpack[Options]) -> list[Flow]:
+    """Read a CSV table of `source,destination,rate` and perhaps `ingress`. Repeats add up."""
+    settings = Settings.of(options)
+    source = Source.of_path(path, settings, warn)
+    first = next((line for line in source.head.split("\n") if _holds_data(line)), "")
+    delimiter = max(",;\t", key=first.count)
+    lines = (line if _holds_data(line) else "" for line in source.lines())
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows = _Rows(network, settings)
+    rates: dict[tuple[int, Prefix | None, Prefix], float] = defaultdict(float)
+    header: list[str] = []
+    try:
+        for cells in filter(None, reader):
+            with source.at(reader.line_num):
+                if not header:
+                    header = _header(cells)
+                elif len(cells) != len(header):
+                    raise InputError(f"expected {len(header)} values, not {len(cells)}")
+                else:
+                    flow = rows.flow(dict(zip(header, map(str.strip, cells), strict=True)))
+                    rates[flow[:3]] += flow.rate
+    except csv.Error as error:
+        raise source.error(str(error), reader.line_num) from None
+    if not rates:
+        raise source.error("holds no traffic")
+    return [Flow(*ends, rate) for ends, rate in rates.items()]
+
+
+def _holds_data(line: str) -> bool:
+    return bool(line.strip()) and not line.lstrip().startswith("#")
+
+
+def _header(cells: list[str]) -> list[str]:
+    names = [cell.strip().casefold() for cell in cells]
+    if not set(names) & set(_COLUMNS):
+        raise InputError(
+            "expected the header source,destination,rate. For a matrix between nodes, "
+            "--prefixes N spreads it over prefixes"
+        )
+    for name in names:
+        if name not in _COLUMNS:
+            raise InputError(unknown("column", name, _COLUMNS))
+        if names.count(name) > 1:
+            raise InputError(f"the column {name!r} is given twice")
+    for name in _REQUIRED:
+        if name not in names:
+            raise InputError(f"the column {name!r} is missing")
+    return names
+
+
+class _Rows:
+    def __init__(self, network: Network, settings: Settings) -> None:
+        self._network, self._settings = network, settings
+        self._index = PrefixIndex(network)
+        self._prefix = lru_cache(maxsize=1 << 16)(_prefix)
+
+    def flow(self, row: dict[str, str]) -> Flow:
+        source = None if row["source"] in _ANY_SOURCE else self._prefix(row["source"])
+        destination = self._prefix(row["destination"])
+        self._index.owner(destination)
+        if source is not None and source.version != destination.version:
+            raise InputError(f"{source} and {destination} are of different IP versions")
+        if row.get("ingress"):
+            ingress = self._network.node_index(row["ingress"])
+        elif source is None or not self._index.covering(source):
+            raise InputError(f"source {source or 'any'} is behind no node, so it needs an ingress")
+        else:
+            ingress = self._index.owner(source)
+        rate = parse_rate(row["rate"], self._settings.demand_unit or "bps")
+        if rate < 0:
+            raise InputError(f"the rate must not be negative, not {row['rate']}")
+        return Flow(ingress, source, destination, rate * self._settings.scale)
+
+
+def _prefix(text: str) -> Prefix:
+    try:
+        return parse_prefix(text)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+
+def rule_document(network: Network, rule: Rule) -> dict[str, Any]:
+    link = network.links[rule.link]
+    return {
+        "node": link.source,
+        "kind": "static" if rule.source is None else "acl",
+        "source": None if rule.source is None else str(rule.source),
+        "destination": str(rule.destination),
+        "link": link.id,
+        "next_node": link.target,
+    }
+
+
+def rules_document(network: Network, rules: Iterable[Rule]) -> dict[str, Any]:
+    return {"version": RULES_VERSION, "rules": [rule_document(network, rule) for rule in rules]}
+
+
+class _RuleEntry(Section):
+    source: Annotated[Prefix, BeforeValidator(parse_prefix)] | None = None
+    destination: Annotated[Prefix, BeforeValidator(parse_prefix)]
+    link: str
+    # For readers. The link says it all.
+    node: str = ""
+    kind: str = ""
+    next_node: str = ""
+
+
+def load_rules(path: str, network: Network, forget: Warn | None = None) -> list[Rule]:
+    """Read a `rules_document`. With `forget`, a rule that no longer fits the network is dropped."""
+    document = read_json(Source.of_path(path, Settings(), lambda warning: None))
+    check_version(document, RULES_VERSION)
+    if not (isinstance(document.data, dict) and isinstance(document.data.get("rules"), list)):
+        raise document.source.error("expected what `edgesteer rules --json` prints")
+    index = PrefixIndex(network)
+    rules: dict[tuple[int, Prefix | None, Prefix], Rule] = {}
+    for number, data in enumerate(document.data["rules"]):
+        entry = validated(_RuleEntry, data, document, ("rules", number))
+        try:
+            with document.source.at(document.place(("rules", number))):
+                link = network.link_index(entry.link)
+                index.owner(entry.destination)
+                rule = Rule(int(network.tails[link]), entry.source, entry.destination, link)
+                if entry.node not in ("", network.names[rule.node]):
+                    raise InputError(f"link {entry.link!r} does not leave {entry.node!r}")
+                if entry.source and entry.source.version != entry.destination.version:
+                    raise InputError("its prefixes are of different IP versions")
+                if rules.setdefault(rule[:3], rule) != rule:
+                    raise InputError("an earlier rule sends the same traffic elsewhere")
+        except InputError as error:
+            if forget is None:
+                raise
+            forget(f"{error}; the rule is dropped")
+    return list(rules.values())
