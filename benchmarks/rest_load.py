@@ -5,14 +5,17 @@ matrix, shifted at every measurement so that the solver always has work.
 """
 
 import os
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ryu_apps.control.driver import Device
 from ryu_apps.control.extension import Extension
-from ryu_apps.platform.framework import App, app_manager
-from ryu_apps.platform.settings import Section
+from ryu_apps.control.interfaces import Attachments
+from ryu_apps.platform.framework import App
+from ryu_apps.registry import EXTENSIONS, Entry
+from ryu_apps.southbound.openflow.fabric import Fabric
+from te_core.control.settings import Configured, Section
 from te_core.dataplane.tables import Table
 from te_core.formats import load_demands
 from te_core.model.observation import Observation
@@ -34,10 +37,19 @@ class _Memory(Device):
         return True
 
 
+@dataclass(eq=False)
 class _Traffic(Extension[Section]):
+    section = "bench_traffic"
+
+    configured: Configured
+    attachments: Attachments
+
     def start(self) -> None:
-        self._matrix = load_demands(os.environ["BENCH_DEMANDS"], self.runtime.network)
+        network = self.configured.network
+        self._matrix = load_demands(os.environ["BENCH_DEMANDS"], network)
         self._random = np.random.default_rng(0)
+        for node in range(int(os.environ["BENCH_SWITCHES"]), len(network.nodes)):
+            self.attachments.attach(node, _Memory())
 
     def observe(self, observation: Observation) -> Observation:
         by_source = self._random.lognormal(0, _SHIFT, (len(self._matrix), 1))
@@ -45,11 +57,9 @@ class _Traffic(Extension[Section]):
 
 
 class Load(App):  # type: ignore[misc]
-    def start(self) -> None:
-        runtime = app_manager.lookup_service_brick("Edgesteer").runtime
-        runtime.extensions["traffic"] = traffic = _Traffic(runtime, Section())
-        traffic.start()
-        # The real switches lack the ports that lead to the others.
-        runtime.fabric.down_links = tuple
-        for node in range(int(os.environ["BENCH_SWITCHES"]), len(runtime.network.nodes)):
-            runtime.updater.attach(node, _Memory())
+    """`ryu-manager` imports this module before it starts the controller, which is all it takes."""
+
+
+EXTENSIONS.append(Entry(_Traffic, lambda s, p: _Traffic(s, p.configured, p.updater)))
+# The real switches lack the ports that lead to the others.
+Fabric.down_links = lambda self: ()  # type: ignore[method-assign]

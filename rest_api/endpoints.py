@@ -7,6 +7,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict
 
 JSON = "application/json"
+#: The fields of a response model.
+Document = Mapping[str, Any]
 
 
 class Model(BaseModel):
@@ -79,3 +81,19 @@ class Endpoint:
     #: Whether it is answered without a token, and whether the OpenAPI document lists it.
     public: bool = False
     documented: bool = True
+
+
+def get(
+    path: str,
+    summary: str,
+    answer: Callable[..., Any],
+    response: type[BaseModel] | None = None,
+    query: type[BaseModel] | None = None,
+    **options: Any,
+) -> Endpoint:
+    """A GET route. `answer` is called with the query if the route has one, or with nothing."""
+
+    def handler(call: Call) -> Any:
+        return answer(call.query) if query else answer()
+
+    return Endpoint("GET", path, summary, handler, response, query, **options)

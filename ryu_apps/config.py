@@ -1,4 +1,4 @@
-"""Reads the configuration file, which Ryu reads too: `[DEFAULT]` is Ryu's own."""
+"""Reads the configuration file. Ryu reads its own options from `[DEFAULT]` in the same file."""
 
 import configparser
 import re
@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from mininet_topos.builtin import resolve
-from ryu_apps.platform.settings import LoopSettings, Section
-from ryu_apps.registry import extension_types
+from ryu_apps.registry import chosen_driver, extension_types
+from te_core.control.settings import LoopSettings, Section, SettingsByScheme
 from te_core.errors import InputError, unknown
 from te_core.formats import load_network
 from te_core.model.network import Network
@@ -27,10 +27,9 @@ class Config:
     path: Path
     loop: LoopSettings
     network: Network
-    #: Keywords for `make_scheme`, by scheme.
-    schemes: Mapping[str, Mapping[str, Any]]
+    schemes: SettingsByScheme
     #: The settings of each extension that is to run, by section.
-    sections: Mapping[str, Section]
+    sections: dict[str, Section]
     #: `[DEFAULT]`, which Ryu reads once.
     ryu_options: Mapping[str, str]
 
@@ -50,7 +49,7 @@ def load_config(path: Path, warn: Callable[[str], None]) -> Config:
         source = str(path.parent / Path(source).expanduser())
     network = load_network(source, warn=warn)
     try:
-        check_installable(loop.scheme, network)
+        check_installable(loop.scheme, network, chosen_driver(file.sections).kind.capabilities)
     except InputError as error:
         raise file.error(error.cause, _MAIN, "scheme") from None
     sections = {

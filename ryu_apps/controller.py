@@ -40,7 +40,7 @@ class Edgesteer(App):  # type: ignore[misc]
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
-        # Ryu's own default is every address.
+        # Ryu would otherwise listen on every address.
         self.CONF.set_default("ofp_listen_host", "127.0.0.1")
         events = Events()
         try:
@@ -69,8 +69,8 @@ class Edgesteer(App):  # type: ignore[misc]
         self.runtime.fabric.replied(event.msg)
 
     @_on(ofp_event.EventOFPErrorMsg)
-    def _complained(self, event: Any) -> None:
-        self.runtime.fabric.complained(event.msg)
+    def _error_arrived(self, event: Any) -> None:
+        self.runtime.fabric.error_arrived(event.msg)
 
     @_on(ofp_event.EventOFPPortStateChange)
     def _port_changed(self, event: Any) -> None:
@@ -86,7 +86,7 @@ class Edgesteer(App):  # type: ignore[misc]
         return Path(self.CONF.config_file[-1]).expanduser()
 
     def _check_port(self) -> None:
-        """Ryu would share a busy port, and two controllers would each get some of the switches."""
+        """Refuse a busy port. Ryu would share it, and each controller would get some switches."""
         options = self.CONF
         host = options.ofp_listen_host
         port = options.ofp_ssl_listen_port if options.ctl_cert else options.ofp_tcp_listen_port

@@ -25,6 +25,10 @@ class UnsafePlanError(EdgesteerError):
     """A plan would loop or strand traffic."""
 
 
+class StorageError(EdgesteerError):
+    """The state could not be written, and is unchanged."""
+
+
 class SolverError(EdgesteerError):
     """An optimiser found no plan."""
 

@@ -4,8 +4,8 @@ import pytest
 
 import te_core
 from ryu_apps.config import load_config
-from ryu_apps.platform.settings import LoopSettings
 from ryu_apps.registry import extension_types
+from te_core.control.settings import LoopSettings
 from tests.needs import ROOT
 
 DOCS = ROOT / "docs"

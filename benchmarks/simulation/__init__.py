@@ -1,1 +1,1 @@
-"""The real control logic against modelled switches, under seeded faults."""
+"""The controller's real loop against modelled switches, under seeded faults."""

@@ -1,12 +1,12 @@
 """One seeded run: a random network and scheme, a burst of faults, and then calm."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from random import Random
 
 import numpy as np
 
-from benchmarks.simulation.controller import DRAIN, GRACE, Controller
+from benchmarks.simulation.controller import AUDIT, DRAIN, GRACE, LONGEST_HOLD, Controller
 from benchmarks.simulation.world import Process, Violation, World
 from te_core import Link, Network, Node, evaluate
 from te_core.model.routing import reachable
@@ -46,7 +46,7 @@ class Schedule:
         faults = [
             *(self._cable, self._cable, self._shift, self._shift, self._restart, self._reboot),
             *(self._lost_session, self._mute_barrier, self._full_table, self._deleted_rule),
-            self._switch_scheme,
+            *(self._switch_scheme, self._solver_crash),
         ]
         world.run(0.3)
         self._shift()
@@ -62,21 +62,30 @@ class Schedule:
 
     def _cable(self) -> None:
         cable = self._random.choice(self.world.network.cables)
-        self.world.set_cable(cable, live=cable[0] in self.world.down)
+        self._set_cable(cable, live=cable[0] in self.world.down)
         if self._random.random() < 0.4:
-            self._later(lambda: self.world.set_cable(cable, live=True), 1.0)
+            self._later(lambda: self._set_cable(cable, live=True), 1.0)
+
+    def _set_cable(self, cable: Iterable[int], live: bool) -> None:
+        self.world.set_cable(cable, live)
+        self._controller.loop.wake()
 
     def _shift(self) -> None:
         size = len(self._nodes)
         rates = [self._random.expovariate(1) ** 2 * 1e7 for _ in range(size * size)]
         self._demands = np.reshape(rates, (size, size))
-        self._controller.measured(self._demands)
+        self._controller.offer(self._demands)
 
     def _switch_scheme(self) -> None:
         everywhere = self.world.network.controlled.all()
         self._scheme = self._random.choice([s for s in SCHEMES if everywhere or s != "optimal"])
-        self._controller.scheme = self._scheme
-        self._controller.measured(self._demands, forced=True)
+        self._controller.offer(self._demands)
+        self._controller.reload(self._scheme)
+
+    def _solver_crash(self) -> None:
+        """A second crash hits the fall-back to shortest paths too."""
+        self._controller.solver_crashes = self._random.randint(1, 2)
+        self._random.choice([self._cable, self._shift])()
 
     def _restart(self) -> None:
         self._controller.kill()
@@ -111,15 +120,10 @@ class Schedule:
         if rules:
             switch.apply(Modification("delete", *self._random.choice(rules)))
             self._tampered(node)
-            self._later(self._audit, 1.0)
 
     def _tampered(self, node: int) -> None:
         self.world.tampered.add(node)
         self.world.disturb()
-
-    def _audit(self) -> None:
-        for session in self._controller.sessions.values():
-            session.audit_due = True
 
     def _new_controller(self, longest_delay: float) -> Controller:
         controller = Controller(self.world, self._random, self._scheme, self._features)
@@ -135,27 +139,27 @@ class Schedule:
         self.world.start(process())
 
     def _calm_down(self) -> None:
-        self.world.run(2 * GRACE)
+        self.world.run(2 * max(GRACE, AUDIT, LONGEST_HOLD))
         for session in self._controller.sessions.values():
             session.mute = False
-        self._audit()
-        self._controller.measured(self._demands)
+        self._controller.solver_crashes = 0
+        self._controller.offer(self._demands)
         for _ in range(40):
             self.world.run(4 * DRAIN)
-            if self._controller.reconciler.synced:
+            if self._controller.devices.synced:
                 self.world.run(6 * DRAIN)
                 return
         raise Violation("the switches never came into sync")
 
     def _check_converged(self) -> None:
-        world, layout = self.world, self._controller.layout
-        assert layout is not None
+        world, forwarding = self.world, self._controller.loop.forwarding
+        assert forwarding is not None
         self._check_served("after the faults")
         for node, switch in enumerate(world.switches):
             compiler = Compiler(world.network, node, self._features)
-            if switch.rules != compiler.compile(layout.tables[node], switch.rules):
+            if switch.rules != compiler.compile(forwarding.tables[node], switch.rules):
                 raise Violation(f"rules are missing or left over at {world.network.names[node]}")
-        planned = evaluate(world.actual, layout.plan, self._demands).loads
+        planned = evaluate(world.actual, forwarding.plan, self._demands).loads
         # Core nodes can only round an even split to slots.
         if abs(world.loads(self._demands) - planned).max() > self._demands.sum() / 50:
             raise Violation("the buckets' weights do not give the planned loads")
@@ -171,7 +175,7 @@ class Schedule:
     def _check_restart(self) -> None:
         self._controller = self._new_controller(longest_delay=0.2)
         self.world.run(1.0)
-        if self._controller.modifications or not self._controller.reconciler.synced:
+        if self._controller.modifications or not self._controller.devices.synced:
             raise Violation("a restart on an unchanged network modified rules")
 
     def _check_served(self, when: str) -> None:

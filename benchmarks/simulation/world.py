@@ -1,7 +1,8 @@
 """Modelled switches joined by cables, on a simulated clock, and what must hold between them."""
 
 import heapq
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from itertools import count
 
 import numpy as np
@@ -12,8 +13,24 @@ from te_core.model.addressing import host_address
 from te_core.model.network import Network
 from te_core.targets.openflow.rules import Flow, Modification
 
-#: Runs on the simulated clock, and yields how long it sleeps.
-Process = Iterator[float]
+
+class Alarm:
+    """An event that one process waits for. Setting it before the wait ends the wait at once."""
+
+    def __init__(self) -> None:
+        self.is_set = False
+        self.on_set: Callable[[], None] = lambda: None
+
+    def set(self) -> None:
+        self.is_set = True
+        self.on_set()
+
+    def wait(self, until: float | None) -> tuple["Alarm", float | None]:
+        return self, until
+
+
+#: Runs on the simulated clock. It yields how long it sleeps, or an `Alarm.wait`.
+Process = Iterator[float | tuple[Alarm, float | None]]
 
 
 class Violation(AssertionError):
@@ -26,10 +43,11 @@ class World:
         self.switches = [ModelSwitch() for _ in network.nodes]
         self.now = 0.0
         self.messages = 0
+        self.events: Counter[str] = Counter()
         self.down: set[int] = set()
         #: Counts faults. A message written before the latest one could not allow for it.
         self.disturbances = 0
-        #: The switches whose rules were changed behind the controller's back since it read them.
+        #: The switches whose rules were changed by others since the controller read them.
         self.tampered: set[int] = set()
         self._agenda: list[tuple[float, int, Process]] = []
         self._order = count()
@@ -52,9 +70,18 @@ class World:
         until = self.now + seconds
         while self._agenda and self._agenda[0][0] <= until:
             self.now, _, process = heapq.heappop(self._agenda)
-            if (delay := next(process, None)) is not None:
-                self.start(process, delay)
+            match next(process, None):
+                case (alarm, deadline):
+                    self._wait(process, alarm, deadline)
+                case float() as delay:
+                    self.start(process, delay)
         self.now = until
+
+    def info(self, kind: str, message: str) -> None:
+        """The controller's events are only counted."""
+        self.events[kind] += 1
+
+    warn = info
 
     @property
     def actual(self) -> Network:
@@ -106,6 +133,23 @@ class World:
             for source, node in enumerate(self.network.nodes):
                 send(source, Packet(node.host_port, 0, address), demands[source, destination])
         return loads
+
+    def _wait(self, process: Process, alarm: Alarm, deadline: float | None) -> None:
+        def resume() -> Process:
+            """Runs for the alarm or the deadline, whichever comes first."""
+            if alarm.on_set is ring:
+                alarm.is_set, alarm.on_set = False, lambda: None
+                self.start(process)
+            yield from ()
+
+        def ring() -> None:
+            self.start(resume())
+
+        alarm.on_set = ring
+        if alarm.is_set:
+            ring()
+        elif deadline is not None:
+            heapq.heappush(self._agenda, (max(deadline, self.now), next(self._order), resume()))
 
     def _check(self, prefixes: Iterable[str], blame: str | None) -> None:
         for prefix in prefixes:

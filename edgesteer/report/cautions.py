@@ -7,6 +7,7 @@ from te_core.arrays import Floats
 from te_core.formats.options import Warn
 from te_core.model.network import Network
 from te_core.model.routing import reachable
+from te_core.schemes.registry import DEFAULT_SCHEME, scheme_type
 from te_core.units import format_rate
 
 
@@ -25,5 +26,6 @@ def warn_unroutable(network: Network, demands: Floats, warn: Warn, where: str = 
 
 
 def warn_uninstallable(network: Network, scheme: str, warn: Warn) -> None:
-    if scheme == "optimal" and not network.controlled.all():
-        warn("optimal also sets splits at nodes that are not controlled; cte leaves those alone")
+    if scheme_type(scheme).steers_core and not network.controlled.all():
+        cause = f"{scheme} also sets splits at nodes that are not controlled"
+        warn(f"{cause}; {DEFAULT_SCHEME} leaves those alone")

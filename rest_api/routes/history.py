@@ -1,11 +1,14 @@
-"""The bodies of the routes that tell what happened. Times are seconds since the epoch."""
+"""Events, and the history of decisions. Times are seconds since the epoch."""
 
-from typing import Literal
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Literal, Protocol
 
 from pydantic import Field
 
-from rest_api.endpoints import Model
+from rest_api.endpoints import Call, Document, Endpoint, Model, Reply, get
 from rest_api.paging import Page, PageQuery
+
+_STREAM = "text/event-stream"
 
 
 class Event(Model):
@@ -78,3 +81,41 @@ class Decisions(Page):
     """Newest first."""
 
     decisions: list[Decision]
+
+
+class HistoryService(Protocol):
+    @property
+    def samples(self) -> Iterable[Sample]: ...
+    def decisions(self) -> Sequence[Decision]: ...
+    def events_after(self, number: int) -> Sequence[Any]: ...
+    def stream(self, after: int | None) -> Iterator[str]: ...
+
+
+def endpoints(service: HistoryService) -> list[Endpoint]:
+    def events(call: Call) -> Reply:
+        query: EventsQuery = call.query
+        if _STREAM in call.headers.get("Accept", ""):
+            resumed = call.headers.get("Last-Event-ID", "")[:18]
+            after = int(resumed) if resumed.isdecimal() else query.after
+            return Reply(service.stream(after), media_type=_STREAM)
+        found = [e for e in service.events_after(query.after or 0) if query.kind in (None, e.kind)]
+        return Reply(query.page(len(found), events=[e._asdict() for e in found[query.window]]))
+
+    def decisions(query: DecisionsQuery) -> Document:
+        newest_first = service.decisions()
+        return query.page(len(newest_first), decisions=newest_first[query.window])
+
+    def samples(query: SamplesQuery) -> Document:
+        later = [sample for sample in service.samples if sample.time > query.after]
+        return {"samples": later[-query.limit :]}
+
+    latest = f"The latest events, or with Accept: {_STREAM} each as it happens"
+    changes = "Changes of plan, with their cause and their predicted and measured effect"
+    mlus = "The measured, planned and IGP MLU of recent turns"
+    return [
+        Endpoint(
+            "GET", "/v1/events", latest, events, Events, EventsQuery, other_media_types=(_STREAM,)
+        ),
+        get("/v1/history/decisions", changes, decisions, Decisions, DecisionsQuery),
+        get("/v1/history/mlu", mlus, samples, Samples, SamplesQuery),
+    ]

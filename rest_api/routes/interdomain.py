@@ -1,11 +1,13 @@
-"""The bodies of the `/v1/monitor` and `/v1/domains` routes. The feed's own are in te_core."""
+"""The `/v1/monitor` and `/v1/domains` routes. The feed's models are in `te_core`."""
 
-from typing import Literal
+from typing import Literal, Protocol
 
 from pydantic import Field
 
-from rest_api.endpoints import Model
-from te_core.interdomain.feed import Advertisement
+from rest_api.endpoints import Document, Endpoint, Model, get
+from te_core.interdomain.feed import Advertisement, FeedPage
+
+FEED_PATH = "/v1/domains/advertisements"
 
 
 class MonitorState(Model):
@@ -69,3 +71,25 @@ class DomainRoute(Model):
     fits: bool
     legs: list[RouteLeg]
     missing_domains: list[str] = Field(description="Domains with no current advertisement.")
+
+
+class DomainService(Protocol):
+    def state(self) -> MonitorState: ...
+    def abstraction(self) -> Document: ...
+    def feed(self, query: FeedQuery) -> FeedPage: ...
+    def peers(self) -> Peers: ...
+    def route(self, query: RouteQuery) -> DomainRoute: ...
+
+
+def endpoints(service: DomainService) -> list[Endpoint]:
+    watched = "The links being watched, and what monitoring has cost"
+    bandwidths = "The bandwidth between this domain's border nodes, as last advertised"
+    advertisements = "The advertisements after a sequence number"
+    widest = "The widest route between two border nodes, and whether a bandwidth fits"
+    return [
+        get("/v1/monitor", watched, service.state, MonitorState),
+        get("/v1/domains/abstraction", bandwidths, service.abstraction, DomainAbstraction),
+        get(FEED_PATH, advertisements, service.feed, FeedPage, FeedQuery),
+        get("/v1/domains/peers", "What other domains advertise", service.peers, Peers),
+        get("/v1/domains/route", widest, service.route, DomainRoute, RouteQuery),
+    ]

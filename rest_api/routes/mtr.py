@@ -1,8 +1,10 @@
-"""The bodies of the `/v1/mtr` routes."""
+"""The `/v1/mtr` routes."""
+
+from typing import Protocol
 
 from pydantic import Field
 
-from rest_api.endpoints import Model
+from rest_api.endpoints import Document, Endpoint, Model, get
 
 
 class VirtualTopology(Model):
@@ -77,3 +79,23 @@ class RoundTrace(Model):
     messages: dict[str, int]
     messages_lost: int
     hops: int
+
+
+class MtrService(Protocol):
+    def topologies(self) -> Document: ...
+    def agents(self, query: AgentQuery) -> Document: ...
+    def ratios(self, query: AgentQuery) -> Document: ...
+    def round(self) -> Document: ...
+
+
+def endpoints(service: MtrService) -> list[Endpoint]:
+    weights = "The link weights of each virtual topology"
+    tables = "Each source's Link and Demand Information Tables"
+    shares = "Each pair's shares of the topologies, as decided and as installed"
+    changes = "The changes and messages of the latest round"
+    return [
+        get("/v1/mtr/topologies", weights, service.topologies, VirtualTopologies),
+        get("/v1/mtr/agents", tables, service.agents, Agents, AgentQuery),
+        get("/v1/mtr/ratios", shares, service.ratios, Ratios, AgentQuery),
+        get("/v1/mtr/round", changes, service.round, RoundTrace),
+    ]

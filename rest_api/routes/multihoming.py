@@ -1,10 +1,11 @@
-"""The bodies of the `/v1/multihoming` routes."""
+"""The `/v1/multihoming` routes."""
 
+from collections.abc import Callable
 from typing import Literal
 
 from pydantic import Field
 
-from rest_api.endpoints import Model
+from rest_api.endpoints import Document, Endpoint, Model, get
 
 
 class ProviderPath(Model):
@@ -41,3 +42,12 @@ class ProbeReport(Model):
     late: int = Field(description="Genuine probes that came after their timeout, or twice.")
     forged: int = Field(description="Frames with a wrong signature, or at the wrong site.")
     not_probed: list[UnprobedPair] = Field(description="Pairs that have no address to probe.")
+
+
+def endpoints(paths: Callable[[], Document], probes: Callable[[], Document]) -> list[Endpoint]:
+    qualities = "Each path's delay, loss, virtual delay and fraction"
+    costs = "What the probes cost, and what became of them"
+    return [
+        get("/v1/multihoming/paths", qualities, paths, PathList),
+        get("/v1/multihoming/probes", costs, probes, ProbeReport),
+    ]

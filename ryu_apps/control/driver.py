@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
-from typing import Any
+from typing import Any, ClassVar
 
 from te_core.arrays import Floats
+from te_core.dataplane.capabilities import Capabilities
 from te_core.dataplane.forwarding import PlanCompiler
 from te_core.dataplane.tables import Table
 from te_core.errors import EdgesteerError
@@ -31,11 +32,11 @@ class Device(ABC):
     def intact(self) -> bool:
         """Whether the device still holds what was last read or written."""
 
-    def untidy_since(self) -> float | None:
-        """When the oldest thing that `write` left behind to drain fell out of use."""
+    def draining_since(self) -> float | None:
+        """Since when the oldest group that `write` has left to drain has been unused."""
         return None
 
-    def tidy(self, before: float) -> int:
+    def clean_up(self, before: float) -> int:
         """Remove what fell out of use before this time, and return how many modifications."""
         return 0
 
@@ -44,12 +45,17 @@ class Device(ABC):
         return {}
 
 
-class Southbound(ABC):
+class Driver(ABC):
     """All the devices of a network.
 
-    It hands devices to `runtime.updater.attach` and `detach` as they come and go, and calls
-    `runtime.loop.wake` when `down_links` changes.
+    It hands devices to its `Attachments` as they come and go, and wakes the loop when `down_links`
+    changes.
     """
+
+    #: A scheme or an override that needs more than this is refused.
+    capabilities: ClassVar[Capabilities]
+    #: Whether a reload may change the network. If not, that takes a restart.
+    takes_new_network: ClassVar[bool] = True
 
     @abstractmethod
     def start(self) -> None:
@@ -70,17 +76,13 @@ class Southbound(ABC):
         """The nodes that follow the IGP by themselves, and never get a device."""
         return ()
 
-    def refuses_overrides(self) -> str | None:
-        """Why these devices cannot carry out drains, pins and caps, if they cannot."""
-        return None
-
     def shared_hash(self) -> bool:
         """Whether some devices hash alike."""
         return False
 
-    def realiser(self, observation: Observation | None) -> PlanCompiler | None:
-        """A picklable stand-in for slots, which the worker runs."""
+    def compiler(self, observation: Observation | None) -> PlanCompiler | None:
+        """For devices without slots: what turns a plan into their rules. It must pickle."""
         return None
 
     def adopt(self, payload: Any) -> None:  # noqa: B027
-        """Take the realiser's payload, just before its tables are written."""
+        """Take the compiler's payload, just before its tables are written."""

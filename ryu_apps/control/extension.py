@@ -1,29 +1,29 @@
-"""The hooks that an extension can take."""
+"""The hooks that an extension can take, and the ordered set of running extensions."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, TypeVar
 
 from rest_api.endpoints import Endpoint
-from ryu_apps.control.driver import Southbound
 from ryu_apps.platform.framework import hub
-from ryu_apps.platform.settings import Section
 from te_core.control.intent import Intent
+from te_core.control.loop import Turn
+from te_core.control.settings import Section
 from te_core.model.network import Network
 from te_core.model.observation import Observation
 from te_core.targets.openflow.rules import Flow, FlowKey
 
-if TYPE_CHECKING:
-    from ryu_apps.control.turns import Turn
-    from ryu_apps.runtime import Runtime
-
 SettingsT = TypeVar("SettingsT", bound=Section)
+ExtensionT = TypeVar("ExtensionT", bound="Extension[Any]")
 
 
+@dataclass(eq=False)
 class Extension(Generic[SettingsT]):
-    """Hooks run on the event loop, so they must be quick, and only `start` may block.
+    """A subclass lists its collaborators as fields, and `ryu_apps.registry` hands them in.
 
-    When a reload changes an extension's section or the network, it is stopped and a new one is
-    started, unless `reconfigure` takes the change in place.
+    Hooks run on the event loop, so they must be quick, and only `start` may block. When a reload
+    changes an extension's section or the network, it is stopped and a new one is started, unless
+    `reconfigure` takes the change in place.
     """
 
     section: ClassVar[str]
@@ -31,10 +31,8 @@ class Extension(Generic[SettingsT]):
     #: Whether it runs only when the configuration has its section.
     optional: ClassVar[bool] = False
 
-    def __init__(self, runtime: "Runtime", settings: SettingsT) -> None:
-        self.runtime = runtime
-        self.settings = settings
-        self._threads: list[Any] = []
+    settings: SettingsT
+    _threads: list[Any] = field(default_factory=list, init=False)
 
     @classmethod
     def check(cls, settings: Any, network: Network) -> None:
@@ -52,30 +50,51 @@ class Extension(Generic[SettingsT]):
             hub.kill(self._threads.pop())
 
     def reconfigure(self, settings: SettingsT) -> bool:
-        """Take new settings or a new `runtime.network`. False asks for a restart instead."""
+        """Take new settings or a new configured network. False asks for a restart instead."""
         return False
 
-    def southbound(self) -> Southbound | None:
-        """A driver to use in place of OpenFlow. Asked once, before `start`."""
-        return None
-
     def flows(self, node: int) -> Mapping[FlowKey, Flow]:
-        """Flows to keep on a switch. Call `runtime.updater.rewrite` when they change."""
+        """Flows to keep on a switch. Call `Devices.rewrite` when they change."""
         return {}
 
     def packet_in(self, node: int, port: int, frame: bytes) -> None:
-        """A switch passed a frame up. Send frames with `runtime.fabric.send_frame`."""
+        """A switch passed a frame up."""
+
+    def prepare(self, intent: Intent, now: float) -> None:
+        """A turn is about to call `constrain`. Update state and raise events here, not there."""
 
     def constrain(self, intent: Intent) -> Intent:
-        """Amend what the loop aims for. Call `runtime.loop.replan` when the answer changes."""
+        """Amend what the loop aims for, with no side effect. Call `replan` if that changes."""
         return intent
 
     def observe(self, observation: Observation) -> Observation:
         """Add to what the scheme is told."""
         return observation
 
-    def turned(self, turn: "Turn") -> None:
+    def turned(self, turn: Turn) -> None:
         """The loop took a turn. Its plan may not be installed yet. This hook may block briefly."""
 
     def endpoints(self) -> Sequence[Endpoint]:
         return ()
+
+
+class Extensions:
+    """The running extensions, always in the `order` of their sections."""
+
+    def __init__(self, order: Sequence[str]) -> None:
+        self._order = order
+        self._running: tuple[Extension[Any], ...] = ()
+
+    def __iter__(self) -> Iterator[Extension[Any]]:
+        return iter(self._running)
+
+    def add(self, extension: Extension[Any]) -> None:
+        running = (*self._running, extension)
+        self._running = tuple(sorted(running, key=lambda each: self._order.index(each.section)))
+
+    def remove(self, extension: Extension[Any]) -> None:
+        self._running = tuple(each for each in self._running if each is not extension)
+
+    def get(self, kind: type[ExtensionT]) -> ExtensionT:
+        (found,) = (each for each in self._running if isinstance(each, kind))
+        return found

@@ -10,10 +10,16 @@ import sys
 import threading
 import time
 import traceback
-from typing import Any
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 from ryu_apps.platform.time_slice import TimeSlice
+from te_core.control.decider import Decider
 from te_core.errors import EdgesteerError
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 class WorkerError(EdgesteerError):
@@ -21,18 +27,18 @@ class WorkerError(EdgesteerError):
 
 
 class Worker:
-    """The caller's end. One call at a time; a dead process is replaced at the next call."""
+    """The caller's end. Callers hold `lock`. A dead process is replaced at the next call."""
 
-    def __init__(self) -> None:
+    def __init__(self, timeout: Callable[[], float], lock: AbstractContextManager[object]) -> None:
+        self.lock = lock
+        #: Set by any call that fails, after which the decider's memory cannot be trusted.
+        self.has_failed = False
+        self._timeout = timeout
         self._process: subprocess.Popen[bytes] | None = None
         self._channel: socket.socket | None = None
 
-    @property
-    def pid(self) -> int | None:
-        return self._process.pid if self._process else None
-
     def start(self) -> socket.socket:
-        """Start the process, unless it runs. Doing so early hides the time that imports take."""
+        """Start the process, unless it runs. Call this early, since its imports take time."""
         if self._channel is None:
             self._channel, theirs = socket.socketpair()
             with theirs:
@@ -45,21 +51,25 @@ class Worker:
                 )
         return self._channel
 
-    def call(self, method: str, *arguments: Any, timeout: float) -> Any:
+    def call(
+        self, method: Callable[Concatenate[Decider, P], T], *arguments: P.args, **keywords: P.kwargs
+    ) -> T:
         """Call a method of the `Decider`. An `EdgesteerError` that it raises is raised here."""
-        channel = self.start()
+        channel, timeout = self.start(), self._timeout()
         channel.settimeout(timeout)
         try:
-            _send(channel, (method, arguments))
+            _send(channel, (method, arguments, keywords))
             answer = _receive(channel)
         except (OSError, EOFError) as error:
+            self.has_failed = True
             self.stop()
             late = isinstance(error, TimeoutError | socket.timeout)
             cause = f"gave no answer within {timeout:g} s" if late else "crashed"
             raise WorkerError(f"the solver {cause}") from None
         if isinstance(answer, EdgesteerError):
+            self.has_failed = True
             raise answer
-        return answer
+        return cast(T, answer)
 
     def stop(self) -> None:
         process, channel = self._process, self._channel
@@ -71,7 +81,7 @@ class Worker:
 
 
 class _PausingReader(io.BytesIO):
-    """Lets REST clients in between a pickle's frames: a large plan takes 0.1 s to load."""
+    """Lets other green threads run while unpickling, which takes 0.1 s for a large plan."""
 
     def __init__(self, data: bytearray) -> None:
         super().__init__(data)
@@ -102,10 +112,10 @@ def _read(channel: socket.socket, size: int) -> bytearray:
 
 
 def relax_collector() -> None:
-    """Tables are many small tuples with no cycles, and collecting among them is wasted time."""
+    """Collect garbage less often. Tables are many small tuples, which never form cycles."""
     gc.freeze()
-    # Young collections stay small, so that none holds up the event loop. Old ones must still
-    # come round, for the cycles in sessions that have ended.
+    # Young collections stay small enough not to block the event loop. Full ones must still run,
+    # because ended OpenFlow sessions leave cycles.
     gc.set_threshold(10_000, 200, 1)
 
 
@@ -117,16 +127,14 @@ def _exit_with_controller() -> None:
 
 def _serve(descriptor: int) -> None:
     threading.Thread(target=_exit_with_controller, daemon=True).start()
-    from te_core.control.decider import Decider
-
     relax_collector()
     decider = Decider()
     channel = socket.socket(fileno=descriptor)
     channel.setblocking(True)
     while True:
-        method, arguments = _receive(channel)
+        method, arguments, keywords = _receive(channel)
         try:
-            answer = getattr(decider, method)(*arguments)
+            answer = method(decider, *arguments, **keywords)
         except EdgesteerError as error:
             answer = error
         except Exception as error:

@@ -4,17 +4,24 @@ import logging
 import secrets
 import time
 from collections import defaultdict
-from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
-from rest_api.endpoints import ApiError, Call, Endpoint
-from rest_api.routes import interdomain as models
+from rest_api.endpoints import ApiError, Endpoint
+from rest_api.routes import interdomain as routes
 from ryu_apps.control.driver import DeviceError
 from ryu_apps.control.extension import Extension
-from ryu_apps.interdomain.peering import FEED_PATH, Subscriber
+from ryu_apps.control.interfaces import (
+    LoopView,
+)
+from ryu_apps.interdomain.peering import Subscriber
 from ryu_apps.interdomain.settings import MonitorSettings
+from ryu_apps.platform.events import Events
 from ryu_apps.platform.framework import hub
 from ryu_apps.southbound.openflow.reading import read_ports
+from ryu_apps.southbound.openflow.switch import Switch
+from te_core.control.settings import Configured
 from te_core.errors import InputError, unknown
 from te_core.interdomain.feed import Advertisement, Feed, FeedPage
 from te_core.interdomain.monitor import Monitor, Port
@@ -22,17 +29,21 @@ from te_core.interdomain.routes import Border, widest_route
 from te_core.model.network import Network
 from te_core.targets.openflow.counters import PortCount
 
-if TYPE_CHECKING:
-    from ryu_apps.runtime import Runtime
 
-
+@dataclass(eq=False)
 class LinkMonitor(Extension[MonitorSettings]):
     section = "monitor"
     settings_type = MonitorSettings
 
-    def __init__(self, runtime: "Runtime", settings: MonitorSettings) -> None:
-        super().__init__(runtime, settings)
-        self._prepare()
+    configured: Configured
+    loop: LoopView
+    switches: Mapping[int, Switch]
+    #: Whether the devices are OpenFlow switches. No others have ports to read.
+    openflow: bool
+    events: Events
+
+    def __post_init__(self) -> None:
+        self._reset()
 
     @classmethod
     def check(cls, settings: MonitorSettings, network: Network) -> None:
@@ -42,8 +53,8 @@ class LinkMonitor(Extension[MonitorSettings]):
     def start(self) -> None:
         if self._monitor is None:
             return
-        if self.runtime.southbound is not self.runtime.fabric:
-            self.runtime.events.warn("monitor", "without OpenFlow switches, nothing is advertised")
+        if not self.openflow:
+            self.events.warn("monitor", "without OpenFlow switches, nothing is advertised")
         else:
             self.spawn(self._watch, self._monitor)
         for subscriber in self._subscribers.values():
@@ -53,60 +64,22 @@ class LinkMonitor(Extension[MonitorSettings]):
         """Start afresh, in a new epoch, but keep the endpoints that REST already serves."""
         self.stop()
         self.settings = settings
-        self._prepare()
+        self._reset()
         self.start()
         return True
 
     def endpoints(self) -> Sequence[Endpoint]:
-        return [
-            Endpoint(
-                "GET",
-                "/v1/monitor",
-                "The links being watched, and what monitoring has cost",
-                self._state,
-                models.MonitorState,
-            ),
-            Endpoint(
-                "GET",
-                "/v1/domains/abstraction",
-                "The bandwidth between this domain's border nodes, as last advertised",
-                self._abstraction,
-                models.DomainAbstraction,
-            ),
-            Endpoint(
-                "GET",
-                FEED_PATH,
-                "The advertisements after a sequence number",
-                self._page,
-                FeedPage,
-                query=models.FeedQuery,
-            ),
-            Endpoint(
-                "GET",
-                "/v1/domains/peers",
-                "What other domains advertise",
-                self._peers,
-                models.Peers,
-            ),
-            Endpoint(
-                "GET",
-                "/v1/domains/route",
-                "The widest route between two border nodes, and whether a bandwidth fits",
-                self._route,
-                models.DomainRoute,
-                query=models.RouteQuery,
-            ),
-        ]
+        return routes.endpoints(self)
 
-    def _prepare(self) -> None:
+    def _reset(self) -> None:
         settings = self.settings
         self._feed = Feed(settings.domain or "", secrets.token_hex(8))
         self._monitor: Monitor | None = None
         if settings.domain is not None:
-            network = self.runtime.network
+            network = self.configured.network
             self._monitor = Monitor(network, settings.exits, self._feed, settings.policy, settings)
         self._subscribers = {
-            peer.domain: Subscriber(peer, settings.peer_timeout, self.runtime.events)
+            peer.domain: Subscriber(peer, settings.peer_timeout, self.events)
             for peer in settings.peers
         }
         self._intervals = self._requests = 0
@@ -118,13 +91,13 @@ class LinkMonitor(Extension[MonitorSettings]):
                 self._take_readings(monitor, started)
             except Exception:
                 logging.getLogger("edgesteer").exception("the link monitor hit an error")
-            # A rate over a much shorter time would be mostly noise.
+            # Wait at least half an interval, since a rate over a shorter time is mostly noise.
             interval = self.settings.interval
             hub.sleep(max(started + interval - time.monotonic(), interval / 2))
 
     def _take_readings(self, monitor: Monitor, now: float) -> None:
-        network, switches = self.runtime.loop.network, self.runtime.fabric.switches
-        if network is None:
+        network, switches = self.loop.network, self.switches
+        if self.loop.turn is None:
             return
         dead = [
             port
@@ -140,7 +113,7 @@ class LinkMonitor(Extension[MonitorSettings]):
 
     def _read(self, ports: Collection[Port]) -> tuple[dict[Port, PortCount], int]:
         """The counters of those ports that answer, and the number of requests sent."""
-        switches = dict(self.runtime.fabric.switches)
+        switches = dict(self.switches)
         numbers: dict[int, list[int]] = defaultdict(list)
         for port in ports:
             if port.node in switches:
@@ -151,7 +124,7 @@ class LinkMonitor(Extension[MonitorSettings]):
             try:
                 answers = read_ports(switches[node].session, numbers[node])
             except DeviceError as error:
-                self.runtime.events.warn("monitor", f"{switches[node].session.address}: {error}")
+                self.events.warn("monitor", f"{switches[node].session.address}: {error}")
             else:
                 counts.update({Port(node, number): count for number, count in answers.items()})
 
@@ -164,11 +137,11 @@ class LinkMonitor(Extension[MonitorSettings]):
             raise ApiError(409, "monitoring is off: [monitor] names no domain")
         return self._monitor
 
-    def _state(self, call: Call) -> models.MonitorState:
-        monitor, links = self._running(), self.runtime.network.links
+    def state(self) -> routes.MonitorState:
+        monitor, links = self._running(), self.configured.network.links
         policy = monitor.policy
         watched = [links[link].id for link in policy.watched if link < len(links)]
-        return models.MonitorState(
+        return routes.MonitorState(
             domain=self._feed.domain,
             policy=self.settings.policy,
             links=len(monitor.ports),
@@ -182,24 +155,24 @@ class LinkMonitor(Extension[MonitorSettings]):
             survey_age=time.monotonic() - policy.surveyed_at if policy.surveys else None,
         )
 
-    def _abstraction(self, call: Call) -> dict[str, Any]:
+    def abstraction(self) -> dict[str, Any]:
         self._running()
         if self._feed.latest is None:
             raise ApiError(409, "nothing is advertised until every link has been measured")
         return {"domain": self._feed.domain, "epoch": self._feed.epoch, **dict(self._feed.latest)}
 
-    def _page(self, call: Call) -> FeedPage:
+    def feed(self, query: routes.FeedQuery) -> FeedPage:
         self._running()
-        return self._feed.page(call.query.after, call.query.epoch)
+        return self._feed.page(query.after, query.epoch)
 
-    def _peers(self, call: Call) -> models.Peers:
+    def peers(self) -> routes.Peers:
         self._running()
         now, peers = time.monotonic(), []
         for domain, subscriber in self._subscribers.items():
             feed = subscriber.subscription
             current = feed.current(now)
             peers.append(
-                models.Peer(
+                routes.Peer(
                     domain=domain,
                     state="silent" if feed.silent(now) else "up" if current else "waiting",
                     silence=None if feed.heard_at is None else now - feed.heard_at,
@@ -209,11 +182,11 @@ class LinkMonitor(Extension[MonitorSettings]):
                     abstraction=current,
                 )
             )
-        return models.Peers(peers=peers)
+        return routes.Peers(peers=peers)
 
-    def _route(self, call: Call) -> models.DomainRoute:
+    def route(self, query: routes.RouteQuery) -> routes.DomainRoute:
         self._running()
-        query, own, now = call.query, self._feed.domain, time.monotonic()
+        own, now = self._feed.domain, time.monotonic()
         heard: dict[str, Advertisement | None] = {own: self._feed.latest}
         heard |= {name: each.subscription.current(now) for name, each in self._subscribers.items()}
         known = {name: each for name, each in heard.items() if each is not None}
@@ -228,11 +201,11 @@ class LinkMonitor(Extension[MonitorSettings]):
             raise InputError("from and to are the same node")
         legs = widest_route(known, source, target)
         width = min((leg.available_bps for leg in legs), default=0.0)
-        return models.DomainRoute(
+        return routes.DomainRoute(
             available_bps=width,
             fits=bool(legs) and query.bandwidth_bps <= width,
             legs=[
-                models.RouteLeg(
+                routes.RouteLeg(
                     from_domain=leg.source.domain,
                     source=leg.source.node,
                     to_domain=leg.target.domain,

@@ -2,37 +2,43 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from prometheus_client import Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from rest_api.endpoints import Call, Endpoint
+from rest_api.endpoints import Endpoint
+from rest_api.routes import metrics as routes
+from rest_api.routes.status import Status
 from ryu_apps.control.extension import Extension
-from ryu_apps.control.turns import Turn
-from ryu_apps.northbound.service import RuntimeService, measured_loads
+from ryu_apps.control.interfaces import (
+    LoopView,
+)
+from ryu_apps.platform.events import Events
 from ryu_apps.platform.framework import hub
-from ryu_apps.platform.settings import Section
-from ryu_apps.state.overrides import Overrides
-from ryu_apps.state.storage import state_of
+from te_core.control.estimation import measured_loads
+from te_core.control.loop import Turn
+from te_core.control.settings import Section
 
-if TYPE_CHECKING:
-    from ryu_apps.runtime import Runtime
-
-_MEDIA_TYPE = "text/plain; version=0.0.4"
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 
 _Rows = Iterable[tuple[Sequence[str], float | None]]
 
 
+@dataclass(eq=False)
 class Metrics(Extension[Section]):
     section = "metrics"
 
-    def __init__(self, runtime: "Runtime", settings: Section) -> None:
-        super().__init__(runtime, settings)
-        self._service = RuntimeService(runtime)
+    status: Callable[[], Status]
+    loop: LoopView
+    override_states: Callable[[], Iterable[str]]
+    storage_problem: Callable[[], str | None]
+    events: Events
+
+    def __post_init__(self) -> None:
         self._process = ProcessCollector(registry=None)
         self._stages = Histogram(
             "edgesteer_stage_seconds",
@@ -41,9 +47,9 @@ class Metrics(Extension[Section]):
             buckets=_SECONDS,
             registry=None,
         )
-        self._events: Counter[tuple[str, str]] = Counter()
+        self._event_counts: Counter[tuple[str, str]] = Counter()
         self._updating: Turn | None = None
-        runtime.events.listeners.append(lambda e: self._events.update([(e.kind, e.level)]))
+        self.events.listeners.append(lambda e: self._event_counts.update([(e.kind, e.level)]))
 
     def reconfigure(self, settings: Section) -> bool:
         return True
@@ -52,19 +58,18 @@ class Metrics(Extension[Section]):
         self._note_update()
         self._stages.labels("measure").observe(turn.measure_seconds)
         self._stages.labels("decide").observe(turn.decide_seconds)
-        if turn.decision.layout is not None:
+        if turn.decision.forwarding is not None:
             self._updating = turn
 
     def endpoints(self) -> Sequence[Endpoint]:
-        summary = "Metrics for Prometheus"
-        return [Endpoint("GET", "/metrics", summary, self._render, media_type=_MEDIA_TYPE)]
+        return routes.endpoints(self._render)
 
     def _note_update(self) -> None:
         if self._updating is not None and self._updating.update_seconds is not None:
             self._stages.labels("update").observe(self._updating.update_seconds)
             self._updating = None
 
-    def _render(self, call: Call) -> bytes:
+    def _render(self) -> bytes:
         self._note_update()
         parts = []
         for family in self._families():
@@ -74,10 +79,8 @@ class Metrics(Extension[Section]):
         return b"".join(parts)
 
     def _families(self) -> Iterator[Metric]:
-        runtime, status = self.runtime, self._service.status()
-        loop, overrides = runtime.loop, runtime.extensions[Overrides.section]
-        assert isinstance(overrides, Overrides)
-        network, turn, observation = loop.network or runtime.network, loop.turn, loop.observation
+        status, loop = self.status(), self.loop
+        network, turn, observation = loop.network, loop.turn, loop.observation
         turn_age = time.time() - turn.time if turn else None
         about = status.version, status.network, status.scheme
         yield _gauge("info", "What is running", [(about, 1)], "version", "network", "scheme")
@@ -85,7 +88,7 @@ class Metrics(Extension[Section]):
             ("synced", "Whether every switch has confirmed the plan", status.synced),
             ("frozen", "Whether an override has frozen the loop", status.frozen),
             ("solver_failing", "Whether the latest turn failed", bool(status.problem)),
-            ("state_failing", "Whether the latest write failed", bool(state_of(runtime).problem)),
+            ("state_failing", "Whether the latest write failed", bool(self.storage_problem())),
             ("measurement_age_seconds", "Since the last whole one", status.measurement_age),
             ("turn_age_seconds", "Since the latest decision", turn_age),
             (
@@ -105,7 +108,7 @@ class Metrics(Extension[Section]):
         states = Counter(switch.state for switch in status.switches)
         counts = ((state, states[state]) for state in ("absent", "lost", "updating", "synced"))
         yield _gauge("switches", "Switches by sync state", _by_label(counts), "state")
-        held = Counter(map(overrides.state, overrides.book))
+        held = Counter(self.override_states())
         counts = ((state, held[state]) for state in ("pending", "confirmed", "suspended"))
         yield _gauge("overrides", "Overrides by state", _by_label(counts), "state")
 
@@ -113,7 +116,7 @@ class Metrics(Extension[Section]):
         yield _counter("plans", "Decisions that changed the plan", [((), status.plans)])
         changes = _by_label((switch.name, switch.modifications) for switch in status.switches)
         yield _counter("modifications", "Confirmed rule changes", changes, "switch")
-        yield _counter("events", "Events", list(self._events.items()), "kind", "level")
+        yield _counter("events", "Events", list(self._event_counts.items()), "kind", "level")
 
         ids = [link.id for link in network.links]
         planned = turn.decision.expected.loads if turn else np.full(len(ids), np.nan)
@@ -151,7 +154,7 @@ def _counter(name: str, text: str, rows: _Rows, *labels: str) -> Metric:
 
 
 def _filled(family: Any, rows: _Rows) -> Metric:
-    """What is unknown has no sample, so that it cannot pass for zero."""
+    """An unknown value gets no sample, so that it is not mistaken for zero."""
     for labels, value in rows:
         if value is not None and not np.isnan(value):
             family.add_metric(labels, value)

@@ -1,27 +1,27 @@
 """Serves the REST API and the dashboard."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from rest_api.dashboard import dashboard_endpoints
+from rest_api.endpoints import Endpoint
 from rest_api.guard import Guard, is_loopback
-from rest_api.routes.service import core_endpoints
 from rest_api.tokens import read_tokens
 from rest_api.wsgi import Api
 from ryu_apps.control.extension import Extension
 from ryu_apps.northbound.http_server import HttpServer, Limits, listen
-from ryu_apps.northbound.service import VERSION, RuntimeService
-from ryu_apps.platform.settings import Address, FilePath, HostPort, PositiveDuration, Section
+from ryu_apps.northbound.status import VERSION
+from ryu_apps.platform.settings import Address, FilePath, HostPort
 from ryu_apps.platform.tls import server_context
+from te_core.control.events import EventSink
+from te_core.control.settings import PositiveDuration, Section
 from te_core.errors import InputError
 from te_core.model.network import Network
-
-if TYPE_CHECKING:
-    from ryu_apps.runtime import Runtime
 
 
 def _names(text: str) -> list[str]:
@@ -62,9 +62,14 @@ class RestSettings(Section):
         return Limits(self.max_connections, self.timeout, tls)
 
 
+@dataclass(eq=False)
 class Rest(Extension[RestSettings]):
     section = "rest"
     settings_type = RestSettings
+
+    core_endpoints: Sequence[Endpoint]
+    extensions: Iterable[Extension[Any]]
+    events: EventSink
 
     @classmethod
     def check(cls, settings: Any, network: Network) -> None:
@@ -73,6 +78,7 @@ class Rest(Extension[RestSettings]):
 
     def start(self) -> None:
         self._guard = self.settings.guard()
+        self._api = lru_cache(maxsize=1)(self._build_api)
         listener = listen(self.settings.listen)
         self._server = HttpServer(self._serve, self.settings.limits())
         self._server.accept_on(listener)
@@ -82,19 +88,19 @@ class Rest(Extension[RestSettings]):
         self._server.stop()
 
     def reconfigure(self, settings: RestSettings) -> bool:
-        # `moving_to` does the work, since it must be able to fail before anything has changed.
+        # `moving_to` applies new settings, so that a failure comes before anything has changed.
         return True
 
     @contextmanager
     def moving_to(self, settings: RestSettings) -> Iterator[None]:
-        """Get all that the settings need on entry, and take them on if the block succeeds.
+        """Open the socket and files for new settings on entry. Use them if the block succeeds.
 
         Tokens and certificates are read again even if their files keep their names.
         """
         old, server = self.settings, self._server
         guard, limits = settings.guard(), settings.limits()
         moves = settings.listen != old.listen
-        # An address can overlap another on the same port, as 0.0.0.0 does.
+        # On the same port the new address may overlap the old, as 0.0.0.0 does: close that first.
         overlaps = moves and settings.listen.port == old.listen.port
         listener = None
         try:
@@ -120,19 +126,15 @@ class Rest(Extension[RestSettings]):
 
     def _announce(self) -> None:
         address, secure = self.settings.listen, self.settings.certificate is not None
-        self.runtime.events.info("rest", f"listening on http{'s' * secure}://{address}")
+        self.events.info("rest", f"listening on http{'s' * secure}://{address}")
         if not (secure or is_loopback(address.host)):
             warning = "tokens cross the network in clear text: set [rest] certificate"
-            self.runtime.events.warn("rest", warning)
+            self.events.warn("rest", warning)
 
     def _serve(self, environ: dict[str, Any], start: Callable[..., Any]) -> Iterable[bytes]:
-        extensions = tuple(self.runtime.extensions.values())
-        return _api(self.runtime, extensions, self._guard)(environ, start)
+        return self._api(tuple(self.extensions), self._guard)(environ, start)
 
-
-@lru_cache(maxsize=1)
-def _api(runtime: "Runtime", extensions: tuple[Extension[Any], ...], guard: Guard) -> Api:
-    """Built again when a reload has replaced an extension or a token."""
-    added = [endpoint for extension in extensions for endpoint in extension.endpoints()]
-    core = core_endpoints(RuntimeService(runtime))
-    return Api([*core, *added, *dashboard_endpoints()], guard, VERSION)
+    def _build_api(self, extensions: tuple[Extension[Any], ...], guard: Guard) -> Api:
+        """Called again when a reload has replaced an extension or a token."""
+        added = [endpoint for extension in extensions for endpoint in extension.endpoints()]
+        return Api([*self.core_endpoints, *added, *dashboard_endpoints()], guard, VERSION)

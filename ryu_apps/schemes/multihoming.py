@@ -3,19 +3,27 @@
 import secrets
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from ipaddress import ip_address
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, IPvAnyAddress
 
-from rest_api.endpoints import ApiError, Call, Endpoint
-from rest_api.routes.multihoming import PathList, ProbeReport
+from rest_api.endpoints import ApiError, Endpoint
+from rest_api.routes import multihoming as routes
 from ryu_apps.control.extension import Extension
-from ryu_apps.control.turns import Turn
+from ryu_apps.control.interfaces import (
+    Describe,
+    LoopView,
+    Ports,
+    Replanner,
+    installed_fractions,
+)
 from ryu_apps.platform.framework import hub
-from ryu_apps.platform.settings import PositiveDuration, Section
+from te_core.control.events import EventSink
 from te_core.control.intent import Intent
+from te_core.control.loop import Turn
+from te_core.control.settings import Configured, PositiveDuration, Section
 from te_core.errors import InputError
 from te_core.model.addressing import Address
 from te_core.model.network import Network
@@ -25,9 +33,6 @@ from te_core.schemes.multihoming.paths import controlled_sites, egress_paths
 from te_core.schemes.multihoming.probe_frames import probe_flows
 from te_core.schemes.multihoming.prober import SMALLEST_PROBE, UNMEASURED, ProbeOptions, Prober
 from te_core.targets.openflow.rules import Flow, FlowKey
-
-if TYPE_CHECKING:
-    from ryu_apps.runtime import Runtime
 
 _SCHEME = "multihoming"
 _DEFAULT = ProbeOptions()
@@ -58,13 +63,20 @@ class ProbeSettings(Section):
         return ProbeOptions(**self.model_dump(exclude={"targets"}), targets=targets)
 
 
-class Probes(Extension[ProbeSettings]):
+@dataclass(eq=False)
+class Multihoming(Extension[ProbeSettings]):
     section = "probes"
     settings_type = ProbeSettings
 
-    def __init__(self, runtime: "Runtime", settings: ProbeSettings) -> None:
-        super().__init__(runtime, settings)
-        self.reconfigure(settings)
+    configured: Configured
+    loop: LoopView
+    replanner: Replanner
+    describe: Describe
+    ports: Ports
+    events: EventSink
+
+    def __post_init__(self) -> None:
+        self.reconfigure(self.settings)
 
     @classmethod
     def check(cls, settings: Any, network: Network) -> None:
@@ -74,23 +86,23 @@ class Probes(Extension[ProbeSettings]):
         self.spawn(self._run)
 
     def reconfigure(self, settings: ProbeSettings) -> bool:
-        network = self.runtime.network
+        network = self.configured.network
         self.settings = settings
         self._prober = Prober(network, settings.options(network), secrets.token_bytes(32))
         return True
 
     def flows(self, node: int) -> Mapping[FlowKey, Flow]:
-        return probe_flows(self.runtime.network, node, self.settings.port)
+        return probe_flows(self.configured.network, node, self.settings.port)
 
     def packet_in(self, node: int, port: int, frame: bytes) -> None:
-        if self.runtime.network.nodes[node].role == "site":
+        if self.configured.network.nodes[node].role == "site":
             self._prober.receive(node, port, frame, time.monotonic())
 
     def observe(self, observation: Observation) -> Observation:
-        if not controlled_sites(self.runtime.network):
+        if not controlled_sites(self.configured.network):
             return observation
-        # Every path is listed, or a scheme that has no results yet would turn to its model.
-        unmeasured = dict.fromkeys(egress_paths(self.runtime.network).keys, UNMEASURED)
+        # List unmeasured paths too. Given no qualities, the scheme would use its offline model.
+        unmeasured = dict.fromkeys(egress_paths(self.configured.network).keys, UNMEASURED)
         return replace(observation, qualities=unmeasured | self._prober.qualities(time.monotonic()))
 
     def turned(self, turn: Turn) -> None:
@@ -98,38 +110,23 @@ class Probes(Extension[ProbeSettings]):
         prober.follow(self._routes_to_probe(turn.intent), time.monotonic())
         for pair in sorted(prober.unaddressed - unaddressed):
             source, destination = (prober.network.names[node] for node in pair)
-            self.runtime.events.warn(
+            self.events.warn(
                 "not-probed",
                 f"{source} has no address to probe in {destination}, so their split stays as it "
                 "is; name an Internet destination's in [probes] targets",
             )
 
     def endpoints(self) -> Sequence[Endpoint]:
-        return (
-            Endpoint(
-                "GET",
-                "/v1/multihoming/paths",
-                "Each path's delay, loss, virtual delay and fraction",
-                self._paths,
-                PathList,
-            ),
-            Endpoint(
-                "GET",
-                "/v1/multihoming/probes",
-                "What the probes cost, and what became of them",
-                self._report,
-                ProbeReport,
-            ),
-        )
+        return routes.endpoints(self._paths, self._report)
 
     def _routes_to_probe(self, intent: Intent) -> Iterator[Route]:
-        """The scheme's routes, where the switches at their ends are there to help.
+        """The scheme's routes whose end switches are connected, and whose pair is not pinned.
 
-        The installed plan would not do: read back after a restart, it lacks the unused routes.
+        They are not taken from the installed plan, which lacks unused routes after a restart.
         """
         if intent.scheme != _SCHEME:
             return
-        nodes, connected = intent.network.nodes, self.runtime.fabric.switches
+        nodes, connected = intent.network.nodes, self.ports.switches
         pinned = intent.pins.pairs(len(nodes))
         for route in egress_paths(intent.network).routes:
             heard = route.destination in connected or nodes[route.destination].role == "internet"
@@ -139,30 +136,21 @@ class Probes(Extension[ProbeSettings]):
     def _run(self) -> None:
         while True:
             wait = self._prober.next_due - time.monotonic()
-            # Sleeping even for no time lets the last pair's probes leave.
+            # Even a sleep of zero yields, so that the probes just queued are sent.
             hub.sleep(min(max(wait, 0), _IDLE_SECONDS))
             now = time.monotonic()
-            send = self.runtime.fabric.send_frame
+            send = self.ports.send_frame
             if self._prober.next_due <= now and self._prober.send_next(send, now):
-                self.runtime.loop.replan("a path fell silent", forced=False)
+                self.replanner.replan("a path fell silent", forced=False)
 
     def _require_scheme(self) -> None:
-        turn = self.runtime.loop.turn
-        if (turn.intent.scheme if turn else self.runtime.config.loop.scheme) != _SCHEME:
+        if self.loop.scheme != _SCHEME:
             raise ApiError(409, f"the {_SCHEME} scheme is not running")
 
-    def _paths(self, call: Call) -> dict[str, Any]:
+    def _paths(self) -> dict[str, Any]:
         self._require_scheme()
-        loop, network = self.runtime.loop, self.runtime.network
-        paths = loop.describe().get("paths", [])
-        installed = {
-            (
-                network.names[route.source],
-                network.names[route.destination],
-                route.tag,
-            ): route.fraction
-            for route in (loop.layout.plan.routes if loop.layout else ())
-        }
+        paths, network = self.describe().get("paths", []), self.configured.network
+        installed = installed_fractions(self.loop)
         echoed = {node.name for node in network.nodes if node.role == "internet"}
         return {
             "paths": [
@@ -177,7 +165,7 @@ class Probes(Extension[ProbeSettings]):
             ]
         }
 
-    def _report(self, call: Call) -> dict[str, Any]:
+    def _report(self) -> dict[str, Any]:
         self._require_scheme()
         prober, names = self._prober, self._prober.network.names
         shares = prober.link_loads / prober.network.capacities

@@ -1,4 +1,4 @@
-"""What outlives the process: overrides and the history of decisions, in one SQLite file."""
+"""Stores overrides and the history of decisions in one SQLite file."""
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,7 +8,7 @@ from typing import Literal, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from te_core.errors import EdgesteerError, InputError
+from te_core.errors import InputError, StorageError
 
 SCHEMA_VERSION = 1
 _APPLICATION = int.from_bytes(b"Edge")
@@ -16,10 +16,6 @@ _TABLES = ("overrides", "decisions")
 
 TableName = Literal["overrides", "decisions"]
 RecordT = TypeVar("RecordT", bound=BaseModel)
-
-
-class StorageError(EdgesteerError):
-    """The file could not be written, and is as it was."""
 
 
 class Database:
@@ -54,7 +50,7 @@ class Database:
         """Store and delete in one transaction, which is on the disk when this returns."""
         try:
             with self._connection() as connection:
-                # A journal that stays keeps its blocks, which a full disk could not give again.
+                # Keep the journal file, so that a write needs no new blocks on a full disk.
                 connection.execute("PRAGMA journal_mode = PERSIST")
                 connection.execute("PRAGMA synchronous = EXTRA")
                 connection.execute("BEGIN IMMEDIATE")

@@ -1,29 +1,29 @@
-"""Remembers what the loop decided and what came of it, and tells of events as they happen."""
+"""Records the loop's decisions with their measured effect, and streams events to clients."""
 
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
 from pydantic import Field
 
-from rest_api.endpoints import ApiError, Call, Endpoint, Reply
-from rest_api.routes import history as models
+from rest_api.endpoints import ApiError, Endpoint
+from rest_api.routes import history as routes
 from ryu_apps.control.extension import Extension
-from ryu_apps.control.turns import Turn
-from ryu_apps.northbound.service import measured_mlu
-from ryu_apps.platform.events import Event
+from ryu_apps.control.interfaces import (
+    LoopView,
+)
+from ryu_apps.platform.events import Event, Events
 from ryu_apps.platform.framework import hub
-from ryu_apps.platform.settings import Section
-from ryu_apps.state.database import StorageError
-from ryu_apps.state.storage import state_of
+from ryu_apps.state.storage import Storage
+from te_core.control.estimation import measured_mlu
+from te_core.control.loop import Turn
+from te_core.control.settings import Section
+from te_core.errors import StorageError
 from te_core.model.observation import Observation
 
-if TYPE_CHECKING:
-    from ryu_apps.runtime import Runtime
-
-_STREAM = "text/event-stream"
 _MOST_STREAMS = 32
 _HEARTBEAT = 10.0
 # How many messages a slow reader may fall behind before its stream is ended.
@@ -36,33 +36,37 @@ class HistorySettings(Section):
     samples: int = Field(2000, ge=1, le=100_000)
 
 
+@dataclass(eq=False)
 class History(Extension[HistorySettings]):
     section = "history"
     settings_type = HistorySettings
 
-    def __init__(self, runtime: "Runtime", settings: HistorySettings) -> None:
-        super().__init__(runtime, settings)
-        self._samples: deque[models.Sample] = deque(maxlen=settings.samples)
-        self._decisions: dict[int, models.Decision] = {}
+    loop: LoopView
+    storage: Storage
+    events: Events
+
+    def __post_init__(self) -> None:
+        self.samples: deque[routes.Sample] = deque(maxlen=self.settings.samples)
+        self._decisions: dict[int, routes.Decision] = {}
         self._last_id = 0
-        #: The ids in the database, and those that it has out of date.
+        #: The ids that are in the database, and the ids of records that need saving.
         self._stored: set[int] = set()
         self._unsaved: set[int] = set()
         self._save = hub.Event()
         self._streams: list[Any] = []
         self._sampled: Observation | None = None
         #: The latest change, and whether a measurement has begun since switches confirmed it.
-        self._watched: tuple[Turn, models.Decision] | None = None
+        self._watched: tuple[Turn, routes.Decision] | None = None
         self._settled = False
         #: How many more measurements it takes to have one that began after the latest change.
         self._awaited = 0
 
     def start(self) -> None:
-        stored, self._last_id = state_of(self.runtime).database.read("decisions", models.Decision)
+        stored, self._last_id = self.storage.database.read("decisions", routes.Decision)
         self._decisions = {each.id: each for each in stored}
         self._stored = set(self._decisions)
         self._trim()
-        self.runtime.events.listeners.append(lambda event: self._broadcast(_message(event)))
+        self.events.listeners.append(lambda event: self._broadcast(_message(event)))
         self.spawn(self._save_forever)
 
     def stop(self) -> None:
@@ -71,64 +75,38 @@ class History(Extension[HistorySettings]):
 
     def reconfigure(self, settings: HistorySettings) -> bool:
         self.settings = settings
-        self._samples = deque(self._samples, maxlen=settings.samples)
+        self.samples = deque(self.samples, maxlen=settings.samples)
         self._trim()
         return True
 
     def turned(self, turn: Turn) -> None:
-        observation, decision = self.runtime.loop.observation, turn.decision
+        observation, decision = self.loop.observation, turn.decision
         fresh, self._sampled = observation is not self._sampled, observation
         measured = measured_mlu(turn.intent.network, observation)
         self._follow(measured if fresh else None)
-        sample = models.Sample(
+        sample = routes.Sample(
             turn=turn.number,
             time=turn.time,
             measured_mlu=measured if fresh else None,
             planned_mlu=decision.expected.mlu,
             igp_mlu=decision.igp_mlu,
-            changed=decision.layout is not None,
+            changed=decision.forwarding is not None,
         )
-        self._samples.append(sample)
+        self.samples.append(sample)
         if fresh and self._awaited:
             self._awaited -= 1
         if sample.changed:
             self._record(turn, None if self._awaited else measured)
-            # A change between measurements shares the next one with the plan that it replaced.
+            # After a change in mid-interval, the next measurement still partly shows the old plan.
             self._awaited = 1 if fresh else 2
         self._broadcast(f"event: turn\ndata: {sample.model_dump_json()}\n\n")
 
     def endpoints(self) -> Sequence[Endpoint]:
-        return [
-            Endpoint(
-                "GET",
-                "/v1/events",
-                f"The latest events, or with Accept: {_STREAM} each as it happens",
-                self._events,
-                models.Events,
-                models.EventsQuery,
-                other_media_types=(_STREAM,),
-            ),
-            Endpoint(
-                "GET",
-                "/v1/history/decisions",
-                "Changes of plan, with their cause and their predicted and measured effect",
-                self._list_decisions,
-                models.Decisions,
-                models.DecisionsQuery,
-            ),
-            Endpoint(
-                "GET",
-                "/v1/history/mlu",
-                "The measured, planned and IGP MLU of recent turns",
-                self._list_samples,
-                models.Samples,
-                models.SamplesQuery,
-            ),
-        ]
+        return routes.endpoints(self)
 
     def _record(self, turn: Turn, measured: float | None) -> None:
         self._last_id += 1
-        record = self._decisions[self._last_id] = models.Decision(
+        record = self._decisions[self._last_id] = routes.Decision(
             id=self._last_id,
             time=turn.time,
             cause=turn.cause,
@@ -144,10 +122,10 @@ class History(Extension[HistorySettings]):
         )
         self._watched, self._settled = (turn, record), False
         self._trim()
-        self._touch(record)
+        self._mark_unsaved(record)
 
     def _follow(self, measured: float | None) -> None:
-        """Fill in what has become known of the latest change."""
+        """Fill in the latest change's update time and measured effect, once they are known."""
         if self._watched is None:
             return
         turn, record = self._watched
@@ -155,17 +133,17 @@ class History(Extension[HistorySettings]):
             return
         if record.update_seconds is None:
             record.update_seconds = turn.update_seconds
-            self._touch(record)
+            self._mark_unsaved(record)
         if measured is not None and self._settled:
             record.measured_mlu_after, self._watched = measured, None
-            self._touch(record)
+            self._mark_unsaved(record)
         self._settled |= measured is not None
 
     def _trim(self) -> None:
         while len(self._decisions) > self.settings.decisions:
             self._unsaved.discard(self._decisions.pop(next(iter(self._decisions))).id)
 
-    def _touch(self, record: models.Decision) -> None:
+    def _mark_unsaved(self, record: routes.Decision) -> None:
         self._unsaved.add(record.id)
         self._save.set()
 
@@ -183,35 +161,24 @@ class History(Extension[HistorySettings]):
             return
         records = [(n, self._decisions[n].model_dump_json()) for n in sorted(unsaved)]
         try:
-            state_of(self.runtime).write("decisions", records, dropped)
+            self.storage.write("decisions", records, dropped)
             self._stored = (self._stored | unsaved) - dropped
         except StorageError:
             self._unsaved |= unsaved
             self._save.set()
 
-    def _list_decisions(self, call: Call) -> dict[str, Any]:
+    def decisions(self) -> list[routes.Decision]:
         self._follow(None)
-        newest_first = list(reversed(self._decisions.values()))
-        return dict(call.query.page(len(newest_first), decisions=newest_first[call.query.window]))
+        return list(reversed(self._decisions.values()))
 
-    def _list_samples(self, call: Call) -> dict[str, Any]:
-        later = [sample for sample in self._samples if sample.time > call.query.after]
-        return {"samples": later[-call.query.limit :]}
+    def stream(self, after: int | None) -> Iterator[str]:
+        if len(self._streams) >= _MOST_STREAMS:
+            raise ApiError(429, f"{_MOST_STREAMS} event streams are open already")
+        return self._stream(after)
 
-    def _events(self, call: Call) -> Reply:
-        query: models.EventsQuery = call.query
-        if _STREAM in call.headers.get("Accept", ""):
-            if len(self._streams) >= _MOST_STREAMS:
-                raise ApiError(429, f"{_MOST_STREAMS} event streams are open already")
-            resumed = call.headers.get("Last-Event-ID", "")[:18]
-            after = int(resumed) if resumed.isdecimal() else query.after
-            return Reply(self._stream(after), media_type=_STREAM)
-        events = [e for e in self._after(query.after or 0) if query.kind in (None, e.kind)]
-        return Reply(query.page(len(events), events=[e._asdict() for e in events[query.window]]))
-
-    def _after(self, number: int) -> list[Event]:
-        recent = self.runtime.events.recent
-        # Ids start again with the process, so one from the future is from before a restart.
+    def events_after(self, number: int) -> list[Event]:
+        recent = self.events.recent
+        # Ids restart with the process, so an id above the latest is from an earlier process.
         restarted = bool(recent) and number > recent[-1].id
         return [event for event in recent if restarted or event.id > number]
 
@@ -219,7 +186,7 @@ class History(Extension[HistorySettings]):
         queue = hub.Queue()
         self._streams.append(queue)
         try:
-            missed = [] if after is None else self._after(after)
+            missed = [] if after is None else self.events_after(after)
             yield "retry: 2000\n\n" + "".join(map(_message, missed))
             while queue.qsize() < _BACKLOG:
                 message = f": {time.time():.0f}\n\n"
@@ -236,5 +203,5 @@ class History(Extension[HistorySettings]):
 
 
 def _message(event: Event) -> str:
-    data = models.Event(**event._asdict()).model_dump_json()
+    data = routes.Event(**event._asdict()).model_dump_json()
     return f"id: {event.id}\nevent: event\ndata: {data}\n\n"

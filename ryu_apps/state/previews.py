@@ -1,31 +1,43 @@
-"""Dry runs. They have a worker of their own, so the running scheme never hears of them."""
+"""Dry runs. They have a worker of their own, so that they cannot affect the running scheme."""
 
 from collections import Counter
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 from rest_api.endpoints import ApiError
+from ryu_apps.control.interfaces import (
+    DeviceView,
+    LoopView,
+)
 from ryu_apps.control.worker import Worker
 from ryu_apps.platform.framework import hub
-from te_core.control.decider import Decision
+from ryu_apps.southbound.openflow.switch import Switch
+from te_core.control.decider import Decider, Decision, Policy
 from te_core.control.intent import Intent
+from te_core.control.settings import Configured
 from te_core.dataplane.forwarding import ForwardingState
 from te_core.model.documents import links_document
+from te_core.model.observation import Observation
 from te_core.targets.openflow.rule_text import rule_text
 from te_core.targets.openflow.rules import difference
-
-if TYPE_CHECKING:
-    from ryu_apps.runtime import Runtime
 
 _IDLE_SECONDS = 120
 _RULES_SHOWN = 500
 
 
+@dataclass(eq=False)
 class Previews:
-    def __init__(self, runtime: "Runtime") -> None:
-        self._runtime = runtime
-        self._worker = Worker()
-        self._lock = hub.Semaphore()
+    configured: Configured
+    loop: LoopView
+    policy: Callable[[Observation | None], Policy]
+    devices: DeviceView
+    switches: Mapping[int, Switch]
+    #: Whether the devices are OpenFlow switches, whose modifications can be counted.
+    openflow: bool
+
+    def __post_init__(self) -> None:
+        self._worker = Worker(lambda: self.configured.loop.solve_timeout, hub.Semaphore())
         self._timer: Any = None
 
     def stop(self) -> None:
@@ -33,11 +45,10 @@ class Previews:
 
     def decide(self, intent: Intent, forced: bool) -> Decision:
         """What the loop would decide now. Without a plan yet, it would start from nothing."""
-        with self._lock:
+        with self._worker.lock:
             if self._timer is not None:
                 self._timer.cancel()
-            loop, timeout = self._runtime.loop, self._runtime.config.loop.solve_timeout
-            turn, observation = loop.turn, None
+            turn, observation = self.loop.turn, None
             if turn and turn.observation:
                 observation = replace(
                     turn.observation,
@@ -47,17 +58,16 @@ class Previews:
                     interval=0.0,
                     deliveries={},
                 )
-            arguments = intent, observation, loop.policy(observation), forced
+            policy = self.policy(observation)
             try:
-                self._worker.call("resume", loop.layout, timeout=timeout)
-                decision: Decision = self._worker.call("decide", *arguments, timeout=timeout)
+                self._worker.call(Decider.resume, self.loop.forwarding)
+                return self._worker.call(Decider.decide, intent, observation, policy, forced)
             finally:
                 self._timer = hub.spawn_after(_IDLE_SECONDS, self.stop)
-        return decision
 
     def preview(self, intent: Intent, forced: bool) -> dict[str, Any]:
-        """The fields of a `Preview`, but for `suspends`."""
-        loop = self._runtime.loop
+        """The fields of a `Preview`, except `suspends`."""
+        loop, generation = self.loop, self.loop.generation
         if loop.turn is None:
             raise ApiError(409, "there is no plan to compare with until switches have connected")
         before = loop.turn.decision.expected
@@ -71,7 +81,7 @@ class Previews:
         if decision.expected.mlu > max(before.mlu, 1):
             busiest = intent.network.links[decision.expected.utilisation.argmax()].id
             warnings.append(f"link {busiest} would be overloaded, and drop packets")
-        changes = self._rule_changes(decision.layout, loop)
+        changes = self._rule_changes(decision.forwarding, generation)
         return {
             "scheme": intent.scheme,
             "mlu_before": before.mlu,
@@ -82,18 +92,17 @@ class Previews:
             **changes,
         }
 
-    def _rule_changes(self, layout: ForwardingState | None, loop: object) -> dict[str, Any]:
-        runtime = self._runtime
+    def _rule_changes(self, state: ForwardingState | None, generation: int) -> dict[str, Any]:
         switches: list[dict[str, Any]] = []
         rules: list[dict[str, Any]] = []
         total = 0
-        for node, switch in sorted(runtime.fabric.switches.items()):
-            if runtime.loop is not loop:
+        for node, switch in sorted(self.switches.items()):
+            if self.loop.generation != generation:
                 raise ApiError(409, "a reload changed the network during this dry run")
-            if layout is None or layout.tables[node] == runtime.updater.reconciler.held(node):
+            if state is None or state.tables[node] == self.devices.held(node):
                 continue
-            name = runtime.network.names[node]
-            found = difference(switch.rules, switch.compile(layout.tables[node]))
+            name = self.configured.network.names[node]
+            found = difference(switch.rules, switch.compile(state.tables[node]))
             changes = [change for batch in found.additions + found.removals for change in batch]
             counts = Counter(change.command for change in changes)
             if changes:
@@ -107,5 +116,5 @@ class Previews:
             ]
             total += len(changes)
             hub.sleep(0)
-        counted = total if runtime.southbound is runtime.fabric else None
+        counted = total if self.openflow else None
         return {"modifications": counted, "switches": switches, "rules": rules}

@@ -1,30 +1,34 @@
-"""Lends the state database to other extensions, without letting the disk hold up the loop."""
+"""Shares the state database among extensions, and writes to it off the event loop."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from pathlib import Path
 
 from eventlet import tpool
 
 from ryu_apps.control.extension import Extension
 from ryu_apps.platform.framework import hub
-from ryu_apps.platform.settings import FilePath, Section
-from ryu_apps.state.database import Database, StorageError, TableName
-
-if TYPE_CHECKING:
-    from ryu_apps.runtime import Runtime
+from ryu_apps.platform.settings import FilePath
+from ryu_apps.state.database import Database, TableName
+from te_core.control.events import EventSink
+from te_core.control.settings import Section
+from te_core.errors import StorageError
 
 
 class StateSettings(Section):
     file: FilePath | None = None
 
 
-class State(Extension[StateSettings]):
+@dataclass(eq=False)
+class Storage(Extension[StateSettings]):
     section = "state"
     settings_type = StateSettings
 
-    def __init__(self, runtime: "Runtime", settings: StateSettings) -> None:
-        super().__init__(runtime, settings)
-        self.database = Database(settings.file or runtime.config.path.with_suffix(".db"))
+    config_file: Path
+    events: EventSink
+
+    def __post_init__(self) -> None:
+        self.database = Database(self.settings.file or self.config_file.with_suffix(".db"))
         #: Why the last write failed, if it did.
         self.problem: str | None = None
         self._lock = hub.Semaphore()
@@ -49,14 +53,8 @@ class State(Extension[StateSettings]):
             error = tpool.execute(attempt)
         before, self.problem = self.problem, error and str(error)
         if error and not before:
-            self.runtime.events.warn("state", f"{error}; the loop goes on")
+            self.events.warn("state", f"{error}; the loop goes on")
         elif before and not error:
-            self.runtime.events.info("state", f"{self.database.path} can be written again")
+            self.events.info("state", f"{self.database.path} can be written again")
         if error:
             raise error
-
-
-def state_of(runtime: "Runtime") -> State:
-    state = runtime.extensions[State.section]
-    assert isinstance(state, State)
-    return state

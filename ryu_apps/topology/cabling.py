@@ -4,12 +4,18 @@ import hmac
 import secrets
 import time
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ryu_apps.control.extension import Extension
+from ryu_apps.control.interfaces import (
+    DeviceView,
+    Ports,
+    Replanner,
+)
 from ryu_apps.platform.framework import ethernet, hub, lldp, packet
-from ryu_apps.platform.settings import PositiveDuration, Section
+from te_core.control.events import EventSink
 from te_core.control.intent import Intent
+from te_core.control.settings import Configured, PositiveDuration, Section
 from te_core.model.addressing import gateway_mac
 from te_core.model.elements import Link
 from te_core.targets.openflow.pipeline import PORT_TABLE, TOP_PRIORITY
@@ -18,7 +24,7 @@ from te_core.targets.openflow.rules import CONTROLLER_PORT, Action, Flow, FlowKe
 _ETH_LLDP = 0x88CC
 _POLL = 0.25
 
-#: A link's source and its port, and its target and its port. A reload may move its index.
+#: Identifies a link by its nodes and ports, because a reload may change its index.
 _Ends = tuple[str, int, str, int]
 
 
@@ -27,14 +33,21 @@ class CablingSettings(Section):
     interval: PositiveDuration = 10.0
 
 
+@dataclass(eq=False)
 class Cabling(Extension[CablingSettings]):
-    """A link whose frame turns up at the wrong port is out of use until one arrives rightly.
+    """A link whose LLDP frame arrives at the wrong port is not used until one arrives correctly.
 
-    Silence proves nothing, since LLDP may be filtered or lost on the way.
+    A link whose frames never arrive stays in use, since LLDP may be filtered or lost.
     """
 
     section = "cabling"
     settings_type = CablingSettings
+
+    configured: Configured
+    ports: Ports
+    devices: DeviceView
+    replanner: Replanner
+    events: EventSink
 
     def start(self) -> None:
         self._secret = secrets.token_bytes(16)
@@ -44,7 +57,7 @@ class Cabling(Extension[CablingSettings]):
     def reconfigure(self, settings: CablingSettings) -> bool:
         """A link that is known to be miswired stays out of use, unless the file has changed it."""
         self.settings = settings
-        links = self.runtime.network.links if settings.check else ()
+        links = self.configured.network.links if settings.check else ()
         self._links = {self._frame(link): link for link in links}
         self._miswired &= set(map(_ends, links))
         self.stop()
@@ -59,20 +72,20 @@ class Cabling(Extension[CablingSettings]):
     def packet_in(self, node: int, port: int, frame: bytes) -> None:
         if (link := self._links.get(frame)) is None:
             return
-        arrived = self.runtime.network.names[node], port
+        arrived = self.configured.network.names[node], port
         wrong = arrived != (link.target, link.target_port)
         if wrong == (_ends(link) in self._miswired):
             return
         self._miswired ^= {_ends(link)}
         if wrong:
-            self.runtime.events.warn(
+            self.events.warn(
                 "miswired",
                 f"port {link.source_port} of {link.source} leads to port {port} of {arrived[0]}, "
                 f"not port {link.target_port} of {link.target}: link {link.id} is out of use",
             )
         else:
-            self.runtime.events.info("rewired", f"link {link.id} is cabled as the file says")
-        self.runtime.loop.wake()
+            self.events.info("rewired", f"link {link.id} is cabled as the file says")
+        self.replanner.wake()
 
     def constrain(self, intent: Intent) -> Intent:
         network = intent.network
@@ -82,22 +95,22 @@ class Cabling(Extension[CablingSettings]):
         return replace(intent, network=network.with_links_down(ids))
 
     def _probe_forever(self) -> None:
-        network, fabric = self.runtime.network, self.runtime.fabric
+        network, ports = self.configured.network, self.ports
         probed_at, seen = 0.0, None
         while True:
             hub.sleep(_POLL)
             # Cables move while a port is down or a switch is away, so look again after either.
-            state = set(fabric.switches.values()), fabric.down_links()
-            settled = self.runtime.updater.reconciler.synced
+            state = set(ports.switches.values()), ports.down_links()
+            settled = self.devices.synced
             if (state != seen and settled) or time.monotonic() > probed_at + self.settings.interval:
                 probed_at, seen = time.monotonic(), state if settled else None
                 for frame, link in self._links.items():
-                    fabric.send_frame(network.node_index(link.source), link.source_port, frame)
+                    ports.send_frame(network.node_index(link.source), link.source_port, frame)
                     hub.sleep(0)
 
     def _frame(self, link: Link) -> bytes:
-        """A frame that no host can guess, so that none can take a link out of use."""
-        network = self.runtime.network
+        """The link's LLDP frame. It carries a secret token, so that no host can forge it."""
+        network = self.configured.network
         node, port = network.nodes[network.node_index(link.source)], link.source_port
         token = hmac.new(self._secret, repr(_ends(link)).encode(), "sha256").hexdigest()[:32]
         chassis, local = f"dpid:{node.dpid:016x}".encode(), lldp.ChassisID.SUB_LOCALLY_ASSIGNED

@@ -1,10 +1,14 @@
 """Answers ARP and neighbour discovery for each node's gateway addresses."""
 
+from dataclasses import dataclass
 from ipaddress import IPv6Address, ip_address
 
 from ryu_apps.control.extension import Extension
+from ryu_apps.control.interfaces import (
+    SendFrame,
+)
 from ryu_apps.platform.framework import arp, ethernet, icmpv6, ipv6, packet
-from ryu_apps.platform.settings import Section
+from te_core.control.settings import Configured, Section
 from te_core.model.addressing import gateway_address, gateway_mac
 from te_core.model.elements import Node
 from te_core.targets.openflow.pipeline import ETH_ARP, ETH_IPV6
@@ -16,13 +20,17 @@ _ON_LINK = 255
 _ROUTER_SOLICITED_OVERRIDE = 0b111
 
 
+@dataclass(eq=False)
 class Neighbours(Extension[Section]):
     section = "neighbours"
 
+    configured: Configured
+    send_frame: SendFrame
+
     def packet_in(self, node: int, port: int, frame: bytes) -> None:
-        switch = self.runtime.network.nodes[node]
+        switch = self.configured.network.nodes[node]
         if port == switch.host_port and (reply := answer(switch, frame)):
-            self.runtime.fabric.send_frame(node, port, reply)
+            self.send_frame(node, port, reply)
 
 
 def answer(node: Node, frame: bytes) -> bytes | None:

@@ -1,7 +1,8 @@
-"""One turn of the live loop: from an observation to new tables, or to leaving well alone."""
+"""Decides one turn of the live loop: which tables to install, or that the installed ones stay."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from te_core.arrays import Floats
 from te_core.control.estimation import complete
 from te_core.control.intent import Intent
+from te_core.dataplane.capabilities import Capability
 from te_core.dataplane.forwarding import ForwardingState, PlanCompiler, build_tables, plan_of
 from te_core.dataplane.quantising import quantise
 from te_core.dataplane.staging import stage
@@ -25,11 +27,12 @@ from te_core.schemes.base import Notice, Proposal, Scheme
 from te_core.schemes.planning import propose
 from te_core.schemes.registry import make_scheme
 
-# Keeps a few stray packets on an idle network from changing rules.
+# The least gain in MLU that counts, so that stray packets on an idle network change no rules.
 _NEGLIGIBLE_UTILISATION = 0.001
-# The interval that shows a shift holds traffic from before it too, so its plan is a little off. If
-# that stayed with a gain just short of `min_gain`, noise would change it at some later turn.
-_SECOND_LOOK_GAIN = 0.5
+# The interval in which traffic shifts also holds older traffic, so its plan is slightly off. The
+# next interval may correct it for this share of `min_gain`. Otherwise a gain just under `min_gain`
+# could remain, and noise would trigger the change at some random later turn.
+_CORRECTION_GAIN = 0.5
 
 
 class Policy(NamedTuple):
@@ -37,25 +40,26 @@ class Policy(NamedTuple):
     min_gain: float = 0.03
     #: Whether the switches all hash alike.
     shared_hash: bool = False
-    realiser: PlanCompiler | None = None
-    #: The network with its failures but not its overrides, if that is another than the intent's.
+    #: Replaces rounding to slots, for devices that have none. It does its own damping.
+    compiler: PlanCompiler | None = None
+    #: The network with its failures but without overrides, if that differs from the intent's.
     physical: Network | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """The outcome of a turn. `layout` is None if the installed one stays."""
+    """The outcome of a turn. `forwarding` is None if what is installed stays."""
 
-    layout: ForwardingState | None
+    forwarding: ForwardingState | None
     reason: str
-    #: What was planned for, which under partial measurement is more than was counted.
+    #: The traffic that was planned for. Under partial measurement this includes estimates.
     demands: Floats
     background: Floats | None
     #: The loads expected from now on, and the MLU under the former plan and under the IGP.
     expected: Evaluation
     former_mlu: float | None
     igp_mlu: float
-    #: Tables to pass through on the way to `layout`.
+    #: Tables to pass through on the way to `forwarding`.
     via: Sequence[Sequence[Table]] = ()
     lower_bound: float | None = None
     notices: tuple[Notice, ...] = ()
@@ -65,17 +69,56 @@ class Decision:
     damped: bool = True
 
 
+class _Candidate(NamedTuple):
+    """A forwarding state, and its loads under this turn's traffic."""
+
+    state: ForwardingState
+    loads: Evaluation
+
+
+@dataclass(frozen=True)
+class _TurnInputs:
+    """Everything that the steps of one turn read."""
+
+    intent: Intent
+    policy: Policy
+    forced: bool
+    scheme: Scheme[Any]
+    seen: Observation
+    #: What is installed, whether or not it is still safe.
+    current: ForwardingState | None
+    #: The intent's `undo`, if it is safe.
+    undo: ForwardingState | None
+
+    @cached_property
+    def former(self) -> _Candidate | None:
+        """What is installed, if it may stay."""
+        stays = self.current and _can_stay(self.intent, self.current)
+        return self.rated(self.current) if self.current and stays else None
+
+    def loads(self, plan: Plan) -> Evaluation:
+        demands = self.intent.pins.capped(self.seen.demands)
+        return evaluate(self.intent.network, plan, demands, self.seen.background)
+
+    def rated(self, state: ForwardingState) -> _Candidate:
+        return _Candidate(state, self.loads(state.plan))
+
+    def least_gain(self, over: _Candidate, share: float = 1.0) -> float:
+        """The least fall in MLU that is worth a change."""
+        return max(share * self.policy.min_gain * over.loads.mlu, _NEGLIGIBLE_UTILISATION)
+
+
 class Decider:
-    """Hosts the scheme between turns, and remembers the layout in force."""
+    """Keeps the scheme between turns, and remembers the forwarding state in force."""
 
     def __init__(self) -> None:
         self._scheme: Scheme[Any] | None = None
         self._intent: Intent | None = None
         self._current: ForwardingState | None = None
-        self._second_look_due = False
+        self._correction_due = False
 
     def resume(self, current: ForwardingState | None) -> None:
-        """Carry on from a layout that another `Decider` chose."""
+        """Carry on from a state that another `Decider` chose."""
         self._current, self._scheme = current, None
 
     def adopt(self, network: Network, held: Sequence[Table | None]) -> ForwardingState:
@@ -105,124 +148,138 @@ class Decider:
     ) -> Decision:
         """Take a turn. `forced` installs the scheme's plan whatever it gains.
 
-        With no observation yet, a safe layout that is in force stays, so a restart changes nothing.
+        With no observation yet, a safe state that is in force stays, so a restart changes nothing.
         """
-        network, current = intent.network, self._current
-        undo = intent.undo if intent.undo and _can_stay(intent, intent.undo) else None
-        if undo:
-            self._scheme = None
-        scheme = self._scheme_for(intent)
-        seen = self._completed(intent, observation)
-        second_look = self._second_look_due and seen.interval > 0
-        if second_look or forced:
-            self._second_look_due = False
-
-        def loads(plan: Plan) -> Evaluation:
-            return evaluate(network, plan, intent.pins.capped(seen.demands), seen.background)
-
-        former = loads(current.plan) if current and _can_stay(intent, current) else None
-        shortest = loads(Plan.igp(network))
-        keep = Decision(
-            layout=None,
-            reason="frozen" if intent.frozen else "nothing measured yet",
-            demands=seen.demands,
-            background=seen.background,
-            expected=former or shortest,
-            former_mlu=former.mlu if former else None,
-            igp_mlu=shortest.mlu,
-            control_interval=scheme.control_interval(network),
-            counts_deliveries=scheme.counts_deliveries,
-            damped=scheme.damped,
-        )
-        if former and not forced and (intent.frozen or observation is None):
+        turn = self._inputs(intent, observation, policy, forced)
+        correcting = self._take_correction(turn)
+        keep = _unchanged(turn)
+        if turn.former and not forced and (intent.frozen or observation is None):
             return keep
-
-        start = undo.plan if undo else seen.installed
-        if start and intent.afresh and not undo:
-            start = Plan.from_routes(network, start.routes)
-        proposal = propose(scheme, network, replace(seen, installed=start))
+        proposal = _propose(turn)
         keep = replace(keep, lower_bound=proposal.lower_bound, notices=proposal.notices)
-        layout = self._lay_out(network, proposal, seen, policy, scheme.damped)
-        expected = loads(layout.plan)
-        if undo and (scheme.damped or intent.frozen) and policy.realiser is None:
-            earlier = loads(undo.plan)
-            if intent.frozen or earlier.mlu - expected.mlu < _noise(policy, earlier):
-                layout, expected = undo, earlier
-        if current and former and layout.same_rules(current):
-            # The same routes and ACLs split other traffic differently.
-            self._current = layout
-            return replace(keep, reason="no change", expected=expected)
-        if current and former and policy.realiser is None:
-            optional = scheme.damped and not forced and _only_reweights(network, current, layout)
-            gain, noise = former.mlu - expected.mlu, _noise(policy, former)
-            least = _noise(policy, former, _SECOND_LOOK_GAIN) if second_look else noise
-            if optional and gain < least:
-                return replace(keep, reason="gain within noise")
-            self._second_look_due = optional and gain >= noise
-        self._current = layout
-        reason = "new plan" if former else "no safe plan was in force"
-        decision = replace(keep, layout=layout, reason=reason, expected=expected)
-        # A drain or a pin can wait for stages, as a repair cannot.
-        working = current and current.whole and _is_safe(policy.physical or network, current.plan)
-        if current and working and policy.realiser is None:
-            worst = max((former or loads(current.plan)).mlu, expected.mlu)
-            return _staged(network, current, layout, decision, seen, worst)
-        return decision
+        if policy.compiler:
+            return self._accept(
+                turn, turn.rated(policy.compiler(intent.network, proposal.plan)), keep
+            )
+        candidate = _or_undo(turn, turn.rated(_in_slots(turn, proposal)))
+        if not self._passes_damping(turn, candidate, correcting):
+            return replace(keep, reason="gain within noise")
+        return _staged(turn, self._accept(turn, candidate, keep))
 
-    def _scheme_for(self, intent: Intent) -> Scheme[Any]:
+    def _inputs(
+        self, intent: Intent, observation: Observation | None, policy: Policy, forced: bool
+    ) -> _TurnInputs:
+        undo = intent.undo if intent.undo and _can_stay(intent, intent.undo) else None
         before = self._intent
         same = before and (before.scheme, before.settings) == (intent.scheme, intent.settings)
-        if self._scheme is None or not same:
+        if self._scheme is None or undo or not same:
             self._scheme = make_scheme(intent.scheme, **intent.settings)
         self._intent = intent
-        return self._scheme
+        seen = _completed(intent, observation, self._current)
+        return _TurnInputs(intent, policy, forced, self._scheme, seen, self._current, undo)
 
-    def _completed(self, intent: Intent, observation: Observation | None) -> Observation:
-        network = intent.network
-        observation = observation or Observation(np.zeros((len(network.nodes),) * 2))
-        installed = self._current.plan if self._current else None
-        if installed is not None and not _is_well_formed(network, installed):
-            installed = None
-        observation = replace(observation, installed=installed, pins=intent.pins, lagged=True)
-        return complete(network, observation)
+    def _take_correction(self, turn: _TurnInputs) -> bool:
+        """Whether this is the first measurement after a change, which may correct that change."""
+        correcting = self._correction_due and turn.seen.interval > 0
+        if correcting or turn.forced:
+            self._correction_due = False
+        return correcting
 
-    def _lay_out(
-        self, network: Network, proposal: Proposal, seen: Observation, policy: Policy, damped: bool
-    ) -> ForwardingState:
-        plan = proposal.plan
-        if policy.realiser is not None:
-            return policy.realiser(network, plan)
-        # With nothing to damp it, rounding that followed the traffic would never come to rest.
-        demands = seen.demands if damped else None
-        if demands is not None and not _is_igp(network, plan):
-            rounded = quantise(network, plan, demands, SLOTS, seen.background)
-            plan = seen.pins.apply(network, rounded)
-        tables = build_tables(
-            network,
-            plan,
-            self._current.tables if self._current else None,
-            rate_limits=proposal.rate_limits,
-            shared_hash=policy.shared_hash,
-            demands=demands,
-        )
-        return ForwardingState(_as_rounded(network, plan, tables), tables)
+    def _passes_damping(self, turn: _TurnInputs, candidate: _Candidate, correcting: bool) -> bool:
+        """False for a change that only moves weights, and gains too little."""
+        former = turn.former
+        if former is None or candidate.state.same_rules(former.state):
+            return True
+        damped = turn.scheme.damped and not turn.forced
+        optional = damped and _only_reweights(turn.intent.network, former.state, candidate.state)
+        gain = former.loads.mlu - candidate.loads.mlu
+        if optional and gain < turn.least_gain(former, _CORRECTION_GAIN if correcting else 1.0):
+            return False
+        self._correction_due = optional and gain >= turn.least_gain(former)
+        return True
 
-
-def _noise(policy: Policy, loads: Evaluation, share: float = 1.0) -> float:
-    """The least gain in MLU that is worth a change."""
-    return max(share * policy.min_gain * loads.mlu, _NEGLIGIBLE_UTILISATION)
+    def _accept(self, turn: _TurnInputs, candidate: _Candidate, keep: Decision) -> Decision:
+        # Stored even if the rules are unchanged, since the splits of PBR rules vary with traffic.
+        self._current = candidate.state
+        if turn.former and candidate.state.same_rules(turn.former.state):
+            return replace(keep, reason="no change", expected=candidate.loads)
+        reason = "new plan" if turn.former else "no safe plan was in force"
+        return replace(keep, forwarding=candidate.state, reason=reason, expected=candidate.loads)
 
 
-def _staged(
-    network: Network,
-    old: ForwardingState,
-    new: ForwardingState,
-    decision: Decision,
-    seen: Observation,
-    worst: float,
-) -> Decision:
-    demands = seen.pins.capped(seen.demands)
-    via, found = stage(network, old.tables, new.tables, demands, seen.background, worst)
+def _completed(
+    intent: Intent, observation: Observation | None, current: ForwardingState | None
+) -> Observation:
+    """What the scheme is told: the measurement, with estimates for what was not measured."""
+    network = intent.network
+    observation = observation or Observation(np.zeros((len(network.nodes),) * 2))
+    installed = current.plan if current and _is_well_formed(network, current.plan) else None
+    observation = replace(observation, installed=installed, pins=intent.pins, lagged=True)
+    return complete(network, observation)
+
+
+def _unchanged(turn: _TurnInputs) -> Decision:
+    """The decision that keeps what is installed. Other decisions are variations of it."""
+    network, former = turn.intent.network, turn.former
+    shortest = turn.loads(Plan.igp(network))
+    return Decision(
+        forwarding=None,
+        reason="frozen" if turn.intent.frozen else "nothing measured yet",
+        demands=turn.seen.demands,
+        background=turn.seen.background,
+        expected=former.loads if former else shortest,
+        former_mlu=former.loads.mlu if former else None,
+        igp_mlu=shortest.mlu,
+        control_interval=turn.scheme.control_interval(network),
+        counts_deliveries=Capability.PATH_COUNTERS in turn.scheme.needs,
+        damped=turn.scheme.damped,
+    )
+
+
+def _propose(turn: _TurnInputs) -> Proposal:
+    network, start = turn.intent.network, turn.seen.installed
+    if turn.undo:
+        start = turn.undo.plan
+    elif start and turn.intent.afresh:
+        start = Plan.from_routes(network, start.routes)
+    return propose(turn.scheme, network, replace(turn.seen, installed=start))
+
+
+def _in_slots(turn: _TurnInputs, proposal: Proposal) -> ForwardingState:
+    """Round the plan to the slots of select groups, and build its tables."""
+    network, plan, seen = turn.intent.network, proposal.plan, turn.seen
+    # Without damping, rounding that depends on the traffic would change rules at every turn.
+    demands = seen.demands if turn.scheme.damped else None
+    if demands is not None and not _is_igp(network, plan):
+        plan = seen.pins.apply(network, quantise(network, plan, demands, SLOTS, seen.background))
+    tables = build_tables(
+        network,
+        plan,
+        turn.current.tables if turn.current else None,
+        rate_limits=proposal.rate_limits,
+        shared_hash=turn.policy.shared_hash,
+        demands=demands,
+    )
+    return ForwardingState(_as_rounded(network, plan, tables), tables)
+
+
+def _or_undo(turn: _TurnInputs, candidate: _Candidate) -> _Candidate:
+    """When an override ends, go back to the state from before it, unless the new one gains more."""
+    if not (turn.undo and (turn.scheme.damped or turn.intent.frozen)):
+        return candidate
+    earlier = turn.rated(turn.undo)
+    gain = earlier.loads.mlu - candidate.loads.mlu
+    return earlier if turn.intent.frozen or gain < turn.least_gain(earlier) else candidate
+
+
+def _staged(turn: _TurnInputs, decision: Decision) -> Decision:
+    """Stage a planned change, so that it congests no link. Apply a failure's repair at once."""
+    network, old, new = turn.intent.network, turn.current, decision.forwarding
+    if not (old and new and old.whole and _is_safe(turn.policy.physical or network, old.plan)):
+        return decision
+    worst = max((turn.former or turn.rated(old)).loads.mlu, decision.expected.mlu)
+    demands = turn.seen.pins.capped(turn.seen.demands)
+    via, found = stage(network, old.tables, new.tables, demands, turn.seen.background, worst)
     if found:
         return replace(decision, via=via)
     warning = f"no order was found that keeps every link within {worst:.3f} during this update"
@@ -230,7 +287,7 @@ def _staged(
 
 
 def _as_rounded(network: Network, plan: Plan, tables: Sequence[Table]) -> Plan:
-    """The plan in `tables`, with the routes of `plan` that have no share and so do not show."""
+    """The plan that `tables` carry out. Routes of `plan` that got no slot stay, with share zero."""
     rounded = plan_of(network, tables)
     shares = {(r.source, r.destination, r.tag): r.fraction for r in rounded.routes}
     fractions = [shares.pop((r.source, r.destination, r.tag), 0.0) for r in plan.routes]
@@ -242,7 +299,7 @@ def _is_igp(network: Network, plan: Plan) -> bool:
 
 
 def _is_well_formed(network: Network, plan: Plan) -> bool:
-    """Whether a plan, which may predate a failure or be read from broken tables, is of any use."""
+    """Whether a scheme can start from this plan, which may have been read from damaged tables."""
     routes = plan.routes
     arrives = network.heads[routes.links[routes.offsets[1:] - 1]] == routes.destinations
     whole = bool(arrives.all() and (routes.tags > UNTAGGED).all())
@@ -258,10 +315,10 @@ def _is_safe(network: Network, plan: Plan) -> bool:
     return True
 
 
-def _can_stay(intent: Intent, layout: ForwardingState) -> bool:
-    """Whether the layout is safe on the network as it is now, and honours the pins."""
-    plan, pins = layout.plan, intent.pins
-    if not (layout.whole and _is_safe(intent.network, plan)):
+def _can_stay(intent: Intent, state: ForwardingState) -> bool:
+    """Whether the state is safe on the network as it is now, and honours the pins."""
+    plan, pins = state.plan, intent.pins
+    if not (state.whole and _is_safe(intent.network, plan)):
         return False
     if abs(pins.apply(intent.network, plan).splits - plan.splits).max(initial=0) > 1 / SLOTS:
         return False
@@ -269,13 +326,13 @@ def _can_stay(intent: Intent, layout: ForwardingState) -> bool:
     return all(
         abs(shares.get(route[:3], 0.0) - route.fraction) <= 1 / SLOTS for route in pins.routes
     ) and all(
-        layout.tables[source].limits.get(destination, np.inf) <= cap + 1e3
+        state.tables[source].limits.get(destination, np.inf) <= cap + 1e3
         for (source, destination), cap in pins.caps.items()
     )
 
 
 def _only_reweights(network: Network, old: ForwardingState, new: ForwardingState) -> bool:
-    """Whether the layouts differ only in how controlled nodes share traffic out."""
+    """Whether the states differ only in how controlled nodes share traffic out."""
     for node, before, after in zip(network.nodes, old.tables, new.tables, strict=True):
         if before.limits != after.limits or before.entries.keys() != after.entries.keys():
             return False

@@ -1,8 +1,7 @@
 """Planning from partial measurement: CTE's TEP model.
 
-Traffic that has reached a controlled node can be steered from there on, and nothing can change
-the way it came. So the first controlled node on its path stands in for its source, and the load
-that it put on links before then is background.
+Traffic can be steered only from the first controlled node on its path. That node is therefore
+treated as its source, and the load that it put on earlier links is background.
 """
 
 from dataclasses import replace
@@ -16,7 +15,7 @@ from te_core.model.network import Network
 from te_core.model.observation import Observation
 from te_core.model.plan import Plan
 
-# Each round settles one more full link in a row between two controlled nodes.
+# Loss is estimated on up to this many saturated links in a row, one more in each round.
 _LOSS_ROUNDS = 4
 
 
@@ -32,13 +31,13 @@ def complete(network: Network, observation: Observation) -> Observation:
     if measured is None:
         measured = np.full(len(network.links), np.nan)
     routed = installed.routes.pairs(len(network.nodes))
-    # The demand of a routed pair means its ingress alone, so it cannot stand in for other sources.
+    # A route carries only its own ingress's traffic, so transit traffic must not be added to it.
     counting = network.controlled[:, None] & ~routed
     np.fill_diagonal(counting, False)
     forwarded = np.where(counting, observation.forwarded, 0.0)
     on_routes = route_loads(network, installed.routes, observation.pins.capped(observation.demands))
 
-    # The counters of a full link show what left it, and the next node counts no more than that.
+    # A saturated link drops the excess, so the next node counts only the share that passed.
     limit = np.fmax(network.capacities, measured)
     passed = np.ones(len(network.links))
     for _ in range(_LOSS_ROUNDS):
@@ -47,7 +46,7 @@ def complete(network: Network, observation: Observation) -> Observation:
         if np.allclose(before, passed):
             break
 
-    # Loss that no counter shows must not eat into what the node is known to take in itself.
+    # Unseen loss can make the difference too small, so use at least the node's ingress demand.
     first_seen = np.maximum(forwarded - counted_before, observation.demands)
     demands = np.where(counting, first_seen, np.where(routed, observation.demands, 0.0))
     background = np.fmax(measured - (offered + on_routes) * passed, 0.0)
@@ -85,3 +84,16 @@ def _follow(
         np.add.at(traffic, ends, rates * ~stops[ends])
     offered = sum_by(graph.links, graph.flows(traffic), len(network.links))
     return offered, arriving.reshape(counting.shape).T
+
+
+def measured_loads(network: Network, observation: Observation | None) -> Floats:
+    """Each link's load, or NaN."""
+    if observation is None or observation.link_loads is None:
+        return np.full(len(network.links), np.nan)
+    return observation.link_loads
+
+
+def measured_mlu(network: Network, observation: Observation | None) -> float | None:
+    """The highest utilisation among the links that are observed, if any is."""
+    utilisation = measured_loads(network, observation) / network.capacities
+    return None if np.isnan(utilisation).all() else float(np.nanmax(utilisation))

@@ -1,12 +1,18 @@
-"""Keeps a link that has just failed out of use for longer each time."""
+"""Follows which links are down, and keeps one that flaps out of use for longer each time."""
 
 from collections.abc import Collection
+from dataclasses import replace
+
+from te_core.control.events import EventSink
+from te_core.control.intent import Intent
+from te_core.model.network import Network
+from te_core.model.partition import without_links
 
 
 class FlapDamper:
     """A cable that comes back is held down for `hold`, doubled for each failure before.
 
-    Its record is wiped once it has stayed up for `longest`, which also caps the hold.
+    Its failures are forgotten once it has stayed up for `longest`, which also caps the hold.
     """
 
     def __init__(self, hold: float, longest: float) -> None:
@@ -31,3 +37,38 @@ class FlapDamper:
             for cable, since in self._up_since.items()
         }
         return {cable: until for cable, until in releases.items() if until > now}
+
+
+class LinkState:
+    """Reports each cable of the configured `network` that fails or returns, and damps flaps."""
+
+    def __init__(self, network: Network, damper: FlapDamper, events: EventSink) -> None:
+        self._network = network
+        self._damper = damper
+        self._events = events
+        self._down: set[int] = set()
+        self._held: dict[int, float] = {}
+
+    def update(self, failed: Collection[int], now: float) -> float | None:
+        """Take the directed links that have failed. Returns when the next hold ends."""
+        network, failed = self._network, set(failed)
+        down = {
+            index
+            for index, cable in enumerate(network.cables)
+            if any(link in failed and network.up[link] for link in cable)
+        }
+        self._held = held = self._damper.update(down, now)
+        for cable in sorted(down ^ self._down):
+            name = network.links[network.cables[cable][0]].id
+            if cable in down:
+                self._events.warn("link-down", f"link {name} is down")
+            else:
+                wait = f"; it is held down for {held[cable] - now:g} s" if cable in held else ""
+                self._events.info("link-up", f"link {name} is up{wait}")
+        self._down = down
+        return min(held.values(), default=None)
+
+    def constrain(self, intent: Intent) -> Intent:
+        """Take out the cables that were held at the last update, unless that cuts a node off."""
+        held = [self._network.cables[cable] for cable in self._held]
+        return replace(intent, network=without_links(intent.network, held))

@@ -27,5 +27,5 @@ class PushedLoads:
         return np.where(now - self._ends <= lifetime, self._rates, np.nan)
 
     def predate(self, moment: float, now: float, interval: float) -> bool:
-        """Whether a load that is still fresh was partly measured before `moment`."""
+        """Whether any fresh load was measured over a period that began before `moment`."""
         return bool((self._starts[~np.isnan(self.fresh(now, interval))] < moment).any())

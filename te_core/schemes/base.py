@@ -1,4 +1,4 @@
-"""The interface between a scheme and whatever drives it."""
+"""The interface between a scheme and its callers: the studies and the live loop."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -7,13 +7,14 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ConfigDict
 
+from te_core.dataplane.capabilities import Capability
 from te_core.model.network import Network
 from te_core.model.observation import Observation
 from te_core.model.plan import Plan
 
 
 class Notice(NamedTuple):
-    """Something that the operator should hear of."""
+    """A message for the operator. The controller raises it as an event."""
 
     kind: str
     message: str
@@ -45,14 +46,18 @@ class Scheme(ABC, Generic[SettingsT]):
     """Turns observations into plans. One object follows one series, and may keep state.
 
     The network may change between steps. After a failure or an override, its nodes and links
-    keep their positions. When they do not, the driver starts a new scheme object.
+    keep their positions. If a reload moves them, the caller makes a new scheme object.
     """
 
     settings_type: ClassVar[type[SchemeSettings]] = SchemeSettings
     #: Whether the live loop installs a plan only when it lowers the MLU by more than noise.
     damped: ClassVar[bool] = True
-    #: Whether the scheme needs packets counted at both ends of each route.
-    counts_deliveries: ClassVar[bool] = False
+    #: What devices must be able to do to run it, beyond splitting traffic.
+    needs: ClassVar[frozenset[Capability]] = frozenset()
+    #: Whether it also sets the splits of nodes that are not controlled.
+    steers_core: ClassVar[bool] = False
+    #: The kinds of override that share a pair's traffic over this scheme's own paths.
+    takes_overrides: ClassVar[frozenset[str]] = frozenset()
 
     def __init__(self, settings: SettingsT) -> None:
         self.settings = settings
@@ -66,7 +71,7 @@ class Scheme(ABC, Generic[SettingsT]):
         """Take one control interval's step."""
 
     def settle(self, network: Network, observation: Observation) -> Proposal:
-        """The plan that the scheme comes to if the traffic stays as observed."""
+        """The plan that the scheme converges to if the traffic stays as observed."""
         return self.step(network, observation)
 
     def describe(self, network: Network) -> dict[str, Any]:
@@ -74,5 +79,5 @@ class Scheme(ABC, Generic[SettingsT]):
         return {}
 
     def control_interval(self, network: Network) -> float | None:
-        """The seconds between live steps that the scheme asks for, if it has a view."""
+        """The seconds between live steps that the scheme asks for. None leaves it to the loop."""
         return None

@@ -8,5 +8,7 @@ from te_core.solver import Choices, loop_free_at_controlled
 class Cte(Optimal):
     """Minimum MLU under the paper's TEW model."""
 
+    steers_core = False
+
     def choices(self, network: Network) -> Choices:
         return loop_free_at_controlled(network)

@@ -15,7 +15,7 @@ from te_core.model.plan import Plan
 from te_core.schemes.base import Notice, Proposal, Scheme, SchemeSettings
 from te_core.solver import MIN_GAP, Choices, Hedger, Problem, Solution, any_hop, solve
 
-# A link with less of the bound's prices than this is not worth naming.
+# A link is listed as a bottleneck if it has at least this share of the dual prices.
 _NOTABLE_PRICE = 1e-3
 
 
@@ -44,6 +44,7 @@ class Optimal(Scheme[OptimalSettings]):
     """Minimum MLU over any next hop at any node. `clock` is read only if there is a deadline."""
 
     settings_type = OptimalSettings
+    steers_core = True
 
     def __init__(
         self, settings: OptimalSettings, clock: Callable[[], float] = time.monotonic
@@ -69,10 +70,10 @@ class Optimal(Scheme[OptimalSettings]):
         if not self._summary:
             return {}
         prices = np.zeros(0) if self._prices is None else self._prices
-        dearest = np.argsort(-prices, kind="stable")
+        by_price = np.argsort(-prices, kind="stable")
         bottleneck = [
             {"link": network.links[link].id, "price": float(prices[link])}
-            for link in dearest[prices[dearest] >= _NOTABLE_PRICE].tolist()
+            for link in by_price[prices[by_price] >= _NOTABLE_PRICE].tolist()
         ]
         return {**self._summary, "bottleneck": bottleneck}
 

@@ -1,4 +1,4 @@
-"""The one way in which every driver gets a plan from a scheme."""
+"""The one way to get a plan from a scheme, offline and live."""
 
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,4 @@
-"""The registry of schemes."""
+"""The schemes by name. Shared code asks here, and names no scheme itself."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,11 +7,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from te_core.dataplane.capabilities import UNRESTRICTED, Capabilities
 from te_core.errors import InputError, unknown
 from te_core.model.network import Network
 from te_core.schemes.base import Scheme
 
-# Named, not imported, so that a command loads only the solver that it uses.
+# Each is imported when first used, so that a command loads only the solver that it needs.
 _REGISTRY = {
     "igp": "te_core.schemes.igp:Igp",
     "optimal": "te_core.schemes.optimal:Optimal",
@@ -22,6 +23,8 @@ _REGISTRY = {
 }
 
 DEFAULT_SCHEME = "cte"
+#: Shortest paths: what others are compared with, and what the loop falls back on.
+BASELINE_SCHEME = "igp"
 
 
 def scheme_names() -> tuple[str, ...]:
@@ -52,12 +55,22 @@ def make_scheme(name: str = DEFAULT_SCHEME, /, **settings: Any) -> Scheme[Any]:
         raise InputError(cause, place=f"scheme {name}{setting}") from None
 
 
-def check_installable(scheme: str, network: Network) -> None:
-    """Refuse a scheme that is unknown, or that would steer at nodes which are not controlled."""
-    scheme_type(scheme).check_installable(network)
-    if scheme == "optimal" and not network.controlled.all():
+def check_installable(
+    scheme: str, network: Network, capabilities: Capabilities = UNRESTRICTED
+) -> None:
+    """Refuse a scheme that is unknown, or that cannot run live on this network and its devices."""
+    kind = scheme_type(scheme)
+    if lacking := capabilities.lacking(kind.needs):
+        needs = " and ".join(each.value for each in lacking)
+        raise InputError(
+            f"{scheme} needs {needs}, which {capabilities.devices} lack; use {DEFAULT_SCHEME}"
+        )
+    kind.check_installable(network)
+    if kind.steers_core and not network.controlled.all():
         core = network.names[network.controlled.argmin()]
-        raise InputError(f"optimal needs every node controlled, and {core!r} is not; use cte")
+        raise InputError(
+            f"{scheme} needs every node controlled, and {core!r} is not; use {DEFAULT_SCHEME}"
+        )
 
 
 def resolve_files(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import signal
 import sys
 import time
 import warnings
+from dataclasses import dataclass
 from pathlib import Path
 
 with warnings.catch_warnings():
@@ -19,12 +20,13 @@ import logging
 
 from rest_api.endpoints import Endpoint, Model
 from ryu_apps.config import load_config
-from ryu_apps.control.driver import Device, Southbound
+from ryu_apps.control.driver import Device, Driver
 from ryu_apps.control.extension import Extension
 from ryu_apps.platform.events import Events
-from ryu_apps.platform.settings import Section
 from ryu_apps.platform.signals import Signals
+from ryu_apps.registry import DRIVERS, EXTENSIONS, DriverEntry, Entry
 from ryu_apps.runtime import Runtime
+from te_core.dataplane.capabilities import Capabilities
 from te_core.dataplane.tables import Table
 from te_core.formats.gravity import gravity
 from te_core.model.evaluation import evaluate
@@ -49,37 +51,50 @@ class Down(Model):
     links: list[str]
 
 
-class Simulation(Southbound, Extension):
+class MemoryDriver(Driver):
+    capabilities = Capabilities()
     down = ()
 
+    def __init__(self, configured, loop, attachments):
+        self.configured, self.loop, self.attachments = configured, loop, attachments
+
     def start(self):
-        self.demands = gravity(self.runtime.network, 1, 0.8)
-        for node in range(len(self.runtime.network.nodes)):
-            if self.runtime.updater.device(node) is None:
-                self.runtime.updater.attach(node, Memory())
+        self.demands = gravity(self.configured.network, 1, 0.8)
+        for node in range(len(self.configured.network.nodes)):
+            self.attachments.attach(node, Memory())
 
     def down_links(self):
-        return [self.runtime.network.link_index(link) for link in self.down]
+        return [self.configured.network.link_index(link) for link in self.down]
 
     def measure(self, counted_routes, pushed_loads):
-        loop = self.runtime.loop
-        if loop.network is None:
+        loop = self.loop
+        if loop.turn is None:
             return None
-        loads = evaluate(loop.network, loop.layout.plan, self.demands).loads
+        loads = evaluate(loop.network, loop.forwarding.plan, self.demands).loads
         return Observation(self.demands, time.monotonic(), loop.interval, link_loads=loads)
+
+
+@dataclass(eq=False)
+class Simulation(Extension):
+    section = "simulation"
+
+    driver: MemoryDriver
 
     def endpoints(self):
         def fail(call):
-            self.down = call.body.links
-            self.runtime.loop.wake()
+            self.driver.down = call.body.links
+            self.driver.loop.wake()
 
         return [Endpoint("PUT", "/test/down", "", fail, body=Down, status=204, documented=False)]
 
 
 def main(path):
     logging.basicConfig(level=logging.INFO)
+    EXTENSIONS.append(Entry(Simulation, lambda s, p: Simulation(s, p.driver)))
+    DRIVERS[-1] = DriverEntry(
+        "", MemoryDriver, lambda _, p: MemoryDriver(p.configured, p.loop, p.updater)
+    )
     runtime = Runtime(load_config(Path(path), print), Events())
-    runtime.southbound = runtime.extensions["simulation"] = Simulation(runtime, Section())
     interruptions = Signals(signal.SIGTERM)
     runtime.start()
     interruptions.wait()

@@ -1,24 +1,37 @@
 """A router as the reconciler sees it."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from ryu_apps.control.driver import Device, DeviceError
 from ryu_apps.southbound.frr.config import Held, as_text, commands, holding, rules_of, steer_of
+from ryu_apps.southbound.frr.ospf import View
 from ryu_apps.southbound.frr.router import Router
+from ryu_apps.southbound.frr.settings import FrrSettings
+from te_core.control.events import EventSink
 from te_core.dataplane.tables import Table
 from te_core.errors import InputError
 from te_core.targets.pbr.rules import Rule, still_safe
 from te_core.targets.pbr.updates import permitted, tables_of
 
-if TYPE_CHECKING:
-    from ryu_apps.southbound.frr.fleet import Fleet
-
 T = TypeVar("T")
 
 
+class Routers(Protocol):
+    """What one router needs to know of the others, and to tell them. `Fleet` explains each."""
+
+    settings: FrrSettings
+    events: EventSink
+    view: View
+
+    def target(self) -> list[Rule]: ...
+    def in_force(self, besides: int | None = None) -> list[Rule]: ...
+    def note_change(self) -> None: ...
+    def wake(self) -> None: ...
+
+
 class RouterDevice(Device):
-    def __init__(self, fleet: "Fleet", node: int, router: Router) -> None:
+    def __init__(self, fleet: Routers, node: int, router: Router) -> None:
         self.router = router
         #: Whether the latest attempt to read the router worked.
         self.answering = False
@@ -26,7 +39,7 @@ class RouterDevice(Device):
         self.pending: list[Rule] = []
         self._fleet, self._node = fleet, node
         self._read: tuple[Held | None, list[Rule]] = None, []
-        self._pretended: Held | None = None
+        self._dry_run_state: Held | None = None
 
     @property
     def rules(self) -> list[Rule]:
@@ -39,15 +52,15 @@ class RouterDevice(Device):
         return self._read[1]
 
     def read(self) -> Table:
-        self._asking(self.router.read)
+        self._track_answering(self.router.read)
         self.pending = []
         return tables_of(self._fleet.view.network, self.rules)[self._node]
 
     def write(self, table: Table) -> int:
         fleet, network = self._fleet, self._fleet.view.network
         wanted = permitted(network, self._node, table, fleet.target())
-        # The reconciler knows OSPF's hops as of each router's last reading or write. Just after a
-        # failure they can be out of date, so a new rule is checked against the present ones too.
+        # Just after a failure, the reconciler's copy of OSPF's next hops can be out of date. So a
+        # new rule is also checked against OSPF's current next hops.
         safe = {*self.rules, *still_safe(network, [*fleet.in_force(self._node), *wanted])}
         rules = [rule for rule in wanted if rule in safe or fleet.settings.dry_run]
         try:
@@ -55,9 +68,9 @@ class RouterDevice(Device):
         except InputError as error:
             raise DeviceError(error.cause) from None
         if fleet.settings.dry_run:
-            before = self._pretended or self.router.held or Held()
-            self._pretended = holding(before, steers, self.router.entry.interfaces)
-            if text := as_text(commands(before, self._pretended)):
+            before = self._dry_run_state or self.router.held or Held()
+            self._dry_run_state = holding(before, steers, self.router.entry.interfaces)
+            if text := as_text(commands(before, self._dry_run_state)):
                 fleet.events.info("dry-run", f"{self.router.name}: " + "; ".join(text.splitlines()))
             return 0
         self.pending = rules
@@ -70,12 +83,12 @@ class RouterDevice(Device):
         return count
 
     def intact(self) -> bool:
-        return self._asking(self.router.intact)
+        return self._track_answering(self.router.intact)
 
     def describe(self) -> dict[str, Any]:
         return {"address": str(self.router.entry.router_id), "protocol": "vtysh"}
 
-    def _asking(self, call: Callable[[], T]) -> T:
+    def _track_answering(self, call: Callable[[], T]) -> T:
         was, answering = self.answering, False
         try:
             answer = call()

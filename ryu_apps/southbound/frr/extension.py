@@ -1,15 +1,14 @@
-"""Drives FRR routers in place of OpenFlow switches."""
+"""The FRR driver's background work: collecting flow records, and polling OSPF."""
 
 import logging
 import socket
 import time
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import dataclass, replace
+from typing import Any
 
-from pydantic import Field
-
-from rest_api.endpoints import Call, Endpoint, Model
+from rest_api.endpoints import Endpoint
+from rest_api.routes import frr as routes
 from ryu_apps.control.extension import Extension
 from ryu_apps.platform.framework import hub
 from ryu_apps.southbound.frr.fleet import Fleet
@@ -20,48 +19,17 @@ from te_core.model.network import Network
 from te_core.targets.pbr.files import rule_document
 from te_core.targets.pbr.inventory import load_inventory
 
-if TYPE_CHECKING:
-    from ryu_apps.runtime import Runtime
-
 # Records come in bursts, which must not overflow while the event loop is busy.
 _BUFFER_BYTES = 4 << 20
 
 
-class RouterRule(Model):
-    node: str
-    kind: Literal["static", "acl"]
-    source: str | None
-    destination: str
-    link: str
-    next_node: str
-
-
-class RouterState(Model):
-    name: str
-    answering: bool
-    takes_acls: bool
-    flow_age: float | None = Field(description="Seconds since its latest flow record.")
-    rules: list[RouterRule] = Field(description="As last read back from the router.")
-
-
-class FrrState(Model):
-    withdrawn: bool
-    dry_run: bool
-    problem: str | None = Field(description="Why OSPF's database cannot be read.")
-    unknown_links: list[str] = Field(description="Adjacencies that the network file lacks.")
-    wanted_rules: list[RouterRule]
-    routers: list[RouterState]
-
-
+@dataclass(eq=False)
 class Frr(Extension[FrrSettings]):
     section = "frr"
     settings_type = FrrSettings
     optional = True
 
-    def __init__(self, runtime: "Runtime", settings: FrrSettings) -> None:
-        super().__init__(runtime, settings)
-        inventory = load_inventory(str(settings.routers), runtime.network)
-        self._fleet = Fleet(runtime, settings, inventory)
+    fleet: Fleet
 
     @classmethod
     def check(cls, settings: Any, network: Network) -> None:
@@ -72,9 +40,6 @@ class Frr(Extension[FrrSettings]):
             if node.controlled and inventory.routers[node.name].vtysh is None:
                 cause = "is controlled, so it needs a vtysh command"
                 raise InputError(cause, str(settings.routers), f"router {node.name!r}")
-
-    def southbound(self) -> Fleet:
-        return self._fleet
 
     def start(self) -> None:
         address = self.settings.flow_listen
@@ -90,42 +55,29 @@ class Frr(Extension[FrrSettings]):
         self.spawn(self._watch_ospf)
 
     def constrain(self, intent: Intent) -> Intent:
-        return replace(intent, network=self._fleet.network)
+        return replace(intent, network=self.fleet.network)
 
     def endpoints(self) -> Sequence[Endpoint]:
-        withdraw = "Take every rule off the routers, and add none until resumed"
-        return [
-            Endpoint("GET", "/v1/frr", "The routers and their rules", self._state, FrrState),
-            Endpoint("POST", "/v1/frr/withdraw", withdraw, self._withdraw, FrrState, status=202),
-            Endpoint("POST", "/v1/frr/resume", "Steer again", self._resume, FrrState, status=202),
-        ]
+        return routes.endpoints(self.state, self.fleet.set_withdrawn)
 
     def _collect(self, listener: socket.socket) -> None:
         with listener:
             while True:
                 datagram, sender = listener.recvfrom(65535)
-                self._fleet.collector.receive(sender[0], datagram, time.monotonic(), sender[1])
-                # A socket that always has more would never give the event loop back.
+                self.fleet.collector.receive(sender[0], datagram, time.monotonic(), sender[1])
+                # Yield, or a steady stream of datagrams would block the event loop.
                 hub.sleep(0)
 
     def _watch_ospf(self) -> None:
         while True:
             try:
-                self._fleet.poll()
+                self.fleet.poll()
             except Exception:
                 logging.getLogger("edgesteer").exception("reading OSPF hit an error")
             hub.sleep(self.settings.ospf_poll)
 
-    def _withdraw(self, call: Call) -> dict[str, Any]:
-        self._fleet.set_withdrawn(True)
-        return self._state(call)
-
-    def _resume(self, call: Call) -> dict[str, Any]:
-        self._fleet.set_withdrawn(False)
-        return self._state(call)
-
-    def _state(self, call: Call) -> dict[str, Any]:
-        fleet, network, now = self._fleet, self._fleet.view.network, time.monotonic()
+    def state(self) -> dict[str, Any]:
+        fleet, network, now = self.fleet, self.fleet.view.network, time.monotonic()
         heard = fleet.collector.heard
         return {
             "withdrawn": fleet.withdrawn,

@@ -1,12 +1,13 @@
-"""All the routers of a network, as the control loop's southbound side."""
+"""All the routers of a network, as the control loop's driver."""
 
 import time
-from collections.abc import Collection
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Collection
+from typing import Any, Protocol
 
 import numpy as np
 
-from ryu_apps.control.driver import DeviceError, Southbound
+from ryu_apps.control.driver import DeviceError, Driver
+from ryu_apps.control.interfaces import Attachments, Replanner
 from ryu_apps.southbound.frr.collector import Collector
 from ryu_apps.southbound.frr.device import RouterDevice
 from ryu_apps.southbound.frr.meter import Meter
@@ -14,6 +15,9 @@ from ryu_apps.southbound.frr.ospf import Database, View, read_database, view_of
 from ryu_apps.southbound.frr.router import Router
 from ryu_apps.southbound.frr.settings import FrrSettings
 from te_core.arrays import Floats
+from te_core.control.events import EventSink
+from te_core.control.settings import Configured
+from te_core.dataplane.capabilities import Capabilities
 from te_core.dataplane.forwarding import PlanCompiler
 from te_core.model.elements import Prefix
 from te_core.model.network import Network
@@ -22,21 +26,39 @@ from te_core.model.plan import Routes
 from te_core.targets.pbr.compiler import PbrSettings
 from te_core.targets.pbr.estimation import first_seen
 from te_core.targets.pbr.forwarding import by_destination, carried
-from te_core.targets.pbr.inventory import Inventory
+from te_core.targets.pbr.inventory import load_inventory
 from te_core.targets.pbr.job import PbrJob
 from te_core.targets.pbr.rules import Rule, ordered, still_safe
 from te_core.targets.pbr.traffic import Flow, node_demands
 
-if TYPE_CHECKING:
-    from ryu_apps.runtime import Runtime
+
+class PacedLoop(Replanner, Protocol):
+    @property
+    def interval(self) -> float: ...
 
 
-class Fleet(Southbound):
+class Fleet(Driver):
     """Devices are attached only once OSPF's database has been read: safety is proved against it."""
 
-    def __init__(self, runtime: "Runtime", settings: FrrSettings, inventory: Inventory) -> None:
-        network = runtime.network
-        self.settings, self.events = settings, runtime.events
+    capabilities = Capabilities(
+        offered=frozenset(),
+        devices="FRR routers",
+        refusal="OSPF decides where these routers send whatever no rule matches: change its costs",
+    )
+    takes_new_network = False
+
+    def __init__(
+        self,
+        settings: FrrSettings,
+        configured: Configured,
+        loop: PacedLoop,
+        attachments: Attachments,
+        rewrite: Callable[[], None],
+        events: EventSink,
+    ) -> None:
+        network = configured.network
+        self._inventory = inventory = load_inventory(str(settings.routers), network)
+        self.settings, self.events = settings, events
         self.view = View(network, frozenset(), ())
         self.devices = {
             index: RouterDevice(
@@ -52,17 +74,18 @@ class Fleet(Southbound):
         #: Whether the operator has asked for no rules, and why the database cannot be read.
         self.withdrawn = False
         self.problem: str | None = None
-        self._runtime, self._inventory = runtime, inventory
+        self._configured, self._loop = configured, loop
+        self._attachments, self._rewrite = attachments, rewrite
         self._attached = False
-        self._witnesses = list(self.devices.values())
+        self._database_sources = list(self.devices.values())
         self._adopted: tuple[Rule, ...] | None = None
-        self._stranded: set[Rule] = set()
-        self._told_barred: dict[int, str] = {}
+        self._looping: set[Rule] = set()
+        self._warned_barred: dict[int, str] = {}
         self._flows: list[Flow] = []
         self._measured_under: list[Rule] = []
 
     def start(self) -> None:
-        self._attached = False
+        """Nothing to do here, since the first `poll` attaches the routers."""
 
     def unmanaged(self) -> Collection[int]:
         return set(range(len(self.view.network.nodes))) - self.devices.keys()
@@ -70,12 +93,9 @@ class Fleet(Southbound):
     def down_links(self) -> Collection[int]:
         return [index for index, link in enumerate(self.view.network.links) if not link.up]
 
-    def refuses_overrides(self) -> str | None:
-        return "OSPF decides where these routers send whatever no rule matches: change its costs"
-
     @property
     def network(self) -> Network:
-        """What to plan for. A router that is silent or barred is beyond control for now."""
+        """The network to plan for. A router that is silent or barred counts as not controlled."""
         network = self.view.network
         answering = {node for node, device in self.devices.items() if device.answering}
         return network.with_controlled(network.names[n] for n in answering - self._barred().keys())
@@ -84,7 +104,7 @@ class Fleet(Southbound):
         """Read OSPF's database, and at once take out the rules that a change has made unsafe."""
         if (database := self._database()) is None:
             return
-        before, self.view = self.view, view_of(self._runtime.network, self._inventory, database)
+        before, self.view = self.view, view_of(self._configured.network, self._inventory, database)
         if self.view.unknown and not before.unknown:
             stray = self.view.unknown[0]
             self.events.warn(
@@ -92,37 +112,37 @@ class Fleet(Southbound):
                 f"the network file lacks the link from {stray.source} to {stray.target} "
                 f"({stray.via}), so all rules are withdrawn: import the network again",
             )
-        self._warn_of_stranded_rules()
+        self._warn_of_looping_rules()
         newly_barred = self._warn_of_barred_routers()
         if not self._attached:
             self._attached = True
             for node, device in self.devices.items():
-                self._runtime.updater.attach(node, device)
+                self._attachments.attach(node, device)
         elif self.view != before:
             if self.view.network != before.network:
                 self.note_change()
-            self._act("OSPF changed")
+            self._react("OSPF changed")
         elif newly_barred:
-            self._act("a router is left to OSPF")
+            self._react("a router is left to OSPF")
 
     def set_withdrawn(self, withdrawn: bool) -> None:
         if withdrawn != self.withdrawn:
             self.withdrawn = withdrawn
-            self._act("withdrawn" if withdrawn else "resumed")
+            self._react("withdrawn" if withdrawn else "resumed")
 
     def wake(self) -> None:
-        self._runtime.loop.wake()
+        self._loop.wake()
 
     def note_change(self) -> None:
         self.collector.disturb(time.monotonic())
 
     def in_force(self, besides: int | None = None) -> list[Rule]:
-        """The rules that routers hold, or may be about to."""
+        """The rules that routers hold, or are being given."""
         others = (device for node, device in self.devices.items() if node != besides)
         return [rule for device in others for rule in (*device.rules, *device.pending)]
 
     def target(self) -> list[Rule]:
-        """The plan's rules, or before any plan those found, as far as they are safe."""
+        """The rules that routers should hold: the plan's, or else those found, if still safe."""
         if self.withdrawn or self.view.unknown:
             return []
         rules = self.in_force() if self._adopted is None else self._adopted
@@ -139,12 +159,12 @@ class Fleet(Southbound):
 
     def measure(self, counted_routes: Routes, pushed_loads: Floats) -> Observation | None:
         now, network = time.monotonic(), self.view.network
-        # Not the pending rules: what was counted until now went by those that were read back.
+        # Pending rules are left out, since the traffic counted so far did not follow them.
         rules = [rule for device in self.devices.values() for rule in device.rules]
         if rules != self._measured_under:
             self._measured_under = rules
             self.note_change()
-        measured = self.collector.measure(now, self._runtime.loop.interval, pushed_loads)
+        measured = self.collector.measure(now, self._loop.interval, pushed_loads)
         if measured is None:
             return None
         counted, link_loads, seconds = measured
@@ -165,13 +185,13 @@ class Fleet(Southbound):
             link_loads=pushed_loads,
         )
 
-    def realiser(self, observation: Observation | None) -> PlanCompiler:
+    def compiler(self, observation: Observation | None) -> PlanCompiler:
         own = self.settings
         settings = PbrSettings(
             budget=own.budget,
             tolerance=own.tolerance,
             match=own.match,
-            min_gain=self._runtime.config.loop.min_gain,
+            min_gain=self._configured.loop.min_gain,
         )
         if self.withdrawn or self.view.unknown:
             settings = settings.model_copy(update={"budget": 0})
@@ -189,39 +209,40 @@ class Fleet(Southbound):
     def adopt(self, payload: Any) -> None:
         self._adopted = payload
 
-    def _act(self, cause: str) -> None:
+    def _react(self, cause: str) -> None:
         # Taking rules out is always safe, so it need not wait for a plan.
-        self._runtime.updater.rewrite()
-        self._runtime.loop.replan(cause, forced=False)
+        self._rewrite()
+        self._loop.replan(cause, forced=False)
 
-    def _warn_of_stranded_rules(self) -> None:
-        """A router drops a rule whose own link is down, but not one that has come to loop."""
+    def _warn_of_looping_rules(self) -> None:
+        """Warn of rules that can now loop, on routers that we cannot reach to remove them."""
         network = self.view.network
         active = [rule for rule in self._stuck() if network.up[rule.link]]
         unsafe = set(active) - set(still_safe(network, active)) if active else set()
-        for rule in ordered(unsafe - self._stranded):
+        for rule in ordered(unsafe - self._looping):
             self.events.warn(
                 "unsafe-rule",
                 f"{network.names[rule.node]} does not answer, and its rule for {rule.destination} "
                 f"over {network.links[rule.link].id} can now loop: remove it by hand",
             )
-        self._stranded = unsafe
+        self._looping = unsafe
 
     def _warn_of_barred_routers(self) -> bool:
-        """Whether there was a new one."""
-        told, self._told_barred = self._told_barred, self._barred()
-        news = sorted(self._told_barred.items() - told.items())
+        """Warn once of each barred router. True if there was a new one."""
+        told, self._warned_barred = self._warned_barred, self._barred()
+        news = sorted(self._warned_barred.items() - told.items())
         for node, cause in news:
             name = self.view.network.names[node]
             self.events.warn("left-to-ospf", f"{name} gets no rules: {cause}")
         return bool(news)
 
     def _barred(self) -> dict[int, str]:
-        """The routers that cannot take static routes, which every plan may need, and why."""
+        """The routers that get no rules because they cannot take static routes, with the cause."""
         read = {n: device.router for n, device in self.devices.items() if device.router.held}
         return {n: cause for n, router in read.items() if (cause := router.obstacle(acl=False))}
 
     def _stuck(self) -> list[Rule]:
+        """The rules on routers that do not answer."""
         silent = (device for device in self.devices.values() if not device.answering)
         return [rule for device in silent for rule in (*device.rules, *device.pending)]
 
@@ -231,7 +252,7 @@ class Fleet(Southbound):
         )
 
     def _steerable(self, prefixes: set[Prefix]) -> set[Prefix]:
-        """Those that OSPF takes to their node alone, and no operator's rule sends elsewhere."""
+        """The prefixes that OSPF routes to their own node only, and no operator's rule covers."""
         holdings = (device.router.held for device in self.devices.values())
         foreign = {prefix for held in holdings if held for prefix in held.foreign}
         return self.view.steerable_among(prefixes, foreign)
@@ -240,7 +261,7 @@ class Fleet(Southbound):
         """One router's database, and another's for each part that a partition cuts off."""
         found: Database | None = None
         problem = None
-        for device in list(self._witnesses):
+        for device in list(self._database_sources):
             router = device.router
             if found is None or router.entry.router_id not in found.reachable:
                 try:
@@ -248,8 +269,8 @@ class Fleet(Southbound):
                     found = seen if found is None else found | seen
                 except DeviceError as error:
                     problem = f"cannot read OSPF's database: {router.name}: {error}"
-                    self._witnesses.remove(device)
-                    self._witnesses.append(device)
+                    self._database_sources.remove(device)
+                    self._database_sources.append(device)
         problem = problem if found is None else None
         if problem and not self.problem:
             self.events.warn("ospf", problem)

@@ -38,27 +38,27 @@ class Switch(Device):
         self.features = features
         self._node = node
         self._extra_flows = extra_flows
-        # A switch cannot tell which group ids an earlier session has just deleted.
-        self._keeper = InstalledRules(network, node, features, seed=secrets.randbits(32))
+        # Group ids start at random, so as not to reuse those that an earlier session just deleted.
+        self._installed = InstalledRules(network, node, features, seed=secrets.randbits(32))
         self._rates = RateMeter(network, node)
 
     @property
     def rules(self) -> RuleSet:
         """The rules as last read or confirmed."""
-        return self._keeper.rules
+        return self._installed.rules
 
     def read(self) -> Table:
-        return self._keeper.found(read_rules(self.session))
+        return self._installed.found(read_rules(self.session))
 
     def write(self, table: Table) -> int:
         extra = self._extra_flows(self._node)
-        return self._change_to(self._keeper.rules_for(table, time.monotonic(), extra))
+        return self._change_to(self._installed.rules_for(table, time.monotonic(), extra))
 
-    def untidy_since(self) -> float | None:
-        return self._keeper.untidy_since
+    def draining_since(self) -> float | None:
+        return self._installed.untidy_since
 
-    def tidy(self, before: float) -> int:
-        return self._change_to(self._keeper.tidied(before))
+    def clean_up(self, before: float) -> int:
+        return self._change_to(self._installed.tidied(before))
 
     def intact(self) -> bool:
         return read_rules(self.session) == self.rules
@@ -68,8 +68,8 @@ class Switch(Device):
         return {"address": self.session.address, "protocol": f"OpenFlow {version}"}
 
     def compile(self, table: Table) -> RuleSet:
-        """The rules that `write` and `tidy` would leave on the switch."""
-        return self._keeper.compiler.compile(table, self.rules, self._extra_flows(self._node))
+        """The rules that `write` and `clean_up` would leave on the switch."""
+        return self._installed.compiler.compile(table, self.rules, self._extra_flows(self._node))
 
     def rates(self, tables: Sequence[int]) -> SwitchRates | None:
         """The rates since the last call, from the counters of the ports and of these tables."""
@@ -79,5 +79,5 @@ class Switch(Device):
         changes = difference(self.rules, wanted)
         for batches in changes:
             self.session.apply([[encode(self.session, one) for one in batch] for batch in batches])
-        self._keeper.rules = wanted
+        self._installed.rules = wanted
         return changes.size

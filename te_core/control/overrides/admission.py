@@ -1,110 +1,128 @@
-"""Checks on a new order, and the tagged paths that a pin of routes stands for."""
+"""Checks a new request, and chooses the tagged paths for one that pins routes."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from te_core.control.overrides import requests as kinds
-from te_core.control.overrides.applying import SchemeSettings, links_of, steered_pair
+from te_core.control.overrides import requests
+from te_core.control.overrides.applying import links_of, steered_pair
 from te_core.control.overrides.requests import Override, SharedPath, TaggedPath
+from te_core.control.settings import SettingsByScheme
 from te_core.errors import EdgesteerError, InputError, unknown
 from te_core.model.network import Network
 from te_core.model.plan import PIN_TAGS, SCHEME_TAGS, Routes
-from te_core.schemes.registry import make_scheme
+from te_core.schemes.registry import make_scheme, scheme_names, scheme_type
 
 
 class ConflictError(EdgesteerError):
-    """An order is well formed, but does not fit what is in force."""
+    """A request is well formed, but does not fit what is in force."""
 
 
 def check_request(
-    network: Network, order: kinds.Order, others: Sequence[Override], configured: SchemeSettings
+    network: Network,
+    request: requests.Request,
+    others: Sequence[Override],
+    configured: SettingsByScheme,
 ) -> None:
-    """Refuse an order that repeats or contradicts another, or has bad scheme settings."""
-    if isinstance(order, kinds.SwitchScheme):
-        for key in order.settings:
+    """Refuse a request that repeats or contradicts another, or has bad scheme settings."""
+    if isinstance(request, requests.SwitchScheme):
+        for key in request.settings:
             if key.endswith("_file"):
                 raise InputError(f"{key} names a file, so only the configuration can set it")
-        settings: dict[str, Any] = {**configured.get(order.scheme, {}), **order.settings}
-        make_scheme(order.scheme, **settings)
-    subjects = _subjects(network, order)
+        settings: dict[str, Any] = {**configured.get(request.scheme, {}), **request.settings}
+        make_scheme(request.scheme, **settings)
+    subjects = _subjects(network, request)
     for other in others:
         try:
-            shared = subjects & _subjects(network, other.order)
+            shared = subjects & _subjects(network, other.request)
         except InputError:
-            # A reload has removed what it was about.
+            # A reload has removed a link that the other override names.
             continue
         if shared:
             raise ConflictError(
-                f"override {other.id} already covers this ({other.order.summary()}): "
+                f"override {other.id} already covers this ({other.request.summary()}): "
                 "replace or delete it"
             )
 
 
 def pinned_paths(
     network: Network,
-    order: kinds.Order,
+    request: requests.Request,
     scheme: str,
     installed: Routes,
     others: Sequence[Override],
     replaced: Override | None = None,
 ) -> tuple[TaggedPath, ...]:
-    """The paths that an order pins, with tags that no other route to their destination has."""
-    if not isinstance(order, kinds.RoutePin):
+    """The paths that a request pins, with tags that no other route to their destination has."""
+    if not isinstance(request, requests.RoutePin):
         return ()
-    _, destination = steered_pair(network, order.source, order.destination)
+    _, destination = steered_pair(network, request.source, request.destination)
     before: Sequence[TaggedPath] = ()
-    if replaced and _subjects(network, replaced.order) == _subjects(network, order):
+    if replaced and _subjects(network, replaced.request) == _subjects(network, request):
         before = replaced.paths
-    if isinstance(order, kinds.PinPath):
-        paths = order.paths
+    if isinstance(request, requests.PinPath):
+        paths = request.paths
     else:
         # While a pair is pinned, the scheme's own routes for it are not installed.
-        again = before and replaced and replaced.order.kind == order.kind
-        options = [p.links for p in before] if again else _offer(network, order, scheme, installed)
-        shares = _shares(network, order, options)
+        again = before and replaced and replaced.request.kind == request.kind
+        options = (
+            [p.links for p in before]
+            if again
+            else _scheme_paths(network, request, scheme, installed)
+        )
+        shares = _shares(network, request, options)
         paths = [SharedPath(links=o, share=s) for o, s in zip(options, shares, strict=True)]
 
     taken = set(installed.tags[installed.destinations == destination].tolist())
     for other in [*others, *filter(None, [replaced])]:
-        if isinstance(other.order, kinds.RoutePin) and other.order.destination == order.destination:
+        if (
+            isinstance(other.request, requests.RoutePin)
+            and other.request.destination == request.destination
+        ):
             taken.update(path.tag for path in other.paths)
     free = [tag for tag in reversed(PIN_TAGS) if tag not in taken]
     tags = {tuple(path.links): path.tag for path in before}
     for path in paths:
         if tuple(path.links) not in tags:
             if not free:
-                cause = f"at most {len(PIN_TAGS)} paths to {order.destination} can be pinned"
+                cause = f"at most {len(PIN_TAGS)} paths to {request.destination} can be pinned"
                 raise ConflictError(cause)
             tags[tuple(path.links)] = free.pop()
     return tuple(TaggedPath(links=p.links, share=p.share, tag=tags[tuple(p.links)]) for p in paths)
 
 
-def _offer(
-    network: Network, order: kinds.PinRatio | kinds.PinFraction, scheme: str, installed: Routes
+def _scheme_paths(
+    network: Network,
+    request: requests.PinRatio | requests.PinFraction,
+    scheme: str,
+    installed: Routes,
 ) -> list[list[str]]:
     """The paths among which the running scheme shares the pair's traffic."""
-    needed = "mtr" if isinstance(order, kinds.PinRatio) else "multihoming"
-    if scheme != needed:
-        raise ConflictError(f"{order.kind} needs scheme {needed}, not {scheme}; use pin_path")
-    source, destination = steered_pair(network, order.source, order.destination)
+    if request.kind not in scheme_type(scheme).takes_overrides:
+        needed = " or ".join(
+            name for name in scheme_names() if request.kind in scheme_type(name).takes_overrides
+        )
+        raise ConflictError(f"{request.kind} needs scheme {needed}, not {scheme}; use pin_path")
+    source, destination = steered_pair(network, request.source, request.destination)
     own = (installed.sources == source) & (installed.destinations == destination)
     routes = sorted(installed.select(own), key=lambda route: route.tag)
     paths = [[network.links[i].id for i in r.links] for r in routes if r.tag in SCHEME_TAGS]
     if not paths:
-        raise ConflictError(f"{scheme} has no paths from {order.source} to {order.destination}")
+        raise ConflictError(f"{scheme} has no paths from {request.source} to {request.destination}")
     return paths
 
 
 def _shares(
-    network: Network, order: kinds.PinRatio | kinds.PinFraction, options: Sequence[Sequence[str]]
+    network: Network,
+    request: requests.PinRatio | requests.PinFraction,
+    options: Sequence[Sequence[str]],
 ) -> list[float]:
-    if isinstance(order, kinds.PinRatio):
-        if len(order.ratios) != len(options):
+    if isinstance(request, requests.PinRatio):
+        if len(request.ratios) != len(options):
             raise InputError(f"give {len(options)} ratios, one for each topology", place="ratios")
-        return order.ratios
+        return request.ratios
     access = [network.links[network.link_index(links[0])] for links in options]
     shares = [0.0] * len(options)
-    for name, share in order.fractions.items():
+    for name, share in request.fractions.items():
         chosen = [i for i, link in enumerate(access) if name in (link.id, link.target)]
         if not chosen:
             cause = unknown("provider", name, (link.target for link in access))
@@ -114,17 +132,17 @@ def _shares(
     return shares
 
 
-def _subjects(network: Network, order: kinds.Order) -> set[Hashable]:
-    """What an order decides. No two overrides may decide the same thing."""
-    match order:
-        case kinds.LinkRequest():
-            return {(order.kind, link) for link in links_of(network, order)}
-        case kinds.DrainNode():
-            return {(order.kind, order.node)}
-        case kinds.PinSplit():
-            return {(order.kind, order.node, order.destination)}
-        case kinds.PairRequest():
-            return {(isinstance(order, kinds.Cap), order.source, order.destination)}
-        case kinds.Reoptimise():
+def _subjects(network: Network, request: requests.Request) -> set[Hashable]:
+    """What a request decides. No two overrides may decide the same thing."""
+    match request:
+        case requests.LinkRequest():
+            return {(request.kind, link) for link in links_of(network, request)}
+        case requests.DrainNode():
+            return {(request.kind, request.node)}
+        case requests.PinSplit():
+            return {(request.kind, request.node, request.destination)}
+        case requests.PairRequest():
+            return {(isinstance(request, requests.Cap), request.source, request.destination)}
+        case requests.Reoptimise():
             return set()
-    return {order.kind}
+    return {request.kind}

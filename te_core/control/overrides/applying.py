@@ -1,15 +1,17 @@
 """Overrides as amendments to an intent. One that is unsafe is left out, with the cause."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from te_core.control.intent import Intent
-from te_core.control.overrides import requests as kinds
+from te_core.control.overrides import requests
 from te_core.control.overrides.requests import Override
+from te_core.control.settings import SettingsByScheme
+from te_core.dataplane.capabilities import UNRESTRICTED, Capabilities
 from te_core.errors import EdgesteerError, InputError, UnsafePlanError
 from te_core.model.hop_graph import HopGraph
 from te_core.model.network import Network
@@ -18,14 +20,7 @@ from te_core.model.pins import Pins
 from te_core.model.plan import Plan, Route, Routes
 from te_core.model.routing import igp_splits, reachable
 from te_core.model.verification import describe_loop, verify
-from te_core.schemes.registry import check_installable
-
-#: The configured settings, by scheme.
-SchemeSettings = Mapping[str, Mapping[str, Any]]
-#: These need devices that forward wherever the controller says.
-_FORWARDING = (
-    kinds.DrainLink | kinds.DrainNode | kinds.SetWeight | kinds.PinSplit | kinds.PairRequest
-)
+from te_core.schemes.registry import BASELINE_SCHEME, check_installable
 
 
 class Amended(NamedTuple):
@@ -37,30 +32,30 @@ class Amended(NamedTuple):
 def amend(
     intent: Intent,
     overrides: Sequence[Override],
-    configured: SchemeSettings,
-    refusal: str | None = None,
+    configured: SettingsByScheme,
+    capabilities: Capabilities = UNRESTRICTED,
 ) -> Amended:
-    """Apply the overrides. `refusal` says why the devices cannot be told where to forward.
+    """Apply the overrides that are safe, and that devices with these capabilities can carry out.
 
-    Drains come before pins, so a pin gives way to a drain as it does to a failure. Otherwise the
-    older of two overrides that cannot both hold is the one that stays.
+    Drains are applied before pins, so a drain suspends a pin just as a failure would. In any other
+    conflict the older override stays in force.
     """
     suspended: dict[int, EdgesteerError] = {}
-    for override in sorted(overrides, key=lambda each: (_stage(each.order), each.id)):
+    for override in sorted(overrides, key=lambda each: (_precedence(each.request), each.id)):
         try:
-            if refusal and isinstance(override.order, _FORWARDING):
-                raise UnsafePlanError(refusal)
-            intent = _apply(intent, override, configured)
+            if capabilities.lacking(override.request.needs):
+                raise UnsafePlanError(capabilities.refusal)
+            intent = _apply(intent, override, configured, capabilities)
         except EdgesteerError as error:
             suspended[override.id] = error
     return Amended(intent, suspended)
 
 
-def links_of(network: Network, order: kinds.LinkRequest) -> list[int]:
-    """The directed links that an order is about."""
-    link = network.link_index(order.link)
+def links_of(network: Network, request: requests.LinkRequest) -> list[int]:
+    """The directed links that a request is about."""
+    link = network.link_index(request.link)
     back = int(network.reverse[link])
-    return [link, back] if order.both_directions and back >= 0 else [link]
+    return [link, back] if request.both_directions and back >= 0 else [link]
 
 
 def steered_pair(network: Network, source: str, destination: str) -> tuple[int, int]:
@@ -73,48 +68,52 @@ def steered_pair(network: Network, source: str, destination: str) -> tuple[int, 
     return pair
 
 
-def _stage(order: kinds.Order) -> int:
-    if isinstance(order, kinds.LinkRequest | kinds.DrainNode):
+def _precedence(request: requests.Request) -> int:
+    if isinstance(request, requests.LinkRequest | requests.DrainNode):
         return 0
-    return 2 if isinstance(order, kinds.FallBack) else 1
+    return 2 if isinstance(request, requests.FallBack) else 1
 
 
-def _apply(intent: Intent, override: Override, configured: SchemeSettings) -> Intent:
+def _apply(
+    intent: Intent, override: Override, configured: SettingsByScheme, capabilities: Capabilities
+) -> Intent:
     network, pins = intent.network, intent.pins
-    match order := override.order:
-        case kinds.SetCapacity():
-            return replace(intent, network=_with_links(network, order, capacity=order.capacity_bps))
-        case kinds.SetWeight():
-            return replace(intent, network=_with_links(network, order, weight=order.weight))
-        case kinds.DrainLink():
-            return _unless_it_strands(intent, _with_links(network, order, up=False))
-        case kinds.DrainNode():
-            nodes, node = list(network.nodes), network.node_index(order.node)
+    match request := override.request:
+        case requests.SetCapacity():
+            return replace(
+                intent, network=_with_links(network, request, capacity=request.capacity_bps)
+            )
+        case requests.SetWeight():
+            return replace(intent, network=_with_links(network, request, weight=request.weight))
+        case requests.DrainLink():
+            return _unless_it_strands(intent, _with_links(network, request, up=False))
+        case requests.DrainNode():
+            nodes, node = list(network.nodes), network.node_index(request.node)
             nodes[node] = replace(nodes[node], transit=False)
             return _unless_it_strands(intent, Network(nodes, network.links, network.name))
-        case kinds.PinSplit():
-            return replace(intent, pins=_with_split(network, pins, order))
-        case kinds.PinRatio() | kinds.PinFraction() | kinds.PinPath():
-            routes = pins.routes + _routes(network, order, override.paths)
+        case requests.PinSplit():
+            return replace(intent, pins=_with_split(network, pins, request))
+        case requests.PinRatio() | requests.PinFraction() | requests.PinPath():
+            routes = pins.routes + _routes(network, request, override.paths)
             return replace(intent, pins=replace(pins, routes=routes))
-        case kinds.Cap():
-            pair = steered_pair(network, order.source, order.destination)
-            return replace(intent, pins=replace(pins, caps={**pins.caps, pair: order.rate_bps}))
-        case kinds.SwitchScheme():
-            check_installable(order.scheme, network)
-            settings = {**configured.get(order.scheme, {}), **order.settings}
-            return replace(intent, scheme=order.scheme, settings=settings)
-        case kinds.FallBack():
-            return replace(intent, scheme="igp", settings={})
-        case kinds.Freeze():
+        case requests.Cap():
+            pair = steered_pair(network, request.source, request.destination)
+            return replace(intent, pins=replace(pins, caps={**pins.caps, pair: request.rate_bps}))
+        case requests.SwitchScheme():
+            check_installable(request.scheme, network, capabilities)
+            settings = {**configured.get(request.scheme, {}), **request.settings}
+            return replace(intent, scheme=request.scheme, settings=settings)
+        case requests.FallBack():
+            return replace(intent, scheme=BASELINE_SCHEME, settings={})
+        case requests.Freeze():
             return replace(intent, frozen=True)
-        case kinds.Reoptimise():
+        case requests.Reoptimise():
             return intent
 
 
-def _with_links(network: Network, order: kinds.LinkRequest, **changes: Any) -> Network:
+def _with_links(network: Network, request: requests.LinkRequest, **changes: Any) -> Network:
     links = list(network.links)
-    for link in links_of(network, order):
+    for link in links_of(network, request):
         links[link] = replace(links[link], **changes)
     return Network(network.nodes, links, network.name)
 
@@ -129,14 +128,16 @@ def _unless_it_strands(intent: Intent, drained: Network) -> Intent:
     return replace(intent, network=drained)
 
 
-def _with_split(network: Network, pins: Pins, order: kinds.PinSplit) -> Pins:
-    node, destination = steered_pair(network, order.node, order.destination)
-    total = sum(order.next.values())
-    fractions = {network.link_index(link): share / total for link, share in order.next.items()}
+def _with_split(network: Network, pins: Pins, request: requests.PinSplit) -> Pins:
+    node, destination = steered_pair(network, request.node, request.destination)
+    total = sum(request.next.values())
+    fractions = {network.link_index(link): share / total for link, share in request.next.items()}
     for link in fractions:
         if network.tails[link] != node:
             exits = ", ".join(network.links[each].id for each in network.outgoing[node])
-            cause = f"link {network.links[link].id} does not leave {order.node}; these do: {exits}"
+            cause = (
+                f"link {network.links[link].id} does not leave {request.node}; these do: {exits}"
+            )
             raise InputError(cause)
     fractions = {link: fraction for link, fraction in fractions.items() if fraction}
     for link in fractions:
@@ -174,11 +175,11 @@ def _check_loops(network: Network, pins: Pins, destination: int) -> None:
 
 
 def _routes(
-    network: Network, order: kinds.PairRequest, paths: Sequence[kinds.TaggedPath]
+    network: Network, request: requests.PairRequest, paths: Sequence[requests.TaggedPath]
 ) -> Routes:
-    pair = steered_pair(network, order.source, order.destination)
+    pair = steered_pair(network, request.source, request.destination)
     total = sum(path.share for path in paths)
-    # Two topologies may well give the same path.
+    # The same path may be listed twice, so its shares are added up.
     shares: dict[tuple[tuple[int, ...], int], float] = defaultdict(float)
     for path in paths:
         if path.share:

@@ -1,14 +1,16 @@
-"""The kinds of override. They name nodes and links, so they outlast a change of network file."""
+"""The kinds of override. They refer to nodes and links by name, so they survive a reload."""
 
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
+from te_core.dataplane.capabilities import Capability
 from te_core.units import format_rate
 
 _YEAR = 366 * 86_400
 _MOST_PATHS = 64
+_FULL_CONTROL = frozenset({Capability.FULL_CONTROL})
 
 Name = Annotated[str, Field(min_length=1, max_length=1000)]
 Share = Annotated[float, Field(ge=0, le=1e15)]
@@ -31,8 +33,11 @@ class Strict(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class Order(Strict):
+class Request(Strict):
     """What all kinds have in common."""
+
+    #: What devices must be able to do to carry it out.
+    needs: ClassVar[frozenset[Capability]] = frozenset()
 
     kind: str
     reason: str = Field(min_length=1, max_length=1000, description="Why, for whoever comes next.")
@@ -42,7 +47,7 @@ class Order(Strict):
         raise NotImplementedError
 
 
-class LinkRequest(Order):
+class LinkRequest(Request):
     link: Name = Field(description="A link's id.")
     both_directions: bool = True
 
@@ -51,7 +56,8 @@ class LinkRequest(Order):
         return f"link {self.link}" + ("" if self.both_directions else " (one way)")
 
 
-class PairRequest(Order):
+class PairRequest(Request):
+    needs = frozenset({Capability.TAGGED_PATHS})
     source: Name
     destination: Name
 
@@ -63,15 +69,17 @@ class PairRequest(Order):
 class DrainLink(LinkRequest):
     """Move all traffic off a link."""
 
+    needs = _FULL_CONTROL
     kind: Literal["drain_link"]
 
     def summary(self) -> str:
         return f"drain {self._target}"
 
 
-class DrainNode(Order):
+class DrainNode(Request):
     """Move transit traffic off a node. It still sends and receives its own."""
 
+    needs = _FULL_CONTROL
     kind: Literal["drain_node"]
     node: Name
 
@@ -92,6 +100,7 @@ class SetCapacity(LinkRequest):
 class SetWeight(LinkRequest):
     """Change a link's IGP weight."""
 
+    needs = _FULL_CONTROL
     kind: Literal["set_weight"]
     weight: float = Field(ge=1e-3, le=1 << 24)
 
@@ -99,9 +108,10 @@ class SetWeight(LinkRequest):
         return f"set the weight of {self._target} to {self.weight:g}"
 
 
-class PinSplit(Order):
+class PinSplit(Request):
     """Fix how a node shares its traffic for one destination among its links."""
 
+    needs = _FULL_CONTROL
     kind: Literal["pin_split"]
     node: Name
     destination: Name
@@ -113,7 +123,7 @@ class PinSplit(Order):
 
 
 class PinRatio(PairRequest):
-    """Fix a pair's ratios over the topologies of the `mtr` scheme."""
+    """Fix a pair's ratios over the running scheme's virtual topologies."""
 
     kind: Literal["pin_ratio"]
     ratios: Annotated[
@@ -126,7 +136,7 @@ class PinRatio(PairRequest):
 
 
 class PinFraction(PairRequest):
-    """Fix a site's fractions over its providers, under the `multihoming` scheme."""
+    """Fix a site's fractions over its providers, under a scheme that chooses among them."""
 
     kind: Literal["pin_fraction"]
     fractions: Shares = Field(description="Shares by provider, or by the id of an access link.")
@@ -159,6 +169,7 @@ class PinPath(PairRequest):
 class Cap(PairRequest):
     """Drop what a pair or a tunnel sends beyond a rate."""
 
+    needs = frozenset({Capability.RATE_LIMITS})
     kind: Literal["cap"]
     rate_bps: Rate = Field(le=4e12)
 
@@ -166,7 +177,7 @@ class Cap(PairRequest):
         return f"cap {self._pair} at {format_rate(self.rate_bps)}"
 
 
-class Freeze(Order):
+class Freeze(Request):
     """Keep the installed plan until a failure or another override calls for a new one."""
 
     kind: Literal["freeze"]
@@ -175,7 +186,7 @@ class Freeze(Order):
         return "freeze the loop"
 
 
-class FallBack(Order):
+class FallBack(Request):
     """Use shortest paths, whichever scheme is chosen."""
 
     kind: Literal["igp"]
@@ -184,7 +195,7 @@ class FallBack(Order):
         return "fall back to the IGP"
 
 
-class SwitchScheme(Order):
+class SwitchScheme(Request):
     """Run another scheme, or the same one with other settings."""
 
     kind: Literal["scheme"]
@@ -196,7 +207,7 @@ class SwitchScheme(Order):
         return f"run scheme {self.scheme}" + (f" with {settings}" if settings else "")
 
 
-class Reoptimise(Order):
+class Reoptimise(Request):
     """Install the scheme's plan now, however little it gains. It stays listed for a minute."""
 
     kind: Literal["reoptimise"]
@@ -228,15 +239,18 @@ class TaggedPath(SharedPath):
 
 
 class Override(Strict):
-    """An order that was accepted. Times are seconds since the epoch."""
+    """A request that was accepted. Times are seconds since the epoch."""
+
+    model_config = ConfigDict(populate_by_name=True)
 
     id: int
     #: Counts replacements.
     version: int = 1
-    order: AnyRequest
+    #: Version 1 of the state database has this under the key `order`.
+    request: AnyRequest = Field(alias="order")
     created: float
     expires: float | None = None
-    #: What a pin of routes stood for when it was made. Kept, so that a restart changes no rule.
+    #: The paths and tags that a route pin was given. They are stored, so a restart changes no rule.
     paths: tuple[TaggedPath, ...] = ()
 
 

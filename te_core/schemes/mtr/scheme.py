@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from te_core.arrays import Floats
+from te_core.dataplane.capabilities import Capability
 from te_core.errors import InputError
 from te_core.model.evaluation import evaluate
 from te_core.model.network import Network
@@ -44,6 +45,8 @@ class Mtr(Scheme[MtrSettings]):
     """Hosts one agent for each controlled node, hands each its own row, and carries messages."""
 
     settings_type = MtrSettings
+    needs = frozenset({Capability.TAGGED_PATHS})
+    takes_overrides = frozenset({"pin_ratio"})
 
     def __init__(self, settings: MtrSettings) -> None:
         super().__init__(settings)

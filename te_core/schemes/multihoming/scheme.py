@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from te_core.arrays import Floats, Mask
+from te_core.dataplane.capabilities import Capability
 from te_core.model.evaluation import evaluate
 from te_core.model.network import Network
 from te_core.model.observation import Observation
@@ -40,6 +41,8 @@ class Multihoming(Scheme[MultihomingSettings]):
 
     settings_type = MultihomingSettings
     damped = False
+    needs = frozenset({Capability.TAGGED_PATHS, Capability.FRAMES})
+    takes_overrides = frozenset({"pin_fraction"})
 
     def __init__(self, settings: MultihomingSettings) -> None:
         super().__init__(settings)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from te_core.arrays import Floats, Ints, Mask
+from te_core.dataplane.capabilities import Capability
 from te_core.model.network import Network
 from te_core.model.observation import Observation
 from te_core.model.plan import Plan, Routes
@@ -59,7 +60,7 @@ class Tunnels(Scheme[TunnelSettings]):
 
     settings_type = TunnelSettings
     damped = False
-    counts_deliveries = True
+    needs = frozenset({Capability.TAGGED_PATHS, Capability.RATE_LIMITS, Capability.PATH_COUNTERS})
 
     def __init__(self, settings: TunnelSettings, run: Runner = map, shard_count: int = 1) -> None:
         super().__init__(settings)

@@ -7,10 +7,10 @@ import pytest
 
 from mininet_topos.builtin import resolve
 from rest_api.routes.history import DecisionsQuery
-from ryu_apps.control.turns import Turn
 from ryu_apps.state.history import History, HistorySettings
 from te_core.control.decider import Decider, Policy
 from te_core.control.intent import Intent
+from te_core.control.loop import Turn
 from te_core.formats import load_network
 from te_core.model.observation import Observation
 
@@ -22,7 +22,7 @@ class Turns:
         self.change = decider.decide(self.intent, None, Policy())
         self.stay = decider.decide(self.intent, None, Policy())
         self.loop = SimpleNamespace(observation=None)
-        self.history = History(SimpleNamespace(loop=self.loop), HistorySettings())
+        self.history = History(HistorySettings(), self.loop, storage=None, events=None)
 
     def interval(self, mlu, changes=False):
         loads = mlu * self.intent.network.capacities

@@ -23,14 +23,14 @@ def balanced():
     decider.decide(CTE, None, Policy())
     decision = decider.decide(CTE, BUSY, Policy())
     assert (decision.former_mlu, decision.expected.mlu) == (0.9, 0.45)
-    return decider, decision.layout
+    return decider, decision.forwarding
 
 
 def test_noise_changes_nothing_but_a_real_gain_does(balanced):
     decider, _ = balanced
     for extra, changes in ((2, False), (30, True)):
         seen = Observation(demands_of(NETWORK, AC=90, BC=extra))
-        assert (decider.decide(CTE, seen, Policy()).layout is not None) == changes
+        assert (decider.decide(CTE, seen, Policy()).forwarding is not None) == changes
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_the_measurement_after_a_change_corrects_it_for_half_the_gain(extras, ch
 
     def changed(extra, interval=1.0):
         seen = Observation(demands_of(NETWORK, AC=90, BC=extra), interval=interval)
-        return decider.decide(CTE, seen, policy).layout is not None
+        return decider.decide(CTE, seen, policy).forwarding is not None
 
     decider.decide(CTE, None, policy)
     assert changed(0)
@@ -57,27 +57,29 @@ def test_the_measurement_after_a_change_corrects_it_for_half_the_gain(extras, ch
 def test_stray_packets_on_an_idle_network_change_nothing():
     decider = Decider()
     decider.decide(CTE, None, Policy())
-    assert decider.decide(CTE, Observation(BUSY.demands / 1000), Policy()).layout is None
+    assert decider.decide(CTE, Observation(BUSY.demands / 1000), Policy()).forwarding is None
 
 
 def test_a_frozen_plan_stays_until_it_is_unsafe(balanced):
     decider, _ = balanced
     other = Observation(demands_of(NETWORK, CA=90))
-    assert decider.decide(Intent(NETWORK, "cte", frozen=True), other, Policy()).layout is None
+    assert decider.decide(Intent(NETWORK, "cte", frozen=True), other, Policy()).forwarding is None
     damaged = NETWORK.with_links_down(["A-B", "B-A"])
     decision = decider.decide(Intent(damaged, "cte", frozen=True), other, Policy())
-    assert not decision.layout.plan.splits[:, ~damaged.up].any()
+    assert not decision.forwarding.plan.splits[:, ~damaged.up].any()
 
 
 def test_a_new_process_keeps_what_it_finds_unless_a_pin_is_missing_from_it(balanced):
-    _, layout = balanced
+    _, forwarding = balanced
     decider = Decider()
-    assert np.array_equal(decider.adopt(NETWORK, layout.tables).plan.splits, layout.plan.splits)
-    assert decider.decide(CTE, None, Policy()).layout is None
-    assert decider.decide(CTE, BUSY, Policy()).layout is None
+    assert np.array_equal(
+        decider.adopt(NETWORK, forwarding.tables).plan.splits, forwarding.plan.splits
+    )
+    assert decider.decide(CTE, None, Policy()).forwarding is None
+    assert decider.decide(CTE, BUSY, Policy()).forwarding is None
     link = NETWORK.link_index("A-B")
     pinned = Intent(NETWORK, "cte", pins=Pins({(0, 2): {link: 1.0}}))
-    assert decider.decide(pinned, None, Policy()).layout.plan.splits[2, link] == 1
+    assert decider.decide(pinned, None, Policy()).forwarding.plan.splits[2, link] == 1
 
 
 def test_a_pin_that_is_taken_back_does_not_linger_where_it_costs_nothing():
@@ -86,8 +88,8 @@ def test_a_pin_that_is_taken_back_does_not_linger_where_it_costs_nothing():
     idle = Observation(demands_of(NETWORK, BC=10))
     decider.decide(pinned, idle, Policy())
     freed = decider.decide(Intent(NETWORK, "optimal", afresh=True), idle, Policy(), forced=True)
-    assert freed.layout.plan.splits[1, NETWORK.link_index("C-B")] == 1
-    assert freed.layout.plan.splits[2, detour] == 0.5
+    assert freed.forwarding.plan.splits[1, NETWORK.link_index("C-B")] == 1
+    assert freed.forwarding.plan.splits[2, detour] == 0.5
 
 
 @pytest.mark.parametrize("scheme", ["cte", "optimal", "mtr", "tunnels"])
@@ -101,8 +103,10 @@ def test_turns_and_compilers_leave_nothing_for_the_collector(scheme):
     try:
         for name in ("igp", scheme, "igp"):
             seen = Observation(demands_of(NETWORK, AC=150), interval=1.0)
-            layout = decider.decide(Intent(NETWORK, name), seen, Policy(), forced=True).layout
-            Compiler(NETWORK, 0, Features()).compile(layout.tables[0], RuleSet())
+            forwarding = decider.decide(
+                Intent(NETWORK, name), seen, Policy(), forced=True
+            ).forwarding
+            Compiler(NETWORK, 0, Features()).compile(forwarding.tables[0], RuleSet())
         gc.collect()
         owners = [each if isfunction(each) else type(each) for each in gc.garbage]
     finally:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from ryu_apps.southbound.frr.settings import FrrSettings
 from te_core import Link, Network, Plan
 from te_core.control.decider import Decider, Policy
 from te_core.control.intent import Intent
+from te_core.control.settings import Configured
 from te_core.dataplane.reconciler import Reconciler
 from te_core.targets.pbr.traffic import Flow
 from te_core.targets.pbr.updates import tables_of
@@ -21,16 +23,15 @@ from tests.strategies import network_of
 
 
 class Harness:
-    """Stands in for the runtime, and does the updater's work in turn."""
+    """Stands in for the loop, and does the updater's work one device at a time."""
 
     def __init__(self, model, **settings):
         self.model, self.network, self.events = model, model.network, Events()
-        self.config = SimpleNamespace(loop=SimpleNamespace(min_gain=0.03))
-        self.loop = SimpleNamespace(
-            interval=1.0, wake=lambda: None, replan=lambda cause, forced: None
-        )
-        self.updater = self
-        self.fleet = Fleet(self, FrrSettings(routers="unused", **settings), model.inventory)
+        configured = Configured(self.network, SimpleNamespace(min_gain=0.03), {})
+        loop = SimpleNamespace(interval=1.0, wake=lambda: None, replan=lambda cause, forced: None)
+        settings = FrrSettings(routers="unused", **settings)
+        with patch("ryu_apps.southbound.frr.fleet.load_inventory", return_value=model.inventory):
+            self.fleet = Fleet(settings, configured, loop, self, self.rewrite, self.events)
         self.reconciler = Reconciler(self.network, unmanaged=self.fleet.unmanaged())
         self.fleet.poll()
 
@@ -77,10 +78,10 @@ def test_a_restart_keeps_the_rules_that_it_finds(steering):
         router.sent.clear()
     again = Harness(steering.model)
     decider, held = Decider(), [again.reconciler.held(node) for node in range(6)]
-    layout = decider.adopt(again.fleet.network, held)
-    policy = Policy(realiser=again.fleet.realiser(None))
-    assert decider.decide(Intent(again.fleet.network, "cte"), None, policy).layout is None
-    again.reconciler.aim(again.network, layout.tables)
+    forwarding = decider.adopt(again.fleet.network, held)
+    policy = Policy(compiler=again.fleet.compiler(None))
+    assert decider.decide(Intent(again.fleet.network, "cte"), None, policy).forwarding is None
+    again.reconciler.aim(again.network, forwarding.tables)
     again.settle()
     assert again.held == paper_rules(again.network)
     assert not any(router.sent for router in steering.model.routers.values())
@@ -167,8 +168,8 @@ def test_a_silent_routers_rules_are_planned_round(steering):
     fleet.poll()
     assert fleet.problem is None
     assert [node.name for node in fleet.network.nodes if node.controlled] == ["D"]
-    layout = fleet.realiser(None)(fleet.network, Plan.igp(network))
-    assert layout.payload == paper_rules(network)[:1]
+    forwarding = fleet.compiler(None)(fleet.network, Plan.igp(network))
+    assert forwarding.payload == paper_rules(network)[:1]
 
 
 def test_the_operator_hears_once_of_a_looping_rule_that_cannot_be_reached(steering):
@@ -183,7 +184,7 @@ def test_the_operator_hears_once_of_a_looping_rule_that_cannot_be_reached(steeri
 
 def test_a_plan_for_a_drained_network_gives_no_rules(steering):
     drained = steering.fleet.network.with_links_down(["D-F"])
-    assert steering.fleet.realiser(None)(drained, Plan.igp(drained)).payload == ()
+    assert steering.fleet.compiler(None)(drained, Plan.igp(drained)).payload == ()
 
 
 def test_a_dry_run_tells_each_command_once_and_sends_none(monkeypatch):

@@ -170,7 +170,7 @@ def test_a_router_that_hangs_times_out_under_the_event_loop():
     script = (
         "import os; os.environ['EVENTLET_NO_GREENDNS'] = 'yes'\n"
         "import eventlet; eventlet.monkey_patch()\n"
-        "from ryu_apps.frr.vtysh import Vtysh\n"
+        "from ryu_apps.southbound.frr.vtysh import Vtysh\n"
         "Vtysh(['sh', '-c', 'exec sleep 60'], 0.05).run('show version')"
     )
     ended = subprocess.run(python(script), capture_output=True, text=True, timeout=50)
