@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from te_core.errors import InputError
 from te_core.interdomain.abstraction import abstract, border_pairs
 from te_core.model.network import Network
-from te_core.model.single_paths import END, Router
+from te_core.model.single_paths import END, PathFinder
 from te_core.model.widest_paths import DOWN, Graph
 
 # The smallest request of each kind, as a share of the largest.
@@ -54,7 +54,7 @@ def draw_requests(
     idle = np.array(abstract(Graph.of(network), borders, capacities).widths)
     if not idle.any():
         raise InputError("the study needs two border nodes with a path between them")
-    paths = Router(network).paths(network.weights)
+    paths = PathFinder(network).paths(network.weights)
     hops = (paths != END).sum(axis=2)
     phases = random.uniform(0, 2 * np.pi, (2, len(network.nodes)))
     start, span = -workload.warm_up, workload.warm_up + workload.duration

@@ -18,5 +18,5 @@ def host_address(prefix: Prefix) -> Address:
 
 
 def gateway_mac(node: Node) -> str:
-    """The switch's own MAC address, towards its host."""
+    """The MAC address that the switch uses towards its attached host."""
     return "06:" + (node.dpid & (1 << 40) - 1).to_bytes(5).hex(":")

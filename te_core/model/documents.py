@@ -1,4 +1,4 @@
-"""Loads and plans as JSON values, with names in place of positions."""
+"""Loads and plans as JSON values, with node names and link ids in place of indices."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -10,16 +10,16 @@ from te_core.arrays import Floats
 from te_core.model.network import Network
 from te_core.model.plan import Plan, Route
 
-#: The tag of a path that stands for traffic which follows the splits.
+#: Marks a `Route` that describes untagged traffic, which follows the splits.
 UNTAGGED = 0
-_DUST = 1e-13
+_NEGLIGIBLE_FLOW = 1e-13
 
 # For one destination: {node: {link: fraction}}.
 _NextHops = dict[int, dict[int, float]]
 
 
 def links_document(network: Network, loads: Floats) -> list[dict[str, Any]]:
-    """One entry a directed link, in file order. A load that is NaN becomes null."""
+    """One entry for each directed link, in file order. A load that is NaN becomes null."""
     return [
         {
             "id": link.id,
@@ -35,7 +35,7 @@ def links_document(network: Network, loads: Floats) -> list[dict[str, Any]]:
 
 
 def plan_document(network: Network, plan: Plan) -> dict[str, list[dict[str, Any]]]:
-    """`{"splits": ...}`, or `{"paths": ...}` if the plan has routes. Either gives all loads."""
+    """`{"splits": ...}`, or `{"paths": ...}` if the plan has routes. Either determines loads."""
     if len(plan.routes):
         return {"paths": [path_document(network, path) for path in _all_paths(network, plan)]}
     return {"splits": splits_document(network, plan)}
@@ -67,10 +67,10 @@ def path_document(network: Network, path: Route) -> dict[str, Any]:
 
 
 def pair_paths(network: Network, plan: Plan, source: int, destination: int) -> list[Route]:
-    """The paths of one pair under either form of plan: none if the pair is not connected.
+    """One pair's paths, from its routes or else from the splits. Empty if it is not connected.
 
-    Splits can combine into exponentially many paths, so their flow is decomposed into at most
-    one path a link. These put the same share on every link as the splits do.
+    Splits can combine into exponentially many paths, so their flow is decomposed into no more paths
+    than there are links. Those paths load every link exactly as the splits do.
     """
     routes = plan.routes
     own = (routes.sources == source) & (routes.destinations == destination)
@@ -106,7 +106,7 @@ def _next_hops(network: Network, plan: Plan, destination: int) -> _NextHops:
 def _decompose(
     next_hops: _NextHops, heads: list[int], source: int, destination: int
 ) -> Iterator[Route]:
-    """Peel paths off the pair's flow, each of which empties at least one link."""
+    """Flow decomposition: subtract one path at a time. Each path empties at least one link."""
     flows = _unit_flow(next_hops, heads, source)
     while flows.get(source):
         node, steps = source, []
@@ -117,7 +117,7 @@ def _decompose(
         share = min(exits[link] for exits, link in steps)
         for exits, link in steps:
             exits[link] -= share
-            if exits[link] < _DUST:
+            if exits[link] < _NEGLIGIBLE_FLOW:
                 del exits[link]
         if node == destination:
             yield Route(source, destination, tuple(link for _, link in steps), share, UNTAGGED)

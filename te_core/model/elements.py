@@ -23,9 +23,9 @@ _MAC = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
 class Node:
     """A switch or router. `Network` derives `prefixes`, `dpid` and `host_mac` if left empty.
 
-    The node's prefixes lie behind one attached device, a host or a customer's router, which is
-    on `host_port` and has the address `host_mac`. A node without `transit` sends and receives
-    traffic, but carries nobody else's. `position` is (longitude, latitude), or any (x, y).
+    The node's prefixes lie behind one attached device, a host or a customer's router, which is on
+    `host_port` and has the address `host_mac`. A node without `transit` sends and receives traffic,
+    but forwards none for other nodes. `position` is (longitude, latitude), or any (x, y).
     """
 
     name: str
@@ -62,7 +62,7 @@ class Link:
 
 
 def complete_nodes(nodes: Sequence[Node]) -> tuple[Node, ...]:
-    """Check the nodes, and fill in what they leave out."""
+    """Check the nodes, and derive any dpid, prefixes and host MAC that are missing."""
     dpids = {node.dpid for node in nodes}
     prefixes = {prefix for node in nodes for prefix in node.prefixes}
     spare_dpids = (dpid for dpid in count(len(nodes) + 1) if dpid not in dpids)
@@ -83,9 +83,9 @@ def complete_nodes(nodes: Sequence[Node]) -> tuple[Node, ...]:
             )
         _check_node(node)
         completed.append(node)
-    _refuse_shared("name", ((node.name, node.name) for node in completed))
-    _refuse_shared("dpid", ((node.dpid, node.name) for node in completed))
-    _refuse_shared("prefix", ((p, node.name) for node in completed for p in node.prefixes))
+    _refuse_duplicates("name", ((node.name, node.name) for node in completed))
+    _refuse_duplicates("dpid", ((node.dpid, node.name) for node in completed))
+    _refuse_duplicates("prefix", ((p, node.name) for node in completed for p in node.prefixes))
     return tuple(completed)
 
 
@@ -107,10 +107,10 @@ def complete_links(links: Sequence[Link], nodes: Sequence[Node]) -> tuple[Link, 
         if back is not None:
             near, far = near or links[back].target_port, far or links[back].source_port
         near, far = near or next(free[link.source]), far or next(free[link.target])
-        completed[forth] = _wired(link, ids[forth], near, far)
+        completed[forth] = _with_id_and_ports(link, ids[forth], near, far)
         if back is not None:
-            completed[back] = _wired(links[back], ids[back], far, near)
-    _refuse_shared("link id", ((link.id, _describe(link)) for link in completed))
+            completed[back] = _with_id_and_ports(links[back], ids[back], far, near)
+    _refuse_duplicates("link id", ((link.id, _describe(link)) for link in completed))
     _check_ports(completed, nodes)
     return tuple(completed)
 
@@ -166,7 +166,7 @@ def _check_ports(links: Sequence[Link], nodes: Sequence[Node]) -> None:
         sending.add(near)
 
 
-def _refuse_shared(what: str, claims: Iterable[tuple[Hashable, str]]) -> None:
+def _refuse_duplicates(what: str, claims: Iterable[tuple[Hashable, str]]) -> None:
     owners: dict[Hashable, str] = {}
     for value, owner in claims:
         if value in owners:
@@ -218,7 +218,7 @@ def _same_cable(forth: Link, back: Link) -> bool:
     return all(one == other or not one or not other for one, other in ends)
 
 
-def _wired(link: Link, name: str, source_port: int, target_port: int) -> Link:
+def _with_id_and_ports(link: Link, name: str, source_port: int, target_port: int) -> Link:
     if (link.id, link.source_port, link.target_port) == (name, source_port, target_port):
         return link
     return replace(link, id=name, source_port=source_port, target_port=target_port)

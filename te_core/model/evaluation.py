@@ -15,7 +15,7 @@ from te_core.model.verification import describe_loop
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """Offered load in bit/s and utilisation for each link, and the demand that has no way on."""
+    """Each link's offered load in bit/s and utilisation, and the demand that has no route."""
 
     loads: Floats
     utilisation: Floats
@@ -52,7 +52,7 @@ def route_loads(network: Network, routes: Routes, demands: Floats) -> Floats:
 
 
 def check_demands(network: Network, demands: Floats) -> None:
-    """Refuse anything but a square matrix of rates for this network."""
+    """Raise `InputError` unless `demands` is a square matrix of valid rates for this network."""
     size = len(network.nodes)
     if np.shape(demands) != (size, size):
         raise InputError(f"the demands have shape {np.shape(demands)}, not ({size}, {size})")

@@ -1,4 +1,4 @@
-"""The next hops of all destinations as one graph, sorted so that traffic flows in one pass."""
+"""The next hops of all destinations as one graph, topologically sorted to compute loads."""
 
 import numpy as np
 
@@ -7,10 +7,10 @@ from te_core.model.network import Network
 
 
 class HopGraph:
-    """The hops that `splits` uses. A state is `destination * node count + node`.
+    """The (destination, link) hops that `splits` uses, as edges between states.
 
-    `levels` lists hops so that a hop comes after all hops into its state. Hops on or after a
-    cycle are in no level.
+    A state is `destination * node count + node`. `levels` lists the hops so that each comes after
+    all hops into the state that it leaves. Hops on or after a cycle are in no level.
     """
 
     def __init__(self, network: Network, splits: Floats) -> None:
@@ -24,7 +24,7 @@ class HopGraph:
         self.levels = self._sort()
 
     def spread(self, demands: Floats) -> Floats:
-        """`[destination, node]`: the traffic at each node, its own and what reaches it."""
+        """`[destination, node]`: the traffic at each node, local demand plus transit."""
         traffic = np.array(demands.T, dtype=np.float64, order="C").ravel()
         for hops in self.levels:
             np.add.at(traffic, self.ends[hops], traffic[self.starts[hops]] * self.fractions[hops])
@@ -35,14 +35,14 @@ class HopGraph:
         return traffic.ravel()[self.starts] * self.fractions
 
     def cycle(self) -> list[int]:
-        """The hops of one cycle, in order, or none."""
+        """The hops of one cycle, in order, or an empty list if there is no cycle."""
         unsorted = np.ones(len(self.links), dtype=np.bool_)
         for hops in self.levels:
             unsorted[hops] = False
         stuck = np.flatnonzero(unsorted).tolist()
         if not stuck:
             return []
-        # Every stuck state is entered from another, so walking backwards must come round.
+        # Each unsorted hop follows another unsorted hop, so walking backwards finds a cycle.
         entering = dict(zip(self.ends[stuck].tolist(), stuck, strict=True))
         walk: dict[int, int] = {}
         hop = stuck[0]

@@ -35,7 +35,7 @@ class Network:
         return self._hash
 
     def __getstate__(self) -> dict[str, Any]:
-        # Cached views are cheaper to rebuild than to send, and a hash is valid in one process.
+        # Cached arrays are cheaper to rebuild than to pickle, and hashes differ between processes.
         return {"nodes": self.nodes, "links": self.links, "name": self.name}
 
     def __repr__(self) -> str:
@@ -74,45 +74,45 @@ class Network:
     @cached_property
     def tails(self) -> Ints:
         """The node that each link leaves."""
-        return _frozen([self._node_positions[link.source] for link in self.links], np.int64)
+        return _read_only([self._node_positions[link.source] for link in self.links], np.int64)
 
     @cached_property
     def heads(self) -> Ints:
         """The node that each link enters."""
-        return _frozen([self._node_positions[link.target] for link in self.links], np.int64)
+        return _read_only([self._node_positions[link.target] for link in self.links], np.int64)
 
     @cached_property
     def capacities(self) -> Floats:
-        return _frozen([link.capacity for link in self.links], np.float64)
+        return _read_only([link.capacity for link in self.links], np.float64)
 
     @cached_property
     def weights(self) -> Floats:
-        return _frozen([link.weight for link in self.links], np.float64)
+        return _read_only([link.weight for link in self.links], np.float64)
 
     @cached_property
     def delays(self) -> Floats:
-        return _frozen([link.delay for link in self.links], np.float64)
+        return _read_only([link.delay for link in self.links], np.float64)
 
     @cached_property
     def up(self) -> Mask:
-        return _frozen([link.up for link in self.links], np.bool_)
+        return _read_only([link.up for link in self.links], np.bool_)
 
     @cached_property
     def controlled(self) -> Mask:
-        return _frozen([node.controlled for node in self.nodes], np.bool_)
+        return _read_only([node.controlled for node in self.nodes], np.bool_)
 
     @cached_property
     def transit(self) -> Mask:
-        """The nodes that carry others' traffic. Sites and Internet destinations never do."""
+        """The nodes that forward transit traffic. Sites and Internet destinations never do."""
         carries = [node.transit and node.role in ("router", "provider") for node in self.nodes]
-        return _frozen(carries, np.bool_)
+        return _read_only(carries, np.bool_)
 
     @cached_property
     def reverse(self) -> Ints:
         """The other direction of each link's cable, or -1 for a one-way link."""
         leaving = {(link.source, link.source_port): i for i, link in enumerate(self.links)}
         back = [leaving.get((link.target, link.target_port), -1) for link in self.links]
-        return _frozen(back, np.int64)
+        return _read_only(back, np.int64)
 
     @cached_property
     def cables(self) -> tuple[tuple[int, ...], ...]:
@@ -144,7 +144,7 @@ class Network:
         return hash((self.nodes, self.links, self.name))
 
 
-def _frozen(values: Sequence[Any], dtype: type[Any]) -> np.ndarray[Any, Any]:
+def _read_only(values: Sequence[Any], dtype: type[Any]) -> np.ndarray[Any, Any]:
     array = np.array(values, dtype=dtype)
     array.flags.writeable = False
     return array

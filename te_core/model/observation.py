@@ -1,4 +1,4 @@
-"""What a scheme is told."""
+"""The measurements that a scheme plans from."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ class Delivery(NamedTuple):
 
 
 class PathQuality(NamedTuple):
-    """One-way delay in seconds, up to an offset that a pair's paths share, and loss."""
+    """A path's loss and one-way delay in seconds. A pair's delays share one unknown offset."""
 
     delay: float
     loss: float
@@ -25,14 +25,14 @@ class PathQuality(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """The state of the network's traffic. Rates are bit/s. Only `demands` is always there."""
+    """The measured state of the traffic. Rates are bit/s. Only `demands` is required."""
 
     #: `[source, destination]` rates.
     demands: Floats
-    #: Seconds on any steady clock, and the length of the interval that was measured.
+    #: The time in seconds on any monotonic clock, and the length of the measured interval.
     time: float = 0.0
     interval: float = 0.0
-    #: Whether `demands` is the last measurement, so that the plan will meet other traffic.
+    #: Whether `demands` is from the last interval, so the plan will carry different traffic.
     lagged: bool = False
     #: The plan in force while this was measured. It may predate a failure.
     installed: Plan | None = None
@@ -42,7 +42,7 @@ class Observation:
     link_loads: Floats | None = None
     #: `[node, destination]` rates that each controlled node forwarded by its splits.
     forwarded: Floats | None = None
-    #: By (source, destination, tag).
+    #: Packet counts by (source, destination, tag).
     deliveries: Mapping[tuple[int, int, int], Delivery] = field(default_factory=dict)
     #: Probe results by (source, destination, tag).
     qualities: Mapping[tuple[int, int, int], PathQuality] = field(default_factory=dict)

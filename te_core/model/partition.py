@@ -1,4 +1,4 @@
-"""Keeping traffic away from nodes, and what that or a failure cuts off."""
+"""Draining nodes and links without partitioning the network, and finding disconnected pairs."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -10,19 +10,19 @@ from te_core.model.routing import reachable
 
 
 def without_transit(network: Network, nodes: Iterable[int]) -> Network:
-    """Take transit from each of `nodes` in turn, except where some pair has no other way."""
+    """Turn transit off at each of `nodes` in turn, unless that would disconnect a pair."""
     for node in nodes:
         changed = list(network.nodes)
         changed[node] = replace(changed[node], transit=False)
-        network = _unless_it_cuts_off(Network(changed, network.links, network.name), network)
+        network = _if_still_connected(Network(changed, network.links, network.name), network)
     return network
 
 
 def without_links(network: Network, groups: Iterable[Iterable[int]]) -> Network:
-    """Take each group of links down in turn, except where some pair has no other way."""
+    """Take each group of links down in turn, unless that would disconnect a pair."""
     for links in groups:
         candidate = network.with_links_down(network.links[link].id for link in links)
-        network = _unless_it_cuts_off(candidate, network)
+        network = _if_still_connected(candidate, network)
     return network
 
 
@@ -31,5 +31,5 @@ def cut_off_pairs(whole: Network, damaged: Network) -> list[tuple[int, int]]:
     return [(s, d) for s, d in np.argwhere(reachable(whole) & ~reachable(damaged)).tolist()]
 
 
-def _unless_it_cuts_off(candidate: Network, network: Network) -> Network:
+def _if_still_connected(candidate: Network, network: Network) -> Network:
     return candidate if np.array_equal(reachable(candidate), reachable(network)) else network

@@ -27,7 +27,7 @@ class Pins:
         return bool(self.splits or len(self.routes) or self.caps)
 
     def capped(self, demands: Floats) -> Floats:
-        """The demands that the caps let in."""
+        """The demands, with each capped pair limited to its cap."""
         admitted = demands.copy()
         for pair, cap in self.caps.items():
             admitted[pair] = min(admitted[pair], cap)
@@ -40,14 +40,14 @@ class Pins:
         return free, route_loads(network, self.routes, admitted)
 
     def pairs(self, node_count: int) -> Mask:
-        """`[source, destination]`: the pairs whose ingress a pin has taken from the scheme."""
+        """`[source, destination]`: the pairs with a pinned route, or a pinned split at source."""
         taken = self.routes.pairs(node_count)
         for pair in self.splits:
             taken[pair] = True
         return taken
 
     def apply(self, network: Network, plan: Plan) -> Plan:
-        """`plan` with the pins written over it."""
+        """`plan`, with the pinned splits and routes replacing its own."""
         if not (self.splits or len(self.routes)):
             return plan
         splits = plan.splits.copy()

@@ -11,7 +11,7 @@ from te_core.arrays import Floats, Ints, Mask, spans
 from te_core.model.network import Network
 from te_core.model.routing import igp_splits
 
-# Tags are VLAN ids. Those above these two ranges mark failover detours.
+# Tags are VLAN ids. Tags above these two ranges mark failover detours.
 SCHEME_TAGS = range(1, 1792)
 PIN_TAGS = range(1792, 2048)
 
@@ -19,8 +19,8 @@ PIN_TAGS = range(1792, 2048)
 class Route(NamedTuple):
     """A share of one pair's traffic on one path. Nodes and links are positions in the network.
 
-    Switches forward on (tag, destination), so routes that share both must agree wherever they
-    meet. A route with no share is still installed, ready for use.
+    Switches forward on (tag, destination), so routes that share both must leave a common node by
+    the same link. A route with a fraction of 0 is still installed, ready for use.
     """
 
     source: int
@@ -122,5 +122,5 @@ class Plan:
 
     @classmethod
     def from_routes(cls, network: Network, routes: Routes | Iterable[Route]) -> "Plan":
-        """These routes, over the IGP."""
+        """A plan with these routes, in which all other pairs follow the IGP."""
         return cls(igp_splits(network), routes if isinstance(routes, Routes) else Routes.of(routes))

@@ -8,7 +8,7 @@ from scipy.sparse import csgraph, csr_array
 from te_core.arrays import Floats, Ints, Mask, cells, sum_by
 from te_core.model.network import Network
 
-# Sums of fractional weights that differ by rounding alone are equal costs.
+# Path costs within this relative distance are equal: sums of fractional weights have rounding.
 _TIE = 1e-12
 
 
@@ -40,7 +40,7 @@ def reachable(network: Network) -> Mask:
 
 @lru_cache(maxsize=4)
 def usable_hops(network: Network) -> Mask:
-    """`[destination, link]`: the links that are up and from which the destination is in reach."""
+    """`[destination, link]`: the links that are up and whose far end reaches the destination."""
     destination = np.arange(len(network.nodes))[:, None]
     enterable = network.transit[network.heads] | (network.heads == destination)
     onward = np.isfinite(igp_distances(network))[:, network.heads]
@@ -74,7 +74,7 @@ def node_totals(network: Network, per_link: Floats) -> Floats:
 
 
 def normalised(network: Network, shares: Floats) -> Floats:
-    """Scale `[destination, link]` shares so that those leaving a node add up to one, or none."""
+    """Scale `[destination, link]` shares to add up to 1 at each node that has any."""
     totals = node_totals(network, shares)[:, network.tails]
     fractions: Floats = np.divide(shares, totals, out=np.zeros_like(shares), where=totals > 0)
     return fractions

@@ -1,4 +1,4 @@
-"""Proof that a plan neither loops nor strands traffic, whatever the demand."""
+"""Checks that a plan has no loop and no black hole, for any demand."""
 
 import numpy as np
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from te_core.arrays import Floats, Ints, Mask
 from te_core.model.network import Network
-from te_core.model.single_paths import END, Router
+from te_core.model.single_paths import END, PathFinder
 from te_core.schemes.mtr.paths import all_paths
 
 # All weights are whole numbers that fit OSPF's 16-bit metric.
@@ -135,7 +135,7 @@ def _has_detour(network: Network, graph: nx.MultiDiGraph, link: int) -> bool:
 def _improve(network: Network, weights: Floats, steps: int, random: np.random.Generator) -> None:
     """Local search, in place: redraw a few weights of one topology, and keep what is no worse."""
     count, links = weights.shape
-    router = Router(network)
+    router = PathFinder(network)
     capacities = np.append(network.capacities, np.inf)
     narrowness = np.median(network.capacities) / network.capacities
     # How many of a pair's paths cross a link, at the cell `pair * links + link`.
