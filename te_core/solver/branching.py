@@ -1,7 +1,7 @@
-"""Branch and bound, for the rare program whose optimum needs a loop through a forced split.
+"""Branch and bound, for the rare LP whose optimum has a loop through a forced split.
 
-A plan without loops leaves out at least one hop of that loop, so each hop that may be left out
-gives one branch.
+Any loop-free plan omits at least one hop of that loop. So the search branches on the loop's hops,
+and forbids one of them in each branch.
 """
 
 import heapq
@@ -11,9 +11,9 @@ from itertools import count
 
 from te_core.model.hop_graph import HopGraph
 from te_core.solver.choices import Choices
+from te_core.solver.full_lp import solve_full_lp
 from te_core.solver.loops import loop_free_fractions
 from te_core.solver.problem import Problem, Solution
-from te_core.solver.program import solve_whole
 
 _MAX_PROGRAMS = 150
 
@@ -23,14 +23,14 @@ def branch(
 ) -> Solution:
     """A solution at least as good as `best`, with a bound that holds for plans without loops."""
     network, order = problem.network, count()
-    # Between them, the branches on the heap hold every plan.
+    # Together, the branches on the heap cover every loop-free plan not yet examined.
     branches: list[tuple[float, int, Choices]] = [(best.bound.value, next(order), problem.choices)]
     settled = best.mlu
     for _ in range(_MAX_PROGRAMS):
         if not branches or best.mlu <= branches[0][0] * (1 + gap) or countdown() <= 0:
             break
         narrowed = replace(problem, choices=branches[0][2])
-        if (found := solve_whole(narrowed, gap, max(countdown(), 0.0))) is None:
+        if (found := solve_full_lp(narrowed, gap, max(countdown(), 0.0))) is None:
             break
         flows, bound = found[0], max(found[1].value, heapq.heappop(branches)[0])
         hops, _ = loop_free_fractions(narrowed, flows)

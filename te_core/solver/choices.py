@@ -17,14 +17,14 @@ from te_core.solver.potentials import Relaxation
 
 @dataclass(frozen=True, eq=False)
 class Choices:
-    """The plans open to a scheme. A state is one node's decision for one destination."""
+    """The plans that a scheme may choose from. A state is a (destination, node) pair."""
 
     network: Network
     #: `[destination, link]`: the hops that may carry traffic.
     allowed: Mask
     #: `[destination, node]`: the states that must split as `default` does.
     fixed: Mask
-    #: `[destination, link]`: splits within these choices that have no loop.
+    #: `[destination, link]`: loop-free splits that respect `allowed` and `fixed`.
     default: Floats
 
     @cached_property
@@ -32,18 +32,18 @@ class Choices:
         return Hops.of(self.network, self.default)
 
     @cached_property
-    def sending(self) -> Mask:
-        """By state: whether the node has a way to the destination."""
+    def routable(self) -> Mask:
+        """By state: whether the node has a route to the destination."""
         return self.default_hops.counts > 0
 
     @cached_property
-    def forks(self) -> Mask:
-        """By state: whether it is fixed and has several hops. The others are plain graph nodes."""
+    def forced_splits(self) -> Mask:
+        """By state: whether it is fixed and has several next hops, as at a legacy ECMP router."""
         return self.fixed.ravel() & (self.default_hops.counts > 1)
 
     @cached_property
     def relaxation(self) -> Relaxation:
-        return Relaxation(self.network, self.allowed, self.forks, self.default)
+        return Relaxation(self.network, self.allowed, self.forced_splits, self.default)
 
     def pinned(self, pins: Mapping[tuple[int, int], Mapping[int, float]]) -> "Choices":
         """These choices with some splits fixed, by (node, destination)."""
@@ -57,18 +57,18 @@ class Choices:
             allowed[destination, exits] = default[destination, exits] > 0
             fixed[destination, node] = True
         for row in {destination for _, destination in pins}:
-            _lead_out_of_loops(self.network, row, allowed[row], fixed[row], default[row])
+            _reroute_around_loops(self.network, row, allowed[row], fixed[row], default[row])
         verify(self.network, Plan(default))
         return Choices(self.network, allowed, fixed, default)
 
     def without(self, hops: Hops) -> "Choices":
-        """These choices less some hops, none of which `default` uses."""
+        """These choices with `hops` forbidden. `default` must not use any of them."""
         allowed = self.allowed.copy()
         allowed[hops.destinations, hops.links] = False
         return Choices(self.network, allowed, self.fixed, self.default)
 
     def avoiding(self, destination: int, link: int) -> "Choices | None":
-        """These choices less any one hop, or None if no plan without loops can avoid it."""
+        """These choices with one hop forbidden, or None if every loop-free plan needs that hop."""
         node = self.network.tails[link]
         if self.fixed[destination, node]:
             return None
@@ -77,20 +77,20 @@ class Choices:
         if default[destination, link]:
             default[destination, self.network.tails == node] = 0.0
         rows = allowed[destination], self.fixed[destination], default[destination]
-        if not _lead_out_of_loops(self.network, destination, *rows):
+        if not _reroute_around_loops(self.network, destination, *rows):
             return None
         return Choices(self.network, allowed, self.fixed, default)
 
     def nearest(self, splits: Floats | None) -> Hops:
-        """As much of `splits` as these choices allow, and `default` for the rest."""
+        """The parts of `splits` that these choices allow, completed from `default`."""
         if splits is None or splits.shape != self.default.shape:
             return self.default_hops
         hops = Hops.of(self.network, splits)
         hops = hops[self.allowed[hops.destinations, hops.links] & ~self.fixed.ravel()[hops.starts]]
-        hops = hops.normalised().over(self.default_hops)
+        hops = hops.normalised().filled_from(self.default_hops)
         looping = hops.destinations[hops.on_cycles]
         if len(looping):
-            return hops[~np.isin(hops.destinations, looping)].over(self.default_hops)
+            return hops[~np.isin(hops.destinations, looping)].filled_from(self.default_hops)
         return hops
 
 
@@ -109,10 +109,10 @@ def loop_free_at_controlled(network: Network) -> Choices:
     return Choices(network, allowed, np.tile(~network.controlled, (len(network.nodes), 1)), igp)
 
 
-def _lead_out_of_loops(
+def _reroute_around_loops(
     network: Network, destination: int, allowed: Mask, fixed: Mask, splits: Floats
 ) -> bool:
-    """Change one destination's `splits` at free nodes until all traffic arrives, if it can."""
+    """Edit one destination's `splits` at free nodes to remove loops. False if that fails."""
     tails, heads = network.tails, network.heads
     cost = igp_distances(network)[destination]
     while True:
@@ -124,13 +124,13 @@ def _lead_out_of_loops(
             if (still == unsafe).all():
                 break
             unsafe = still
-        ways_out = np.flatnonzero(allowed & unsafe[tails] & ~fixed[tails] & ~unsafe[heads])
-        if not len(ways_out):
+        safe_exits = np.flatnonzero(allowed & unsafe[tails] & ~fixed[tails] & ~unsafe[heads])
+        if not len(safe_exits):
             return not unsafe.any()
         hops = Hops.of(network, splits[None])
-        at_fault = np.append(hops.starts[hops.on_cycles], np.flatnonzero(stranded))
-        blameless = ~np.isin(tails[ways_out], at_fault)
-        length = network.weights[ways_out] + cost[heads[ways_out]]
-        link = ways_out[np.lexsort((length, blameless))[0]]
+        faulty = np.append(hops.starts[hops.on_cycles], np.flatnonzero(stranded))
+        uninvolved = ~np.isin(tails[safe_exits], faulty)
+        length = network.weights[safe_exits] + cost[heads[safe_exits]]
+        link = safe_exits[np.lexsort((length, uninvolved))[0]]
         splits[tails == tails[link]] = 0.0
         splits[link] = 1.0

@@ -1,4 +1,4 @@
-"""Column generation: price the links, let each destination reroute, and mix the routings."""
+"""Column generation: price the links, reroute each destination, and mix the known routings."""
 
 from collections.abc import Callable
 
@@ -9,21 +9,21 @@ from te_core.solver.cuts import tightest_cut
 from te_core.solver.hops import Hops
 from te_core.solver.pool import Pool
 from te_core.solver.pricing import Pricing
-from te_core.solver.problem import CHANGE, Bound, Problem
+from te_core.solver.problem import CHURN_PENALTY, Bound, Problem
 
 _MAX_ROUNDS = 300
-# Once the gap is met, this many more rounds may be spent on a mixture whose extra path length and
-# moved traffic add up to more than this share.
+# After the gap is met, run up to _POLISHING_ROUNDS more rounds while the mixture's extra path
+# length and churn, relative to the reference plan, add up to more than _MAX_OVERHEAD.
 _POLISHING_ROUNDS = 2
-_WASTE = 0.03
-# The master's prices swing from round to round, so this share of the best so far steadies them.
-_STEADYING = 0.3
+_MAX_OVERHEAD = 0.03
+# The master's prices oscillate, so blend in this share of the prices behind the best bound.
+_SMOOTHING = 0.3
 
 
 def generate(
     problem: Problem, gap: float, bound: Bound, expired: Callable[[], bool]
 ) -> tuple[Hops, Bound]:
-    """Flows within `gap` of a proved bound, or the best found before time or progress ends.
+    """Flows within `gap` of a proved bound, or the best so far on timeout or lack of progress.
 
     The first round always runs, so that there is a bound to report.
     """
@@ -35,85 +35,86 @@ def generate(
 
 
 class _Search:
-    """The objective is MLU, counted as 1, plus `thrift` times the length and change of paths."""
+    """Minimises MLU, scaled to 1, plus `_length_penalty` times (path length plus churn)."""
 
     def __init__(self, problem: Problem, gap: float, bound: Bound) -> None:
         self.bound = bound
         self._problem, self._gap = problem, gap
         self._pool, self._pricing = Pool(problem), Pricing(problem)
         self._lengths = problem.lengths * problem.network.capacities
-        self._thrift = min(gap, 0.02) / 2
+        self._length_penalty = min(gap, 0.02) / 2
         self._polished = 0
-        self._steady = True
+        self._smooth = True
         # Until there is a mixture, links are priced by how full they are.
-        self._prices = np.exp(2 / self._distance * (self._pool.utilisation / self._pool.mlu - 1))
+        self._prices = np.exp(2 / self._open_gap * (self._pool.utilisation / self._pool.mlu - 1))
         self._prices /= self._prices.sum()
 
     @property
-    def _ceiling(self) -> float:
+    def _target_mlu(self) -> float:
         return self.bound.value * (1 + self._gap)
 
     @property
-    def _distance(self) -> float:
-        """How far the mixture may be from the optimum."""
+    def _open_gap(self) -> float:
+        """The mixture's relative distance from the bound, at most 0.5 and at least the gap."""
         mlu = self._pool.mlu
         return max(mlu / max(self.bound.value, mlu / 1.5) - 1, self._gap)
 
     def improve(self, number: int) -> bool:
-        """Run one round. False if there is no need for another, or no hope."""
-        pool, gap, distance = self._pool, self._gap, self._distance
-        met = pool.mlu <= self._ceiling
-        steadying = _STEADYING if self._steady and not met else 0.0
-        prices = (1 - steadying) * self._prices + steadying * self.bound.prices
-        # Far from the optimum, prices exaggerate. Detours are then kept short by a higher thrift.
-        thrift = max(self._thrift, 0.2 * (distance - gap) * 0.5**number)
-        per_bit = (prices / pool.mlu + thrift * self._lengths) / self._problem.network.capacities
-        flows, moved, potentials = self._pricing.reroute(per_bit / self._toll(thrift))
+        """Run one round. Returns False if the result is good enough, or progress has stalled."""
+        pool, gap, open_gap = self._pool, self._gap, self._open_gap
+        met = pool.mlu <= self._target_mlu
+        smoothing = _SMOOTHING if self._smooth and not met else 0.0
+        prices = (1 - smoothing) * self._prices + smoothing * self.bound.prices
+        # Far from the optimum, prices favour long detours. A higher penalty keeps paths short.
+        penalty = max(self._length_penalty, 0.2 * (open_gap - gap) * 0.5**number)
+        per_bit = (prices / pool.mlu + penalty * self._lengths) / self._problem.network.capacities
+        flows, moved, potentials = self._pricing.reroute(per_bit / self._churn_penalty(penalty))
         columns = pool.columns_of(flows)
         if not met:
             self._raise_bound(prices, potentials, float((columns @ prices).sum()))
-            if number == 0 and pool.mlu <= self._ceiling:
+            if number == 0 and pool.mlu <= self._target_mlu:
                 return False
 
-        unit_costs = prices / pool.mlu + self._thrift * self._lengths
-        gain = pool.offer(columns, moved, unit_costs, self._toll(self._thrift))
-        self._steady = gain > distance / 2
-        if pool.mlu > self._ceiling:
-            if not (self._steady or steadying or thrift > self._thrift):
-                # The objective is nearly least but the gap is open, so thrift is in the way.
-                self._thrift /= 4
-            self._mix(max(gap / 5, min(0.1 * 0.7**number, distance / 5)))
-            if pool.mlu > self._ceiling:
-                return self._thrift > gap * 1e-4
+        unit_costs = prices / pool.mlu + self._length_penalty * self._lengths
+        gain = pool.offer(columns, moved, unit_costs, self._churn_penalty(self._length_penalty))
+        self._smooth = gain > open_gap / 2
+        if pool.mlu > self._target_mlu:
+            if not (self._smooth or smoothing or penalty > self._length_penalty):
+                # The objective has nearly converged with the gap open: the penalty is too high.
+                self._length_penalty /= 4
+            self._mix(max(gap / 5, min(0.1 * 0.7**number, open_gap / 5)))
+            if pool.mlu > self._target_mlu:
+                return self._length_penalty > gap * 1e-4
 
-        # Solved closely, the mixture uses few routings, and its prices show where paths are long.
-        self._mix(self._thrift / 200)
+        # At a tight tolerance, the mixture uses few routings and its prices reveal long paths.
+        self._mix(self._length_penalty / 200)
         self._polished += met
         excess = pool.excess(self._lengths, 1 / float(self._problem.supply.sum()))
-        wasteful = excess > _WASTE and not (met and gain < _WASTE * thrift)
-        if pool.mlu > self._ceiling:
-            self._thrift /= 4
-            return self._thrift > gap * 1e-4
+        wasteful = excess > _MAX_OVERHEAD and not (met and gain < _MAX_OVERHEAD * penalty)
+        if pool.mlu > self._target_mlu:
+            self._length_penalty /= 4
+            return self._length_penalty > gap * 1e-4
         return wasteful and self._polished < _POLISHING_ROUNDS
 
     def result(self) -> Hops:
-        if self._problem.reference_mlu <= max(self._ceiling, self._pool.mlu):
+        if self._problem.reference_mlu <= max(self._target_mlu, self._pool.mlu):
             return self._problem.reference_flows
-        return self._pool.flows(max(self._pool.mlu, 0.2 * self._pool.mlu + 0.8 * self._ceiling))
+        return self._pool.flows(max(self._pool.mlu, 0.2 * self._pool.mlu + 0.8 * self._target_mlu))
 
     def _mix(self, tolerance: float) -> None:
-        lengths, toll = self._thrift * self._lengths, self._toll(self._thrift)
-        self._prices = self._pool.mix(lengths, toll, self.bound.value, tolerance)
+        lengths = self._length_penalty * self._lengths
+        churn_penalty = self._churn_penalty(self._length_penalty)
+        self._prices = self._pool.mix(lengths, churn_penalty, self.bound.value, tolerance)
 
-    def _toll(self, thrift: float) -> float:
-        """The cost of moving one bit/s."""
-        return thrift * CHANGE / float(self._problem.supply.sum())
+    def _churn_penalty(self, length_penalty: float) -> float:
+        """The cost of moving one bit/s off the reference plan."""
+        return length_penalty * CHURN_PENALTY / float(self._problem.supply.sum())
 
     def _raise_bound(self, prices: Floats, potentials: Floats, paid: float) -> None:
-        """Prove a bound from `prices`, and from a cut near them, where that promises a gain."""
+        """Try `prices` and a nearby cut as proofs of a bound, if their estimates are better."""
         problem = self._problem
         paid += float(prices @ (problem.background / problem.network.capacities))
         candidates = [(paid, prices), tightest_cut(problem, prices, potentials)]
-        for promise, candidate in sorted(candidates, key=lambda pair: -pair[0]):
-            if promise > self.bound.value * (1 + self._gap / 100):
+        for estimate, candidate in sorted(candidates, key=lambda pair: -pair[0]):
+            if estimate > self.bound.value * (1 + self._gap / 100):
                 self.bound = self.bound.better(Bound.proved(problem, candidate))

@@ -1,8 +1,8 @@
-"""Link prices that are all on one cut.
+"""Lower bounds from cuts: link prices that are zero outside one cut.
 
-Most networks are limited by a cut: some nodes send the others more than the links between them
-can carry at a lower utilisation. Rough prices already show where it is, long before they prove a
-good bound themselves.
+In most networks a cut is the bottleneck: the demand across it, divided by its capacity, is the
+minimum MLU. Approximate prices locate that cut many rounds before they prove a good bound
+themselves.
 """
 
 import numpy as np
@@ -14,14 +14,14 @@ _LINKS_TRIED = 3
 
 
 def tightest_cut(problem: Problem, prices: Floats, potentials: Floats) -> tuple[float, Floats]:
-    """An estimate of the bound from the best cut near the dearest links, and that cut's prices."""
+    """The estimated bound and the prices of the best cut near the highest-priced links."""
     network = problem.network
     size, capacities = len(network.nodes), network.capacities * network.up
     cost, supply = potentials.reshape(size, size), problem.supply.reshape(size, size)
     background = problem.background * network.up
     best, cut = 0.0, prices
     for link in np.argsort(-prices, kind="stable")[:_LINKS_TRIED]:
-        # Sort the nodes from the link's near side to its far side, and try every prefix.
+        # Sort the nodes from the link's tail side to its head side. Try each prefix as a cut.
         for key in -cost[network.heads[link]], cost[:, network.tails[link]]:
             order = np.argsort(key, kind="stable")
             rank = np.argsort(order)

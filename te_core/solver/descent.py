@@ -1,7 +1,7 @@
 """One set of splits for many matrices at once, by gradient descent on their mean MLU.
 
-Splits that must serve several matrices are no linear program. This works on dense
-`[destination, node, link]` arrays, so it is for small networks.
+Optimising one set of splits for several matrices is not a linear program. This module uses dense
+`[destination, node, link]` arrays, so it suits small networks only.
 """
 
 import numpy as np
@@ -12,21 +12,21 @@ from te_core.solver.problem import Problem
 
 # The maximum over links is smoothed to log(sum(exp(sharpness * utilisation))) / sharpness.
 _SHARPNESS = 50.0
-# The cost of path length, beside an MLU that counts as 1.
-_THRIFT = 0.02
-_OVERRUN = 20.0
-# The change of a fraction is smoothed over this width, about one slot.
+# The weight of path length in the objective, where the MLU is scaled to 1.
+_LENGTH_PENALTY = 0.02
+_OVERRUN_PENALTY = 20.0
+# The absolute change of a fraction is smoothed over this width, about one hash slot.
 _CHANGE_WIDTH = 0.02
 _STEPS = 14
-# Loops are open to the descent, and lose this much in each hop so that their traffic stays finite.
-_LEAK = 1e-7
+# The descent may create loops. Losing this share at each hop keeps looping traffic finite.
+_LOOP_DAMPING = 1e-7
 
 
 class Descent:
-    """`scenarios[scenario, state]` are supplies, of which the first is the observed one.
+    """`scenarios[scenario, state]` are demands. The first scenario is the observed matrix.
 
-    `optimum` is its least MLU, which it may exceed by `allowance`. `inertia` is the relative rise
-    in MLU that is as bad as moving all traffic off the reference plan.
+    `optimum` is that matrix's minimum MLU, which the result may exceed by the share `allowance`.
+    `inertia` is the relative rise in MLU that costs as much as moving all traffic.
     """
 
     def __init__(
@@ -38,7 +38,7 @@ class Descent:
         self._tails, self._heads = np.eye(size)[network.tails], np.eye(size)[network.heads]
         self._per_bit = 1 / (network.capacities * optimum)
         self._base = problem.background * self._per_bit
-        self._lengths = _THRIFT * problem.lengths / self._per_bit
+        self._lengths = _LENGTH_PENALTY * problem.lengths / self._per_bit
 
         busy = scenarios.reshape(-1, size, size).sum(axis=(0, 2)) > 0
         deciding = ~choices.fixed & (choices.allowed @ self._tails > 1) & busy[:, None]
@@ -50,15 +50,15 @@ class Descent:
 
         mean = scenarios.mean(axis=0).reshape(size, 1, size)
         volumes = (mean @ self._visits(self._reference)).ravel()[self._states]
-        self._tolls = inertia * volumes / mean.sum() / 2
-        # Variables are stretched so that a step moves busy and quiet states alike.
-        self._stretch = 3 * np.sqrt(volumes / (volumes.max(initial=0.0) or 1.0) + 1e-3)
+        self._churn_penalties = inertia * volumes / mean.sum() / 2
+        # Variables are scaled so that a step changes busy and quiet states about equally.
+        self._scale = 3 * np.sqrt(volumes / (volumes.max(initial=0.0) or 1.0) + 1e-3)
 
     def splits(self, start: Floats) -> Floats:
-        """The `[destination, link]` splits reached from `start` or from the reference plan."""
+        """Optimised `[destination, link]` splits, from the better of `start` and the reference."""
         if not len(self._states):
             return start
-        points = [start[self._free] * self._stretch, self._installed * self._stretch]
+        points = [start[self._free] * self._scale, self._installed * self._scale]
         result = minimize(
             self.cost,
             min(points, key=lambda point: self.cost(point)[0]),
@@ -85,8 +85,8 @@ class Descent:
         value = (peaks + np.log(sums) / _SHARPNESS + use @ self._lengths).mean()
         prices = (prices + self._lengths) / len(use)
         overrun = np.maximum(use[0] - 1 - 0.8 * self._allowance, 0.0)
-        value += _OVERRUN * overrun @ overrun
-        prices[0] += 2 * _OVERRUN * overrun
+        value += _OVERRUN_PENALTY * overrun @ overrun
+        prices[0] += 2 * _OVERRUN_PENALTY * overrun
 
         # A fraction loads its own link, and changes how often traffic visits the nodes after it.
         by_pair = (self._scenarios.T @ (prices * self._per_bit)).reshape(size, size, -1)
@@ -97,13 +97,13 @@ class Descent:
 
         fractions = splits[self._free]
         change = np.hypot(fractions - self._installed, _CHANGE_WIDTH)
-        value += self._tolls @ change
-        slopes += self._tolls * (fractions - self._installed) / change
+        value += self._churn_penalties @ change
+        slopes += self._churn_penalties * (fractions - self._installed) / change
         slopes -= sum_by(self._states, slopes * fractions, 0)[self._states]
-        return float(value), slopes / totals / self._stretch
+        return float(value), slopes / totals / self._scale
 
     def _decoded(self, point: Floats) -> tuple[Floats, Floats]:
-        shares = point / self._stretch + 1e-12
+        shares = point / self._scale + 1e-12
         totals = sum_by(self._states, shares, 0)[self._states]
         splits = self._reference.copy()
         splits[self._free] = shares / totals
@@ -112,6 +112,6 @@ class Descent:
     def _visits(self, splits: Floats) -> Floats:
         """`[destination, source, node]`: the share of the source's traffic that passes the node."""
         steps = (self._tails.T * splits[:, None]) @ self._heads
-        return np.linalg.inv(np.eye(self._size) - (1 - _LEAK) * steps).astype(
+        return np.linalg.inv(np.eye(self._size) - (1 - _LOOP_DAMPING) * steps).astype(
             np.float64, copy=False
         )

@@ -1,4 +1,4 @@
-"""Planning for the next interval, of which only past changes give a hint."""
+"""Hedging: planning for the next interval's unknown traffic, using recent changes as a guide."""
 
 from collections import deque
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from te_core.arrays import Floats
 from te_core.solver.descent import Descent
-from te_core.solver.headroom import cushioned
+from te_core.solver.headroom import with_headroom
 from te_core.solver.hops import Hops
 from te_core.solver.loops import loop_free_fractions
 from te_core.solver.problem import Problem, Solution
@@ -14,26 +14,26 @@ from te_core.solver.solving import Countdown, solve
 from te_core.solver.threads import one_thread
 
 _WINDOW = 24
-# No change counts as more than this many times the median one, so that a lasting shift of traffic
-# is not taken for a swing that may come back.
+# Each change is clipped to this many times the median change, so that one lasting shift of traffic
+# is not treated as a fluctuation that may recur.
 _OUTLIER = 4.0
-# Up to this many (pair, link) combinations, whole matrices are hedged. Beyond it, link loads are.
+# Up to this many (pair, link) combinations, hedge whole matrices. Above it, hedge link loads.
 _DENSE = 40_000
 _LEAST_FRACTION = 2e-3
 
 
 class Hedger:
-    """Follows one series of problems.
+    """Remembers how demand changed over a series of problems, and hedges against such changes.
 
-    `allowance` is the most MLU, relative to the optimum for the latest matrix, that is given up
-    for a plan that suits other matrices too or that moves less. `inertia` is the relative rise in
-    MLU that is as bad as moving all traffic.
+    `allowance` is how far the MLU may exceed the latest matrix's optimum, as a share of it, for a
+    plan that also suits other matrices or moves less traffic. `inertia` is the relative rise in MLU
+    that costs as much as moving all traffic.
     """
 
     def __init__(self, allowance: float, inertia: float) -> None:
         self._allowance, self._inertia = allowance, inertia
         self._latest: Floats | None = None
-        #: Of each state's supply on a small network, and of each link's load on a large one.
+        #: Recent changes: of each state's demand (small networks) or each link's load (large).
         self._changes: deque[Floats] = deque(maxlen=_WINDOW)
 
     def __len__(self) -> int:
@@ -45,7 +45,7 @@ class Hedger:
         before, self._latest = self._latest, problem.demands.T.flatten()
         if before is None or repeated or not (before.any() and self._latest.any()):
             return
-        change = np.where(problem.choices.sending, self._latest - before, 0.0)
+        change = np.where(problem.choices.routable, self._latest - before, 0.0)
         if not _is_dense(problem):
             change = problem.reference.with_values(problem.reference.flows(change)).loads()
         self._changes.append(change)
@@ -55,19 +55,19 @@ class Hedger:
         self, problem: Problem, gap: float, prices: Floats | None, countdown: Countdown
     ) -> Solution:
         """Like `solve`. The MLU and the bound are those of the latest matrix."""
-        plain = solve(problem, gap, prices, countdown)
+        unhedged = solve(problem, gap, prices, countdown)
         if not (self._changes and problem.supply.any() and countdown() > 0):
-            return plain
-        changes = self._tamed()
+            return unhedged
+        changes = self._clipped_changes()
         if not changes.any():
-            return plain
+            return unhedged
         if _is_dense(problem):
-            hops = self._over_scenarios(problem, plain, changes)
+            hops = self._over_scenarios(problem, unhedged, changes)
         else:
             deviations = np.sqrt((changes**2).mean(axis=0))
-            flows = cushioned(
+            flows = with_headroom(
                 problem,
-                problem.flows(plain.hops),
+                problem.flows(unhedged.hops),
                 deviations,
                 self._inertia,
                 lambda: countdown() <= 0,
@@ -75,38 +75,38 @@ class Hedger:
             hops, _ = loop_free_fractions(problem, flows)
         flows = problem.flows(hops)
         mlu = problem.mlu(flows.loads())
-        ceiling = max(plain.mlu, plain.bound.value * (1 + self._allowance))
+        ceiling = max(unhedged.mlu, unhedged.bound.value * (1 + self._allowance))
         if mlu > ceiling:
-            # MLU is convex in the flows, so this much of the way from the optimum is allowed.
-            share = 0.99 * (ceiling - plain.mlu) / (mlu - plain.mlu)
-            blend = share * flows.dense() + (1 - share) * problem.flows(plain.hops).dense()
+            # MLU is convex in the flows, so this blend with the optimum stays under the ceiling.
+            share = 0.99 * (ceiling - unhedged.mlu) / (mlu - unhedged.mlu)
+            blend = share * flows.dense() + (1 - share) * problem.flows(unhedged.hops).dense()
             hops, _ = loop_free_fractions(problem, Hops.of(problem.network, blend))
             mlu = problem.mlu(problem.flows(hops).loads())
-        return Solution(hops, mlu, plain.bound) if mlu <= ceiling else plain
+        return Solution(hops, mlu, unhedged.bound) if mlu <= ceiling else unhedged
 
-    def _tamed(self) -> Floats:
+    def _clipped_changes(self) -> Floats:
         changes = np.array(self._changes)
         sizes = np.linalg.norm(changes, axis=1)
         limit = _OUTLIER * np.sort(sizes)[(len(sizes) - 1) // 2]
         scales = np.divide(limit, sizes, out=np.ones(len(sizes)), where=sizes > limit)
-        tamed: Floats = changes * scales[:, None]
-        return tamed
+        clipped: Floats = changes * scales[:, None]
+        return clipped
 
-    def _over_scenarios(self, problem: Problem, plain: Solution, changes: Floats) -> Hops:
-        """Least mean MLU over the latest matrix plus and minus each recent change."""
+    def _over_scenarios(self, problem: Problem, unhedged: Solution, changes: Floats) -> Hops:
+        """Minimise the mean MLU over the latest matrix plus and minus each recent change."""
         network, size = problem.network, len(problem.network.nodes)
-        swings = np.vstack([np.zeros(size * size), changes, -changes])
-        scenarios = np.maximum(problem.supply + swings, 0.0) * problem.choices.sending
-        descent = Descent(problem, scenarios, plain.mlu, self._allowance, self._inertia)
-        splits = descent.splits(plain.hops.dense())
+        variations = np.vstack([np.zeros(size * size), changes, -changes])
+        scenarios = np.maximum(problem.supply + variations, 0.0) * problem.choices.routable
+        descent = Descent(problem, scenarios, unhedged.mlu, self._allowance, self._inertia)
+        splits = descent.splits(unhedged.hops.dense())
         hops = Hops.of(network, splits * (splits > _LEAST_FRACTION))
         fixed = problem.choices.fixed.ravel()
-        hops = hops[~fixed[hops.starts]].normalised().over(problem.reference)
+        hops = hops[~fixed[hops.starts]].normalised().filled_from(problem.reference)
         if hops.on_cycles.any():
-            # Without its least fractions a loop may have no way out, so flows are found with them.
-            whole = Hops.of(network, splits)
-            carried = whole.with_values(whole.flows(scenarios.mean(axis=0)))
-            used = (carried.values > 0) & ((whole.values > _LEAST_FRACTION) | fixed[whole.starts])
+            # Dropping tiny fractions may remove a loop's only exit, so compute flows with them.
+            raw = Hops.of(network, splits)
+            carried = raw.with_values(raw.flows(scenarios.mean(axis=0)))
+            used = (carried.values > 0) & ((raw.values > _LEAST_FRACTION) | fixed[raw.starts])
             hops, _ = loop_free_fractions(problem, carried[used])
         return hops
 

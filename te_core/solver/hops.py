@@ -1,4 +1,4 @@
-"""Splits and flows as lists of hops, which is far smaller than `[destination, link]`."""
+"""Splits and flows as sparse lists of hops, far smaller than `[destination, link]` arrays."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +13,7 @@ from te_core.model.network import Network
 
 @dataclass(frozen=True, eq=False)
 class Hops:
-    """A fraction or a flow on each of some hops, in order of the state that they leave.
+    """A fraction or a flow for each hop in a list, sorted by the state that the hop leaves.
 
     A state is `destination * node count + node`.
     """
@@ -65,7 +65,7 @@ class Hops:
         return np.bincount(self.starts, minlength=self.states)
 
     def with_values(self, values: Floats) -> "Hops":
-        """The same hops, and what is already known about them, with other values."""
+        """The same hops with other values. Cached properties are carried over."""
         other = replace(self, values=values)
         vars(other).update({key: view for key, view in vars(self).items() if key != "values"})
         return other
@@ -80,7 +80,7 @@ class Hops:
         """The fractions that give these flows."""
         return self.with_values(self.values / sum_by(self.starts, self.values, 0)[self.starts])
 
-    def over(self, other: "Hops") -> "Hops":
+    def filled_from(self, other: "Hops") -> "Hops":
         """These hops, and those of `other` at the states that have none here."""
         missing = self.counts[other.starts] == 0
         return self.joined(other[missing]) if missing.any() else self
@@ -112,7 +112,7 @@ class Hops:
             last_seen[ready] = order = np.arange(len(ready))
             ready = ready[last_seen[ready] == order]
         if left:
-            self[waiting[self.starts] > 0]._circulate(traffic)
+            self[waiting[self.starts] > 0]._solve_loops(traffic)
         return traffic[self.starts] * self.values
 
     @cached_property
@@ -133,8 +133,8 @@ class Hops:
             return self
         return self[np.argsort(self.starts, kind="stable")]
 
-    def _circulate(self, traffic: Floats) -> None:
-        """Finish `flows` on and after loops. Each loop leaks, so there is one steady state."""
+    def _solve_loops(self, traffic: Floats) -> None:
+        """Finish `flows` on and after loops. Every loop has an exit, so the solution is unique."""
         states, local = np.unique(np.concatenate([self.ends, self.starts]), return_inverse=True)
         passing = sparse.csc_array((self.values, local.reshape(2, -1)), (len(states),) * 2)
         system = sparse.eye_array(len(states), format="csc") - passing

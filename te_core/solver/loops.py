@@ -1,4 +1,4 @@
-"""Taking the loops out of flows."""
+"""Removing loops from flows."""
 
 from collections import defaultdict
 
@@ -11,34 +11,34 @@ from te_core.solver.problem import Problem
 
 
 def loop_free_fractions(problem: Problem, flows: Hops) -> tuple[Hops, Hops]:
-    """Splits that give `flows` less their loops, and the hops that had to be cut out for that.
+    """Loop-free splits for `flows`, and the hops that had to be cut to break loops.
 
-    States that carry nothing keep to the reference plan.
+    States that carry no traffic keep the reference plan's splits.
     """
     choices = problem.choices
-    flows, cut = _untangled(choices, flows)
-    hops = flows[~choices.fixed.ravel()[flows.starts]].normalised().over(problem.reference)
-    # A state that lost all its flow to a cut or to rounding may now lead back into a loop.
+    flows, cut = _without_loops(choices, flows)
+    hops = flows[~choices.fixed.ravel()[flows.starts]].normalised().filled_from(problem.reference)
+    # A state whose flow was all cut or rounded away got the reference's hops, which may loop.
     while (looping := hops.on_cycles).any():
-        unusual = choices.default[hops.destinations, hops.links] == 0
-        hops = hops[~(looping & unusual)].normalised().over(choices.default_hops)
+        non_default = choices.default[hops.destinations, hops.links] == 0
+        hops = hops[~(looping & non_default)].normalised().filled_from(choices.default_hops)
     return hops, cut
 
 
-def _untangled(choices: Choices, flows: Hops) -> tuple[Hops, Hops]:
+def _without_loops(choices: Choices, flows: Hops) -> tuple[Hops, Hops]:
     """`flows` without loops, and the hops that were cut out.
 
-    A loop is cancelled by taking the same flow off each of its hops, which only lowers loads.
-    That cannot be done through a node that must keep its split, so such a loop is cut.
+    A loop is cancelled by subtracting the same flow from each of its hops, which only lowers loads.
+    That would change a forced split on the loop, so such a loop has one hop cut instead.
     """
     looping = flows.on_cycles
     if not looping.any():
         return flows, flows[looping]
     values = flows.values.copy()
-    plain = looping & ~choices.forks[flows.starts]
-    values[plain] = _cancelled(flows[plain], None)
+    cancellable = looping & ~choices.forced_splits[flows.starts]
+    values[cancellable] = _cancelled(flows[cancellable], None)
     cut = np.zeros(len(flows), dtype=np.bool_)
-    if (looping & ~plain).any():
+    if (looping & ~cancellable).any():
         left = looping & (values > 0)
         hops = flows.with_values(values)[left]
         cut[left] = _cancelled(hops, choices.default[hops.destinations, hops.links] == 0) == 0
@@ -48,7 +48,7 @@ def _untangled(choices: Choices, flows: Hops) -> tuple[Hops, Hops]:
 def _cancelled(flows: Hops, removable: Mask | None) -> Floats:
     """The flows after a depth-first search has broken every loop.
 
-    With `removable`, a loop loses the least of those hops. Without, all its hops lose that flow.
+    A loop loses its smallest `removable` hop or, with None, its smallest flow from every hop.
     """
     values, ends = flows.values.tolist(), flows.ends.tolist()
     exits: defaultdict[int, list[int]] = defaultdict(list)

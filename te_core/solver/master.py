@@ -1,12 +1,12 @@
-"""The best mixture of known routings, by an interior-point method.
+"""The master problem: the best mixture of known routings, by an interior-point method.
 
     minimise    peak + costs @ weights
     subject to  weights @ columns + base <= peak on every link
                 weights >= 0, and each group's weights add up to 1
 
-HiGHS could solve this too. But a simplex method's prices fall on a few links, so that the next
-routings merely overload others, while prices from inside the feasible region also warn of the
-links that are nearly full. And the groups can be eliminated, which leaves one small dense system.
+HiGHS could solve this too, but simplex prices concentrate on a few links, so the next routings just
+overload other links. Interior-point prices are also positive on links that are nearly full. In
+addition, the group constraints can be eliminated, which leaves one small dense system.
 """
 
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ _TO_BOUNDARY = 0.99
 @dataclass(frozen=True, eq=False)
 class Mixture:
     weights: Floats
-    #: One for each link, adding up to 1.
+    #: One dual price for each link. They add up to 1.
     prices: Floats
 
 
@@ -40,8 +40,8 @@ def best_mixture(
     offsets = np.concatenate([[0], np.cumsum(sizes)])
     means = sparse.csr_array((np.ones(count), np.arange(count), offsets), (len(sizes), count))
 
-    # Both halves start feasible and stay so. `primal` is the weights and then the links' slack,
-    # and `dual` is the reduced costs and then the prices.
+    # The primal and dual points start feasible and stay so. `primal` is the weights followed by the
+    # links' slack, and `dual` is the reduced costs followed by the prices.
     weights = start + 0.1 / sizes[groups]
     weights /= sum_by(groups, weights, 0)[groups]
     use = weights @ columns + base
@@ -60,13 +60,13 @@ def best_mixture(
         if newton.failed:
             break
         # Mehrotra's predictor and corrector.
-        ahead, back = newton.direction(-primal * dual)
-        reached = (primal + _reach(primal, ahead) * ahead) @ (dual + _reach(dual, back) * back)
+        dx, dz = newton.direction(-primal * dual)
+        reached = (primal + _max_step(primal, dx) * dx) @ (dual + _max_step(dual, dz) * dz)
         goal = max((reached / gap) ** 2 * gap, 0.3 * tolerance) / len(primal)
-        ahead, back = newton.direction(goal - primal * dual - ahead * back)
-        primal = primal + _TO_BOUNDARY * _reach(primal, ahead) * ahead
-        dual = dual + _TO_BOUNDARY * _reach(dual, back) * back
-        # It is as large as `columns`, and would otherwise outlive the making of the next.
+        dx, dz = newton.direction(goal - primal * dual - dx * dz)
+        primal = primal + _TO_BOUNDARY * _max_step(primal, dx) * dx
+        dual = dual + _TO_BOUNDARY * _max_step(dual, dz) * dz
+        # Free the Newton system, which is as large as `columns`, before building the next.
         del newton
     weights, prices = primal[:count], dual[count:]
     return Mixture(weights / sum_by(groups, weights, 0)[groups], prices / prices.sum())
@@ -108,6 +108,6 @@ class _Newton:
         return solution
 
 
-def _reach(point: Floats, step: Floats) -> float:
-    """How much of `step`, at most all, keeps `point` positive."""
+def _max_step(point: Floats, step: Floats) -> float:
+    """The largest share of `step`, at most 1, that keeps `point` from going negative."""
     return 1 / max(1.0, -float((step / point).min()))

@@ -8,21 +8,21 @@ from te_core.solver.hops import Hops
 from te_core.solver.master import Mixture, best_mixture
 from te_core.solver.problem import Problem
 
-# A routing is forgotten after this many rounds with a weight below `_IDLE`.
-_PATIENCE = 3
-_IDLE = 0.005
-# The weight from which the search for a mixture starts, for a new routing.
-_TRIAL = 0.1
-# The master problem starts with at most this many links, of those above `_HOT` times the bound.
+# A routing is dropped after this many rounds with a weight below `_IDLE_WEIGHT`.
+_MAX_IDLE_ROUNDS = 3
+_IDLE_WEIGHT = 0.005
+# A new routing's weight at the start of the master problem.
+_NEW_WEIGHT = 0.1
+# The master problem starts with at most this many links, each above `_HOT` times the bound.
 _FIRST_LINKS = 120
 _HOT = 0.8
 
 
 class Pool:
-    """Routings, each for one destination, and a weight on each. The first is the reference.
+    """Weighted routings (columns) by destination. Each destination's first is the reference.
 
-    With `margins`, a link should stay that far under the peak, and costs `overshoot` for each
-    unit of utilisation by which it does not.
+    With `margins`, each link should stay that far below the peak utilisation. Every unit of
+    utilisation inside the margin costs `overshoot`.
     """
 
     def __init__(
@@ -44,10 +44,12 @@ class Pool:
     def mlu(self) -> float:
         return float(self.utilisation.max())
 
-    def excess(self, lengths: Floats, toll: float) -> float:
-        """What the mixture costs beyond a reference plan whose length is 1."""
+    def excess(self, lengths: Floats, churn_penalty: float) -> float:
+        """The mixture's extra path length and churn, where the reference plan's length is 1."""
         return float(
-            (self.utilisation - self._base) @ lengths - 1 + toll * self._weights @ self._moved
+            (self.utilisation - self._base) @ lengths
+            - 1
+            + churn_penalty * self._weights @ self._moved
         )
 
     def columns_of(self, flows: Hops) -> sparse.csr_array:
@@ -58,36 +60,40 @@ class Pool:
         indices = flows.links.astype(np.int32), offsets.astype(np.int32)
         return sparse.csr_array((use, *indices), (self._size, len(network.links)))
 
-    def offer(self, columns: sparse.csr_array, moved: Floats, prices: Floats, toll: float) -> float:
-        """Add the routings that beat all known ones at these prices, and return by how much."""
+    def offer(
+        self, columns: sparse.csr_array, moved: Floats, prices: Floats, churn_penalty: float
+    ) -> float:
+        """Add the routings that beat all known ones at these prices. Returns the total gain."""
         firsts = np.searchsorted(self._destinations, np.arange(self._size))
-        known = np.minimum.reduceat(self._columns @ prices + toll * self._moved, firsts)
-        gains = np.maximum(known - columns @ prices - toll * moved, 0.0)
+        known = np.minimum.reduceat(self._columns @ prices + churn_penalty * self._moved, firsts)
+        gains = np.maximum(known - columns @ prices - churn_penalty * moved, 0.0)
         self.add(columns, moved, gains > 1e-9 * known + 1e-3 * gains.mean())
         return float(gains.sum())
 
     def add(self, columns: sparse.csr_array, moved: Floats, wanted: Mask) -> None:
-        """Take the routings of the `wanted` destinations, and forget those long unused."""
-        idle = np.where(self._weights > _IDLE, 0, self._idle + 1)
+        """Add the routings of the `wanted` destinations, and drop routings that stayed idle."""
+        idle = np.where(self._weights > _IDLE_WEIGHT, 0, self._idle + 1)
         reference = np.diff(self._destinations, prepend=-1) > 0
-        keep = np.flatnonzero(np.concatenate([reference | (idle <= _PATIENCE), wanted]))
+        keep = np.flatnonzero(np.concatenate([reference | (idle <= _MAX_IDLE_ROUNDS), wanted]))
         destinations = np.concatenate([self._destinations, np.arange(self._size)])
         keep = keep[np.argsort(destinations[keep], kind="stable")]
         self._destinations = destinations[keep]
-        # In two statements, there are never three copies of the pool.
+        # Two statements, so that three copies of the pool are never in memory at once.
         self._columns = sparse.vstack([self._columns, columns], format="csr")
         self._columns = self._columns[keep]
         self._moved = np.concatenate([self._moved, moved])[keep]
         self._idle = np.concatenate([idle, np.zeros(self._size)])[keep]
-        self._weights = self._shares(np.append(self._weights, np.full(self._size, _TRIAL))[keep])
+        self._weights = self._shares(
+            np.append(self._weights, np.full(self._size, _NEW_WEIGHT))[keep]
+        )
 
-    def mix(self, lengths: Floats, toll: float, bound: float, tolerance: float) -> Floats:
+    def mix(self, lengths: Floats, churn_penalty: float, bound: float, tolerance: float) -> Floats:
         """Find the best weights, and return the links' prices.
 
-        `lengths` is the cost of each unit of use, beside an MLU that counts as 1.
+        `lengths` is the cost of a unit of utilisation on each link, where the MLU is scaled to 1.
         """
         before, margins = self.mlu, self._margins
-        costs = self._columns @ lengths + toll * self._moved
+        costs = self._columns @ lengths + churn_penalty * self._moved
         use = np.maximum(self.utilisation, self._utilisation(self._weights)) + margins
         hot = use >= min(max(_HOT * bound, _largest(use, _FIRST_LINKS)), use.max())
         hot |= self.utilisation >= before * (1 - min(3 * tolerance, 0.1) - 1e-3)
@@ -97,7 +103,7 @@ class Pool:
             self._weights = mixture.weights[: len(costs)]
             self.utilisation = use = self._utilisation(self._weights)
             peak = use[links].max()
-            # An overlooked link is tolerated while the round still makes most of its progress.
+            # Accept a higher peak on an omitted link if the round keeps most of its progress.
             if use.max() - peak <= max(tolerance * peak, (before - use.max()) / 2):
                 break
             others = np.where(hot, 0.0, use + margins)
@@ -107,7 +113,7 @@ class Pool:
         return prices
 
     def flows(self, ceiling: float) -> Hops:
-        """The mixture, without as many small weights as can go with an MLU under `ceiling`."""
+        """The mixture's flows, dropping small weights as far as the MLU stays under `ceiling`."""
         network = self._problem.network
         for least in (0.03, 0.005, 1e-4, 0.0):
             weights = self._shares(np.where(self._weights >= least, self._weights, 1e-300))
@@ -123,7 +129,7 @@ class Pool:
         return Hops.sorted(network, destinations, links, use.data * network.capacities[links])
 
     def _mix_over(self, links: Ints, unit: float, costs: Floats, tolerance: float) -> Mixture:
-        """The best mixture if only `links` had a limit. Utilisation is counted in `unit`."""
+        """The best mixture with only `links` constrained. Utilisation is divided by `unit`."""
         columns, groups, start = (
             self._columns[:, links].toarray(),
             self._destinations,

@@ -1,7 +1,7 @@
-"""The cheapest way from every node to every destination under link prices.
+"""Potentials: the shortest-path cost from every node to every destination under link prices.
 
-This is Bellman-Ford over all destinations at once. Unlike Dijkstra's algorithm it lets each
-destination have its own hops, and lets a node that must split pay the mean of its hops.
+This is Bellman-Ford over all destinations at once. Unlike Dijkstra's algorithm, it allows other
+hops for each destination, and gives a node with a forced split the mean cost of its hops.
 """
 
 from dataclasses import dataclass
@@ -13,8 +13,8 @@ from scipy.sparse import csgraph
 from te_core.arrays import Floats, Ints, Mask
 from te_core.model.network import Network
 
-#: Stands for infinity, which a fraction of zero would turn into NaN.
-BARRED = 1e150
+#: The cost of a forbidden hop. Infinity would give NaN when multiplied by a fraction of zero.
+FORBIDDEN = 1e150
 # Nodes are relaxed in blocks of at least this many numbers, where their degrees allow it:
 # below that, the overhead of a numpy call outweighs the work.
 _BLOCK = 6000
@@ -26,20 +26,20 @@ class _Block:
     """Nodes of similar depth and degree. Arrays are `[exit, node]` or `[exit, node, target]`."""
 
     rows: slice
-    #: A node with fewer exits than the block's widest repeats its last one.
+    #: Rows are padded to the block's highest degree by repeating a node's last link.
     links: Ints
     heads: Ints
-    barrier: Floats
+    base_costs: Floats
     #: The other blocks, and perhaps this one, that have a link into this block.
     upstream: list[int]
-    forks: Mask | None
+    forced: Mask | None
     fractions: Floats | None
 
 
 class Relaxation:
     """Computes potentials: for each state, the least mean price of reaching the destination."""
 
-    def __init__(self, network: Network, allowed: Mask, forks: Mask, splits: Floats) -> None:
+    def __init__(self, network: Network, allowed: Mask, forced: Mask, splits: Floats) -> None:
         self._size = size = len(network.nodes)
         groups = _groups(network)
         order = np.concatenate(groups)
@@ -47,49 +47,53 @@ class Relaxation:
         block_of = np.repeat(np.arange(len(groups)), list(map(len, groups)))[self._row]
         degrees = np.bincount(network.tails, minlength=size)
         by_tail, first = np.argsort(network.tails, kind="stable"), np.cumsum(degrees) - degrees
-        barred, forking = np.ascontiguousarray(~allowed.T), forks.reshape(size, size).T
+        forbidden, by_node = np.ascontiguousarray(~allowed.T), forced.reshape(size, size).T
         self._blocks: list[_Block] = []
         for number, nodes in enumerate(groups):
             exits = np.arange(degrees[nodes].max())[:, None]
             links = by_tail[first[nodes] + np.minimum(exits, degrees[nodes] - 1)]
             real = (exits < degrees[nodes])[:, :, None]
-            averaging = forking[nodes].any()
+            averaging = by_node[nodes].any()
             start = int(self._row[nodes[0]])
             entering = block_of[network.heads] == number
             block = _Block(
                 rows=slice(start, start + len(nodes)),
                 links=links,
                 heads=self._row[network.heads[links]],
-                barrier=barred[links] * BARRED,
+                base_costs=forbidden[links] * FORBIDDEN,
                 upstream=np.unique(block_of[network.tails[entering]]).tolist(),
-                forks=forking[nodes] if averaging else None,
+                forced=by_node[nodes] if averaging else None,
                 fractions=splits.T[links] * real if averaging else None,
             )
             self._blocks.append(block)
-        self._averages = bool(forks.any())
+        self._averages = bool(forced.any())
 
-    def tolls(self, charged: Mask) -> list[Floats]:
-        """A toll of 1 on these `[destination, link]` hops, laid out for `potentials`."""
+    def hop_costs(self, charged: Mask) -> list[Floats]:
+        """The blocks' costs for `potentials`, with 1 added on these `[destination, link]` hops."""
         per_link = np.ascontiguousarray(charged.T)
-        return [block.barrier + per_link[block.links] for block in self._blocks]
+        return [block.base_costs + per_link[block.links] for block in self._blocks]
 
-    def potentials(self, prices: Floats, tolls: list[Floats] | None = None) -> tuple[Floats, float]:
-        """The potential of each state, and how far any of them may still be too high.
+    def potentials(
+        self, prices: Floats, hop_costs: list[Floats] | None = None
+    ) -> tuple[Floats, float]:
+        """Each state's potential, and an upper limit on how much too high any of them is.
 
-        The second is zero unless it pays to send traffic round a loop through a forced split.
+        That limit is zero unless the cheapest routing loops through a forced split.
         """
         size, blocks = self._size, self._blocks
-        tolls = tolls or [block.barrier for block in blocks]
-        costs = [toll + prices[b.links][:, :, None] for b, toll in zip(blocks, tolls, strict=True)]
-        potential = np.full((size, size), BARRED)
+        hop_costs = hop_costs or [block.base_costs for block in blocks]
+        costs = [
+            own + prices[b.links][:, :, None] for b, own in zip(blocks, hop_costs, strict=True)
+        ]
+        potential = np.full((size, size), FORBIDDEN)
         potential[self._row, np.arange(size)] = 0.0
         stale = [len(block.links) > 0 for block in blocks]
-        # Paths mostly climb towards the centre and then descend, so sweep in and out in turn.
-        turn = list(range(len(blocks)))
+        # Most paths run towards the centre and then away, so alternate the sweep's direction.
+        sweep = list(range(len(blocks)))
         settled = 1 - 1e-11 if self._averages else 1.0
         for _ in range(_MAX_SWEEPS + size):
-            turn.reverse()
-            for number in turn:
+            sweep.reverse()
+            for number in sweep:
                 if not stale[number]:
                     continue
                 stale[number] = False
@@ -105,7 +109,7 @@ class Relaxation:
         for block, cost in zip(blocks, costs, strict=True) if any(stale) else ():
             if len(block.links):
                 drop = potential[block.rows] - self._relax(block, cost, potential)
-                excess = max(excess, float(drop[drop < BARRED / 1e20].max(initial=0.0)))
+                excess = max(excess, float(drop[drop < FORBIDDEN / 1e20].max(initial=0.0)))
         return potential[self._row].T.ravel(), excess * size
 
     @staticmethod
@@ -113,8 +117,8 @@ class Relaxation:
         via = potential.take(block.heads, axis=0)
         via += costs
         best: Floats = via.min(axis=0)
-        if block.fractions is not None and block.forks is not None:
-            np.copyto(best, np.einsum("end,end->nd", via, block.fractions), where=block.forks)
+        if block.fractions is not None and block.forced is not None:
+            np.copyto(best, np.einsum("end,end->nd", via, block.fractions), where=block.forced)
         return best
 
 

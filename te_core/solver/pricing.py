@@ -1,4 +1,4 @@
-"""The routing that each destination would choose under link prices."""
+"""The pricing step of column generation: each destination's cheapest routing at given prices."""
 
 import numpy as np
 
@@ -13,31 +13,31 @@ class Pricing:
     def __init__(self, problem: Problem) -> None:
         network = problem.network
         self._problem = problem
-        self._tolls = problem.choices.relaxation.tolls(problem.reference_splits == 0)
+        self._hop_costs = problem.choices.relaxation.hop_costs(problem.reference_splits == 0)
         self._by_tail = np.argsort(network.tails, kind="stable")
         self._degrees = np.bincount(network.tails, minlength=len(network.nodes))
         self._first = np.cumsum(self._degrees) - self._degrees
 
     def reroute(self, prices: Floats) -> tuple[Hops, Floats, Floats]:
         """The cheapest flows, the traffic that they move by destination, and the potentials."""
-        # Every hop must cost enough to survive rounding, or routings could loop.
+        # A tiny cost on every hop keeps rounding from creating zero-cost loops.
         prices = prices + (prices.max() + 1) * 1e-14 * len(self._degrees)
-        potentials, _ = self._problem.choices.relaxation.potentials(prices, self._tolls)
+        potentials, _ = self._problem.choices.relaxation.potentials(prices, self._hop_costs)
         problem, reference = self._problem, self._problem.reference
         size = len(problem.network.nodes)
         here, there = potentials[reference.starts], potentials[reference.ends]
-        regrets = (prices[reference.links] + there - here) * reference.values
-        # Hops that all lead downhill cannot form a loop.
-        regrets[there >= here] = np.inf
-        leaving = sum_by(reference.starts, regrets, size * size) > 0.5
+        extra_costs = (prices[reference.links] + there - here) * reference.values
+        # Keep only hops to a lower potential: such hops cannot form a loop.
+        extra_costs[there >= here] = np.inf
+        leaving = sum_by(reference.starts, extra_costs, size * size) > 0.5
         leaving &= ~problem.choices.fixed.ravel()
         states = np.flatnonzero(leaving)
         links, shares = self._cheapest(states, prices, potentials)
-        turned = Hops(problem.network, states, links, np.ones(len(states)))
-        hops = reference[~leaving[reference.starts]].joined(turned)
+        rerouted = Hops(problem.network, states, links, np.ones(len(states)))
+        hops = reference[~leaving[reference.starts]].joined(rerouted)
         flows = hops.flows(problem.supply)
         moved = flows[np.searchsorted(hops.starts, states)] * (1 - shares)
-        return hops.with_values(flows), sum_by(turned.destinations, moved, size), potentials
+        return hops.with_values(flows), sum_by(rerouted.destinations, moved, size), potentials
 
     def _cheapest(self, states: Ints, prices: Floats, potentials: Floats) -> tuple[Ints, Floats]:
         """The best link out of each state, and its share in the reference plan."""

@@ -10,8 +10,8 @@ from te_core.model.network import Network
 from te_core.solver.choices import Choices
 from te_core.solver.hops import Hops
 
-#: Among plans of equal MLU, moving traffic costs as much as this share of a typical path's length.
-CHANGE = 0.1
+#: Breaks ties in MLU: moving one bit/s costs this share of the mean path length.
+CHURN_PENALTY = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +31,11 @@ class Problem:
     @cached_property
     def supply(self) -> Floats:
         """By state: the demand that enters there, if it can be delivered."""
-        return np.where(self.choices.sending, self.demands.T.ravel(), 0.0)
+        return np.where(self.choices.routable, self.demands.T.ravel(), 0.0)
 
     @cached_property
     def reference(self) -> Hops:
-        """The plan from which changes are counted. It is complete, allowed and has no loop."""
+        """The allowed, loop-free plan nearest to `installed`. Churn is measured from it."""
         return self.choices.nearest(self.installed)
 
     @cached_property
@@ -79,15 +79,15 @@ class Bound:
     """A lower bound on the MLU, and the link prices that prove it."""
 
     value: float
-    #: For a whole link's capacity, adding up to 1.
+    #: The price of each link's full capacity. They add up to 1.
     prices: Floats
 
     @classmethod
     def proved(cls, problem: Problem, prices: Floats) -> "Bound":
-        """What any prices that are not negative prove.
+        """The lower bound that `prices` prove. Any non-negative prices give a valid one.
 
-        Whatever the plan, its MLU is at least the priced mean of the links' utilisations, and
-        that mean is at least what the traffic would pay if all of it took the cheapest way.
+        Any plan's MLU is at least the price-weighted mean of its link utilisations, and that mean
+        is at least the cost of sending all traffic on its cheapest allowed paths.
         """
         capacities, prices = problem.network.capacities, prices / prices.sum()
         potentials, excess = problem.choices.relaxation.potentials(prices / capacities)

@@ -1,4 +1,4 @@
-"""Choosing the method, and turning its flows into splits that have no loop."""
+"""The entry point: choose a method, and turn its flows into loop-free splits."""
 
 import math
 from collections.abc import Callable
@@ -11,21 +11,21 @@ from te_core.model.network import Network
 from te_core.solver.branching import branch
 from te_core.solver.choices import any_hop
 from te_core.solver.columns import generate
+from te_core.solver.full_lp import solve_full_lp
 from te_core.solver.hops import Hops
 from te_core.solver.loops import loop_free_fractions
 from te_core.solver.problem import Bound, Problem, Solution
-from te_core.solver.program import solve_whole
 from te_core.solver.threads import one_thread
 
-#: Up to this many (destination, link) choices, the whole program is the faster method.
+#: Up to this many allowed (destination, link) hops, the full LP is the faster method.
 SMALL = 6000
 #: The least gap that floating point can be relied on to prove.
 MIN_GAP = 1e-6
 _MAX_REPAIRS = 8
-# Beyond this many choices the whole program takes minutes, so it is no stand-in.
-_HOPELESS = 200_000
+# Above this many allowed hops the full LP takes minutes, so it is not tried as a fallback.
+_LP_LIMIT = 200_000
 
-#: Gives the seconds that are left.
+#: Returns the seconds left until the deadline.
 Countdown = Callable[[], float]
 
 
@@ -43,16 +43,16 @@ def solve(
 ) -> Solution:
     """Splits whose MLU is within `gap` of a proved bound, or the best that time allowed.
 
-    `prices` are those of an earlier solution's bound, from which a large problem starts.
+    `prices` come from an earlier solution's bound, and warm-start a large problem.
     """
-    gap, bound = max(gap, MIN_GAP), _plain_bound(problem)
+    gap, bound = max(gap, MIN_GAP), _background_bound(problem)
     if not problem.supply.any():
         return Solution(problem.reference, problem.reference_mlu, bound)
     if prices is not None and not is_small(problem):
         bound = bound.better(Bound.proved(problem, prices))
     best, cut = _solve_once(problem, gap, bound, countdown)
     bound, latest, narrowed = best.bound, best, problem
-    # A loop through a forced split cannot be cancelled: forbid the hops cut from it, and go again.
+    # A loop through a forced split cannot be cancelled: forbid its cut hops, and solve again.
     for _ in range(_MAX_REPAIRS):
         if not len(cut) or best.mlu <= bound.value * (1 + gap) or countdown() <= 0:
             break
@@ -75,12 +75,12 @@ def is_small(problem: Problem) -> bool:
 def _solve_once(
     problem: Problem, gap: float, bound: Bound, countdown: Countdown
 ) -> tuple[Solution, Hops]:
-    """A solution, and the hops that were cut from loops. Each method stands in for the other."""
+    """A solution and the hops cut from its loops. If one method fails, the other is tried."""
 
-    def whole() -> tuple[Hops, Bound] | None:
-        if (seconds := countdown()) <= 0 or np.count_nonzero(problem.choices.allowed) > _HOPELESS:
+    def full_lp() -> tuple[Hops, Bound] | None:
+        if (seconds := countdown()) <= 0 or np.count_nonzero(problem.choices.allowed) > _LP_LIMIT:
             return None
-        return solve_whole(problem, gap, seconds)
+        return solve_full_lp(problem, gap, seconds)
 
     def by_columns() -> tuple[Hops, Bound] | None:
         if problem.reference_mlu <= bound.value * (1 + gap):
@@ -88,7 +88,7 @@ def _solve_once(
         return generate(problem, gap, bound, lambda: countdown() <= 0)
 
     results: list[tuple[float, Hops, Hops]] = []
-    for method in (whole, by_columns) if is_small(problem) else (by_columns, whole):
+    for method in (full_lp, by_columns) if is_small(problem) else (by_columns, full_lp):
         if (found := method()) is None:
             continue
         flows, bound = found[0], bound.better(found[1])
@@ -103,8 +103,8 @@ def _solve_once(
     return Solution(hops, mlu, bound), cut
 
 
-def _plain_bound(problem: Problem) -> Bound:
-    """The utilisation of the link that is fullest before anything is routed."""
+def _background_bound(problem: Problem) -> Bound:
+    """The highest utilisation from background load alone, which no plan can lower."""
     use = problem.background / problem.network.capacities
     if not use.any():
         return Bound(0.0, np.full(len(use), 1 / max(len(use), 1)))

@@ -12,7 +12,7 @@ R = TypeVar("R")
 
 
 def one_thread(function: Callable[P, R]) -> Callable[P, R]:
-    """`function`, with BLAS starting no threads while it runs.
+    """Wrap `function` so that BLAS uses a single thread while it runs.
 
     The matrices here are too small to gain from threads, which on a busy machine make the solver
     several times slower. Results then also do not depend on the number of cores.

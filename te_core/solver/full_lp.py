@@ -1,4 +1,4 @@
-"""The whole linear program, given to HiGHS. This is exact, and the fastest way on small networks.
+"""The full linear program, solved by HiGHS. It is exact, and fastest on small networks.
 
 There is one row for each state and one for each link. A column is an action at a state: take
 one hop, or split as the reference plan does. The reference plan is the first basis.
@@ -9,7 +9,7 @@ import numpy as np
 
 from te_core.arrays import Floats, sum_by
 from te_core.solver.hops import Hops
-from te_core.solver.problem import CHANGE, Bound, Problem
+from te_core.solver.problem import CHURN_PENALTY, Bound, Problem
 
 _OPTIONS = {
     "output_flag": False,
@@ -28,33 +28,33 @@ _BASIC, _LOWER, _UPPER = (
 )
 
 
-def solve_whole(problem: Problem, gap: float, seconds: float) -> tuple[Hops, Bound] | None:
+def solve_full_lp(problem: Problem, gap: float, seconds: float) -> tuple[Hops, Bound] | None:
     """The optimal flows and their bound, or None if HiGHS fails or runs out of `seconds`."""
     network, choices, reference = problem.network, problem.choices, problem.reference
     size, link_count = len(network.nodes), len(network.links)
-    # Flows are counted in shares of their destination's traffic, and the MLU in the reference's.
+    # Flows are scaled by their destination's total traffic, and the MLU by the reference MLU.
     volumes = problem.supply.reshape(size, size).sum(axis=1)
     room = network.capacities * problem.reference_mlu
     kept = reference[volumes[reference.destinations] > 0]
     others = choices.allowed & (problem.reference_splits < 1) & (volumes > 0)[:, None]
-    turns = Hops.of(network, others & ~choices.fixed[:, network.tails])
+    options = Hops.of(network, others & ~choices.fixed[:, network.tails])
     states = np.flatnonzero(kept.counts)
     row_of = np.full(size * size, -1)
     row_of[states] = np.arange(len(states))
 
     hops = Hops(
         network,
-        np.concatenate([kept.starts, turns.starts]),
-        np.concatenate([kept.links, turns.links]),
-        np.concatenate([kept.values, turns.values]),
+        np.concatenate([kept.starts, options.starts]),
+        np.concatenate([kept.links, options.links]),
+        np.concatenate([kept.values, options.values]),
     )
-    actions = np.concatenate([row_of[kept.starts], len(states) + np.arange(len(turns))])
-    peak = len(states) + len(turns)
+    actions = np.concatenate([row_of[kept.starts], len(states) + np.arange(len(options))])
+    peak = len(states) + len(options)
     rates = hops.values * volumes[hops.destinations]
     onward = row_of[hops.ends] >= 0
     link_rows = len(states) + np.arange(link_count)
     entries = [
-        (np.arange(peak), row_of[np.concatenate([states, turns.starts])], np.ones(peak)),
+        (np.arange(peak), row_of[np.concatenate([states, options.starts])], np.ones(peak)),
         (actions[onward], row_of[hops.ends[onward]], -hops.values[onward]),
         (actions, link_rows[hops.links], rates / room[hops.links]),
         (np.full(link_count, peak), link_rows, np.full(link_count, -1.0)),
@@ -63,11 +63,11 @@ def solve_whole(problem: Problem, gap: float, seconds: float) -> tuple[Hops, Bou
     height = len(states) + link_count
     cells, position = np.unique(columns * height + rows, return_inverse=True)
 
-    thrift = min(gap / 100, 1e-6)
+    length_penalty = min(gap / 100, 1e-6)
     costs = sum_by(actions, rates * problem.lengths[hops.links], peak + 1)
-    moved = rates[len(kept) :] * (1 - problem.reference_splits[turns.destinations, turns.links])
-    costs[len(states) : peak] += moved * CHANGE / volumes.sum()
-    costs[peak] = 1 / thrift
+    moved = rates[len(kept) :] * (1 - problem.reference_splits[options.destinations, options.links])
+    costs[len(states) : peak] += moved * CHURN_PENALTY / volumes.sum()
+    costs[peak] = 1 / length_penalty
 
     supply = problem.supply[states] / volumes[states // size]
     highs = highspy.Highs()
@@ -90,7 +90,7 @@ def solve_whole(problem: Problem, gap: float, seconds: float) -> tuple[Hops, Bou
         sum_by(position, values, 0),
         np.zeros(peak + 1, dtype=np.int32),
     )
-    highs.setBasis(_reference_basis(problem, len(states), len(turns)))
+    highs.setBasis(_reference_basis(problem, len(states), len(options)))
     highs.run()
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         return None
@@ -104,12 +104,12 @@ def solve_whole(problem: Problem, gap: float, seconds: float) -> tuple[Hops, Bou
     return Hops.of(network, flows), Bound.proved(problem, prices)
 
 
-def _reference_basis(problem: Problem, states: int, turns: int) -> highspy.HighsBasis:
+def _reference_basis(problem: Problem, states: int, options: int) -> highspy.HighsBasis:
     use = (problem.reference_flows.loads() + problem.background) / problem.network.capacities
     links = [_BASIC] * len(use)
     links[int(use.argmax())] = _UPPER
     basis = highspy.HighsBasis()
-    basis.col_status = [_BASIC] * states + [_LOWER] * turns + [_BASIC]
+    basis.col_status = [_BASIC] * states + [_LOWER] * options + [_BASIC]
     basis.row_status = [_LOWER] * states + links
     basis.valid, basis.alien = True, False
     return basis
