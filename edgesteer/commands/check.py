@@ -13,7 +13,7 @@ from edgesteer.app import app
 from edgesteer.inputs import NetworkFlags, TrafficFlags, grouped, warn, with_controlled
 from edgesteer.output import JsonFlag, print_json, printable
 from te_core.formats import Series
-from te_core.formats.input_file import Source
+from te_core.formats.input_file import InputFile
 from te_core.formats.options import Settings, Warn
 from te_core.formats.raw_topology import counted, some
 from te_core.model.network import Network
@@ -63,7 +63,7 @@ def check(
 def _is_configuration(file: str) -> bool:
     if not os.path.isfile(file):
         return False
-    head = Source.of_path(file, Settings(), None).magic
+    head = InputFile.of_path(file, Settings(), None).magic
     return re.search(rb"^(\xef\xbb\xbf)?\[(edgesteer|DEFAULT)\]", head, re.M) is not None
 
 

@@ -13,82 +13,82 @@ from typing import IO
 
 from te_core.errors import InputError
 from te_core.formats import limits
-from te_core.formats.input_file import Source, open_binary
+from te_core.formats.input_file import InputFile, open_binary
 
 Opener = Callable[[], IO[bytes]]
 
-_CLUTTER = re.compile(
+_IGNORED_NAMES = re.compile(
     r"\.[^.].*|__MACOSX|Thumbs\.db|desktop\.ini|(readme|licen[cs]e)(\.\w+)?", re.I
 )
 
 
-def members(source: Source) -> list[Source] | None:
-    """The files inside, in the order of their names with numbers by value. None for a file."""
-    if not source.container and os.path.isdir(source.name):
-        found = _in_folder(source)
-    elif source.magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        found = _held(source, _in_zip(source))
-    elif source.magic[257:263] in (b"ustar\0", b"ustar "):
-        found = _held(source, _in_tar(source))
+def members(file: InputFile) -> list[InputFile] | None:
+    """The files in a folder or archive, in natural order of name. None for a plain file."""
+    if not file.container and os.path.isdir(file.name):
+        found = _in_folder(file)
+    elif file.magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        found = _buffered(file, _in_zip(file))
+    elif file.magic[257:263] in (b"ustar\0", b"ustar "):
+        found = _buffered(file, _in_tar(file))
     else:
         return None
     files = []
-    with source.reading():
+    with file.reading():
         for count, (name, opener) in enumerate(found):
             if count >= limits.MEMBERS:
-                raise source.error(f"holds more than {limits.MEMBERS:,} files")
-            if not any(map(_CLUTTER.fullmatch, PurePath(name).parts)):
-                files.append(source.member(name.lstrip("/"), opener))
-    return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(30), file.name))
+                raise file.error(f"holds more than {limits.MEMBERS:,} files")
+            if not any(map(_IGNORED_NAMES.fullmatch, PurePath(name).parts)):
+                files.append(file.member(name.lstrip("/"), opener))
+    return sorted(files, key=lambda member: re.sub(r"\d+", lambda n: n[0].zfill(30), member.name))
 
 
-def _in_folder(source: Source) -> Iterator[tuple[str, Opener]]:
+def _in_folder(file: InputFile) -> Iterator[tuple[str, Opener]]:
     def fail(error: OSError) -> None:
         raise error
 
-    for folder, _, names in os.walk(source.name, onerror=fail):
+    for folder, _, names in os.walk(file.name, onerror=fail):
         for path in (os.path.join(folder, name) for name in names):
-            # A pipe would block. A broken link stays, to be reported.
+            # Skip pipes, which would block. Keep a broken link, so that opening it reports it.
             if os.path.isfile(path) or not os.path.exists(path):
-                yield os.path.relpath(path, source.name), partial(open_binary, path)
+                yield os.path.relpath(path, file.name), partial(open_binary, path)
 
 
-def _in_zip(source: Source) -> Iterator[tuple[str, bytes]]:
-    with source.open_stored() as stored:
+def _in_zip(file: InputFile) -> Iterator[tuple[str, bytes]]:
+    with file.open_stored() as stored:
         try:
             archive = zipfile.ZipFile(stored)
             if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-                raise source.error("is a spreadsheet or an office document; save it as CSV")
+                raise file.error("is a spreadsheet or an office document; save it as CSV")
             for entry in archive.infolist():
                 if not entry.filename.endswith("/"):
                     with archive.open(entry) as member:
-                        yield entry.filename, source.bounded(member)
+                        yield entry.filename, file.read_bounded(member)
         except InputError:
             raise
         except (RuntimeError, ValueError) as error:
-            raise source.error(f"cannot be unpacked: {error}") from None
+            raise file.error(f"cannot be unpacked: {error}") from None
 
 
-def _in_tar(source: Source) -> Iterator[tuple[str, bytes]]:
-    with source.stream() as stream, tarfile.open(fileobj=stream, mode="r|") as archive:
+def _in_tar(file: InputFile) -> Iterator[tuple[str, bytes]]:
+    with file.stream() as stream, tarfile.open(fileobj=stream, mode="r|") as archive:
         for entry in archive:
             if entry.isfile() and (member := archive.extractfile(entry)):
-                yield entry.name, source.bounded(member)
-        # Only at its end does a decompressor notice that the data is damaged.
-        source.bounded(stream)
+                yield entry.name, file.read_bounded(member)
+        # Read to the end, because only there does a decompressor verify its checksum.
+        file.read_bounded(stream)
 
 
-def _held(source: Source, files: Iterator[tuple[str, bytes]]) -> Iterator[tuple[str, Opener]]:
-    """An archive's order is not that of time, so its files wait in memory, compressed."""
+def _buffered(file: InputFile, files: Iterator[tuple[str, bytes]]) -> Iterator[tuple[str, Opener]]:
+    """Buffer an archive's files in memory, compressed, so that they can be read in name order."""
     held = expanded = 0
-    stored = source.stored_size()
+    stored = file.stored_size()
     for name, content in files:
         packed = gzip.compress(content, 1)
         held, expanded = held + len(packed), expanded + len(content)
         if held > limits.ARCHIVE_BYTES:
-            raise source.error("is too large to read in place; unpack it, and give the folder")
+            raise file.error("is too large to read in place; unpack it, and give the folder")
         if expanded > max(limits.FILE_BYTES, limits.EXPANSION * stored):
-            raise source.error(f"expands more than {limits.EXPANSION} times")
+            raise file.error(f"expands more than {limits.EXPANSION} times")
         yield name, partial(_unpacked, packed)
 
 

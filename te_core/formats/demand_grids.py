@@ -25,8 +25,8 @@ _ABILENE_UNIT = 100 * 8 / 300
 
 
 def read_square(table: Table, network: Network) -> Iterator[Sample]:
-    """Destinations along the top, and sources in a column or else in the same order."""
-    source, nodes, header = table.source, HeaderPositions(network), table.first.cells
+    """Read a square matrix: destinations in the header, sources in a column or in that order."""
+    file, nodes, header = table.file, HeaderPositions(network), table.first.cells
     rows = list(islice(table.rows(), limits.NODES + 3))
     if rows and is_units_row(rows[0][1]):
         del rows[0]
@@ -35,7 +35,7 @@ def read_square(table: Table, network: Network) -> Iterator[Sample]:
     if header[0] in nodes and header[0] in header[1:]:
         header = ["", *header[1:]]
     elif header[0] in nodes and len(rows[0][1]) > len(header) and rows[0][1][0] in nodes:
-        # R leaves out the corner.
+        # R omits the header cell above the row names.
         header = ["", *header]
     columns = {i: node for i, name in enumerate(header) if (node := nodes.get(name)) is not None}
     spare = [i for i in range(len(header)) if i not in columns]
@@ -43,20 +43,20 @@ def read_square(table: Table, network: Network) -> Iterator[Sample]:
     label = next((i for i in spare if first[i] in nodes or not (i or is_quantity(first[i]))), None)
     for position in spare:
         if position != label and not _ignorable(table, header[position], position):
-            raise source.error(unknown("node", header[position], network.names), table.first.line)
+            raise file.error(unknown("node", header[position], network.names), table.first.line)
     _refuse_repeated(table, header, columns)
     destinations = list(columns.values())
     corner = [] if label is None else [header[label]]
     unit = rate_unit_in(" ".join((*table.preamble, *corner))) or table.unit_below_header()
-    figures = table.figures(list(columns))
+    numbers = table.numbers(list(columns))
     matrix = np.zeros((len(network.nodes),) * 2)
     seen: dict[int, int] = {}
     for line, written in rows:
         cells = _padded(table, line, written, len(header))
         if label is not None and is_total(cells[label]) and cells[label] not in nodes:
-            source.warn("skipped a row of totals", line)
+            file.warn("skipped a row of totals", line)
             continue
-        with source.at(line):
+        with file.at(line):
             if label is None and len(seen) == len(columns):
                 raise InputError("has more rows than columns, and no names for them")
             row = destinations[len(seen)] if label is None else nodes.exact[cells[label]]
@@ -66,12 +66,12 @@ def read_square(table: Table, network: Network) -> Iterator[Sample]:
                 if cells[position] in (_NO_DEMAND_TO_SELF if node == row else _NO_DEMAND):
                     cells[position] = "0"
                     if node != row:
-                        source.warn("empty cells are read as no demand", line)
-            matrix[row, destinations] = figures.demands([cells[i] for i in columns], unit)
+                        file.warn("empty cells are read as no demand", line)
+            matrix[row, destinations] = numbers.demands([cells[i] for i in columns], unit)
     if label is None and len(seen) < len(columns):
-        raise source.error(f"has {len(columns)} columns but {len(seen)} rows, and no row names")
-    if lone := seen.keys() ^ set(destinations):
-        source.warn("has a row or a column but not both", f"node {network.names[min(lone)]!r}")
+        raise file.error(f"has {len(columns)} columns but {len(seen)} rows, and no row names")
+    if unmatched := seen.keys() ^ set(destinations):
+        file.warn("has a row or a column but not both", f"node {network.names[min(unmatched)]!r}")
     yield Sample(matrix)
 
 
@@ -87,40 +87,40 @@ def read_pair_columns(table: Table, network: Network) -> Iterator[Sample]:
             time = position
         elif not _ignorable(table, name, position):
             cause = f"the column {name!r} names no single pair of nodes, as A->B does"
-            raise table.source.error(cause, table.first.line)
+            raise table.file.error(cause, table.first.line)
     _refuse_repeated(table, header, pairs)
     layout = _Layout(table, list(pairs), len(header), time, has_header=True)
     return layout.samples(np.array(list(pairs.values())), len(network.nodes))
 
 
 def read_numbers(table: Table, network: Network) -> Iterator[Sample]:
-    """Numbers alone, in the network's order of nodes. The width tells the layout."""
-    source, size, cells = table.source, len(network.nodes), table.first.cells
+    """Read unlabelled numbers in the network's node order. The row width decides the layout."""
+    file, size, cells = table.file, len(network.nodes), table.first.cells
     every = np.arange(size * size)
-    apart = every[every % (size + 1) != 0]
+    off_diagonal = every[every % (size + 1) != 0]
     counting = [str(number) for number in range(len(cells))]
-    # pandas numbers the columns, over a first column that numbers the rows.
+    # pandas writes column numbers as the header, and row numbers as the first column.
     numbered = not cells[0] and cells[1:] == counting[:-1]
     if cells == counting:
-        source.warn("this row counts up like a header, but is read as demands", table.first.line)
-    dated = len(cells) == len(apart) + 1 and not is_number(cells[0])
+        file.warn("this row counts up like a header, but is read as demands", table.first.line)
+    dated = len(cells) == len(off_diagonal) + 1 and not is_number(cells[0])
     timed = numbered or dated or len(cells) == size * size + 1
     layout = _Layout(table, slice(timed, None), len(cells), 0 if timed else None, numbered)
     width = len(cells) - timed
     if width == size * size:
         if timed and not numbered:
-            source.warn("the first column is read as the time of each matrix")
+            file.warn("the first column is read as the time of each matrix")
         return layout.samples(every, size)
     if width == size and (numbered or not timed):
-        source.warn("has no names, so rows are sources and columns destinations, in network order")
+        file.warn("has no names, so rows are sources and columns destinations, in network order")
         return layout.squares(size)
-    if width == len(apart):
-        source.warn("each row is read as a matrix without its diagonal")
-        return layout.samples(apart, size)
+    if width == len(off_diagonal):
+        file.warn("each row is read as a matrix without its diagonal")
+        return layout.samples(off_diagonal, size)
     if width == _ABILENE_WIDTH and size == 12:
-        source.warn("read as AbileneTM: every fifth value, in 100 bytes per 5 minutes")
+        file.warn("read as AbileneTM: every fifth value, in 100 bytes per 5 minutes")
         return (Sample(row[::5].reshape(12, 12) * _ABILENE_UNIT) for *_, row in layout.rates("bps"))
-    raise source.error(
+    raise file.error(
         f"has {len(cells):,} values, but the network's {size} nodes need {size * size:,} "
         f"for a matrix a line, or {size} for a square",
         table.first.line,
@@ -129,7 +129,7 @@ def read_numbers(table: Table, network: Network) -> Iterator[Sample]:
 
 @dataclass(frozen=True)
 class _Layout:
-    """Where the rates and the time stand in each row."""
+    """The columns that hold the rates and the time in each row."""
 
     table: Table
     columns: list[int] | slice
@@ -142,7 +142,7 @@ class _Layout:
         if self.time is not None:
             lines = {cells[self.time]: line for line, cells in self._rows()}
             heading = demand_heading(self.table.first.cells[self.time])
-            times = read_times(self.table.source, lines, heading.unit if heading else None)
+            times = read_times(self.table.file, lines, heading.unit if heading else None)
         for _, cells, rates in self.rates():
             yield Sample(summed(pairs, rates, size), times.get(cells[self.time or 0]))
 
@@ -151,18 +151,18 @@ class _Layout:
         while square := list(islice(rows, size)):
             if len(square) < size:
                 cause = f"the matrix from here has {len(square)} of its {size} rows"
-                raise self.table.source.error(cause, square[0][0])
+                raise self.table.file.error(cause, square[0][0])
             yield Sample(np.array([rates for *_, rates in square]))
 
     def rates(self, unit: str | None = None) -> Iterator[tuple[int, list[str], Floats]]:
         table, columns = self.table, self.columns
-        figures = table.figures(columns, self.has_header)
+        numbers = table.numbers(columns, self.has_header)
         unit = unit or rate_unit_in(" ".join(table.preamble))
         unit = unit or (table.unit_below_header() if self.has_header else None)
         for line, cells in self._rows():
             chosen = cells[columns] if isinstance(columns, slice) else [cells[i] for i in columns]
-            with table.source.at(line):
-                rates = figures.demands(chosen, unit)
+            with table.file.at(line):
+                rates = numbers.demands(chosen, unit)
             yield line, cells, rates
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
@@ -171,27 +171,27 @@ class _Layout:
                 continue
             if len(cells) < self.width and isinstance(self.columns, slice):
                 cause = f"has {len(cells):,} values where {self.width:,} are expected"
-                raise self.table.source.error(cause, line)
+                raise self.table.file.error(cause, line)
             padded = _padded(self.table, line, cells, self.width)
             if self.time is not None and is_total(padded[self.time]):
-                self.table.source.warn("skipped a row of totals", line)
+                self.table.file.warn("skipped a row of totals", line)
             else:
                 yield line, padded
 
 
 def _padded(table: Table, line: int, cells: list[str], width: int) -> list[str]:
     if len(cells) > width:
-        raise table.source.error(f"has {len(cells):,} values where {width:,} are expected", line)
+        raise table.file.error(f"has {len(cells):,} values where {width:,} are expected", line)
     return cells if len(cells) == width else cells + [""] * (width - len(cells))
 
 
 def _ignorable(table: Table, name: str, position: int) -> bool:
-    """Totals and remarks are. Any other column of numbers may be demand under a misspelt name."""
+    """Totals and text columns are ignorable. Other numbers may be demand under a misspelt name."""
     cells = (cell for _, row in table.rows() for cell in row[position : position + 1])
     if not is_total(name) and any(map(is_quantity, cells)):
         return False
     if name:
-        table.source.warn(f"ignored the column {name!r}")
+        table.file.warn(f"ignored the column {name!r}")
     return True
 
 
@@ -199,4 +199,4 @@ def _refuse_repeated(table: Table, header: Sequence[str], columns: Mapping[int, 
     first: dict[Hashable, int] = {}
     for position, meaning in columns.items():
         if first.setdefault(meaning, position) != position:
-            raise table.source.error(f"{header[position]!r} heads two columns", table.first.line)
+            raise table.file.error(f"{header[position]!r} heads two columns", table.first.line)

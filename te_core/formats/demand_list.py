@@ -19,7 +19,7 @@ from te_core.model.network import Network
 
 _BATCH = 256
 
-#: An interval's number, a pair's flattened position, and bit/s, for each of some rows.
+#: For a batch of rows: their interval numbers, their pairs' flattened indices, and their bit/s.
 Batch = tuple[list[int], list[int], Floats]
 
 
@@ -30,33 +30,33 @@ def read_named(table: Table, network: Network) -> Iterator[Sample]:
     if "demand" not in columns.positions:
         hint = f"; should {table.first.cells[spare[-1]]!r} be called demand?" if spare else ""
         raise columns.error(f"has no column called demand, rate or traffic{hint}")
-    return _List(columns, network).samples()
+    return _ListReader(columns, network).samples()
 
 
 def read_unnamed(table: Table, network: Network) -> Iterator[Sample]:
     order = ("time", "source", "target", "demand")[-len(table.first.cells) :]
-    table.source.warn(f"has no header, so its columns are read as {', '.join(order)}")
+    table.file.warn(f"has no header, so its columns are read as {', '.join(order)}")
     headings = [Heading(meaning, None, 0) for meaning in order]
-    return _List(Columns(table, headings, DEMAND_WORDS, has_header=False), network).samples()
+    return _ListReader(Columns(table, headings, DEMAND_WORDS, has_header=False), network).samples()
 
 
-class _List:
+class _ListReader:
     def __init__(self, columns: Columns, network: Network) -> None:
         self._columns, self._network = columns, network
-        self._source = columns.table.source
+        self._file = columns.table.file
         self._unit = columns.units["demand"] or rate_unit_in(" ".join(columns.table.preamble))
-        self._figures = columns.table.figures([columns.positions["demand"]], columns.has_header)
+        self._numbers = columns.table.numbers([columns.positions["demand"]], columns.has_header)
         self._time_columns = columns.time_columns
 
     def samples(self) -> Iterator[Sample]:
-        times, intervals, in_order = self._timetable()
+        times, intervals, in_order = self._index_times()
         pairs: dict[int, array[int]] = defaultdict(lambda: array("q"))
         rates: dict[int, array[float]] = defaultdict(lambda: array("d"))
 
         def finished(interval: int) -> Sample:
             listed = np.asarray(pairs.pop(interval))
             if np.bincount(listed).max() > 1:
-                self._source.warn("names a pair more than once in a matrix; its demands are added")
+                self._file.warn("names a pair more than once in a matrix; its demands are added")
             matrix = summed(listed, rates.pop(interval), len(self._network.nodes))
             return Sample(matrix, times[interval])
 
@@ -72,14 +72,14 @@ class _List:
                     held -= len(pairs[interval - 1])
                     yield finished(interval - 1)
             if held > limits.HELD_ROWS:
-                raise self._source.error("has too many rows to hold at once; sort them by time")
+                raise self._file.error("has too many rows to hold at once; sort them by time")
         yield from map(finished, sorted(pairs))
 
     def _time(self, cells: list[str]) -> str:
         return " ".join([cells[column] for column in self._time_columns])
 
-    def _timetable(self) -> tuple[list[float | None], dict[str, int], bool]:
-        """Each interval's time, the interval of each text, and whether rows come in that order."""
+    def _index_times(self) -> tuple[list[float | None], dict[str, int], bool]:
+        """Each interval's time, the interval of each time text, and whether rows are sorted."""
         if not self._time_columns:
             return [None], {"": 0}, True
         lines: dict[str, int] = {}
@@ -87,7 +87,7 @@ class _List:
         for text, rows in groupby(self._columns.rows(), lambda row: self._time(row[1])):
             grouped &= text not in lines
             lines.setdefault(text, next(rows)[0])
-        seconds = read_times(self._source, lines, self._columns.units["time"])
+        seconds = read_times(self._file, lines, self._columns.units["time"])
         times: list[float | None] = [None] * len(lines)
         intervals = {text: number for number, text in enumerate(lines)}
         if distinct := sorted({value for value in seconds.values() if value is not None}):
@@ -102,12 +102,12 @@ class _List:
         while batch := list(islice(rows, _BATCH)):
             try:
                 pairs = [nodes[cells[one]] * size + nodes[cells[other]] for _, cells in batch]
-                rates = self._figures.demands([cells[value] for _, cells in batch], self._unit)
+                rates = self._numbers.demands([cells[value] for _, cells in batch], self._unit)
             except InputError:
                 for line, cells in batch:
-                    with self._source.at(line):
+                    with self._file.at(line):
                         nodes[cells[one]], nodes[cells[other]]
-                        self._figures.demand(cells[value], self._unit)
+                        self._numbers.demand(cells[value], self._unit)
                 raise
             if self._time_columns:
                 yield [intervals[self._time(cells)] for _, cells in batch], pairs, rates

@@ -1,53 +1,53 @@
-"""Tells the layouts of a table of demands apart."""
+"""Detects the layout of a table of demands, and calls the reader for that layout."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 
 from te_core.formats import demand_grids, demand_list, limits
-from te_core.formats.input_file import Source
+from te_core.formats.input_file import InputFile
 from te_core.formats.matrices import HeaderPositions
 from te_core.formats.numbers import is_number, is_quantity
 from te_core.formats.series import Sample
-from te_core.formats.table import Opening, Table, names_both_ends
+from te_core.formats.table import Table, TableFinder, names_both_ends
 from te_core.formats.vocabulary import demand_heading
 from te_core.model.network import Network
 
 Reader = Callable[[Table, Network], Iterator[Sample]]
 
-# Enough of a row to judge it by.
+# The number of cells that are examined to classify a row.
 _SAMPLE = 200
 
 
-def read_demands(source: Source, network: Network) -> Iterator[Sample]:
-    opening, nodes, size = Opening(source), HeaderPositions(network), len(network.nodes)
-    table, read = _layout(opening, nodes, size)
+def read_demands(file: InputFile, network: Network) -> Iterator[Sample]:
+    finder, nodes, size = TableFinder(file), HeaderPositions(network), len(network.nodes)
+    table, read = _layout(finder, nodes, size)
     table.warn_of_preamble()
     return read(table, network)
 
 
-def _layout(opening: Opening, nodes: HeaderPositions, size: int) -> tuple[Table, Reader]:
-    table = opening.find(names_both_ends(demand_heading))
-    # Nodes may be called src and dst.
+def _layout(finder: TableFinder, nodes: HeaderPositions, size: int) -> tuple[Table, Reader]:
+    table = finder.find(names_both_ends(demand_heading))
+    # A header that holds only node names starts a square, even if they are src and dst.
     if table and not all(cell in nodes for cell in table.first.cells[1:]):
         return table, demand_list.read_named
     candidates: list[tuple[Table | None, Reader]] = [
-        (opening.find(partial(_square_header, nodes)), demand_grids.read_square),
-        (opening.find(partial(_pairs_header, nodes)), demand_grids.read_pair_columns),
-        (opening.find(partial(_bare_demand, nodes, size), False), demand_list.read_unnamed),
-        (opening.find(partial(_numbers, size), False), demand_grids.read_numbers),
+        (finder.find(partial(_square_header, nodes)), demand_grids.read_square),
+        (finder.find(partial(_pairs_header, nodes)), demand_grids.read_pair_columns),
+        (finder.find(partial(_headerless_demand, nodes, size), False), demand_list.read_unnamed),
+        (finder.find(partial(_numbers, size), False), demand_grids.read_numbers),
     ]
-    # The earliest wins, so that a faulty first row is never passed over as a title.
+    # Take the match on the earliest line, so that a faulty first row is not skipped as a title.
     found = [(table, read) for table, read in candidates if table]
     if not found:
-        raise opening.source.error(
+        raise finder.file.error(
             "is in no known format of demands; a table needs the columns source, destination and "
             "demand, or the network's nodes along its top, or one matrix a line"
         )
     table, read = min(found, key=lambda candidate: candidate[0].first.line)
     width = len(table.first.cells)
     if read is demand_grids.read_numbers and width not in _flat_widths(size):
-        # Names above a grid are its header, known or not, and their order must not be ignored.
-        above = opening.row_above(table)
+        # A row of names above a grid is its header and gives the node order, even if unknown.
+        above = finder.row_above(table)
         if above and len(above.first.cells) in (width - 1, width) and len(above.first.cells) > 1:
             return above, demand_grids.read_square
     return table, read
@@ -60,7 +60,7 @@ def _flat_widths(size: int) -> tuple[int, ...]:
 def _square_header(nodes: HeaderPositions, cells: list[str]) -> float:
     if len(cells) > 2 * limits.NODES or all(map(is_number, cells[:_SAMPLE])):
         return 0
-    # In a list's row, two names are followed by a number.
+    # Names followed by a number are a row of a list, not the header of a square.
     if any(cell not in nodes and is_quantity(cell) for cell in cells[1:_SAMPLE]):
         return 0
     if cells[0][:1].isdecimal() and cells[0] not in nodes:
@@ -77,7 +77,7 @@ def _pairs_header(nodes: HeaderPositions, cells: list[str]) -> float:
     return 0 if any(map(is_number, cells[:_SAMPLE])) else known
 
 
-def _bare_demand(nodes: HeaderPositions, size: int, cells: list[str]) -> float:
+def _headerless_demand(nodes: HeaderPositions, size: int, cells: list[str]) -> float:
     if len(cells) not in (3, 4) or (
         len(cells) in (size, size * size) and all(map(is_number, cells))
     ):

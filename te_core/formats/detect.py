@@ -1,4 +1,4 @@
-"""Tells formats apart by their content, and hands a file to its reader."""
+"""Detects a file's format from its content, and calls the reader for that format."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -21,11 +21,11 @@ from te_core.formats import (
     totem,
 )
 from te_core.formats.document import Document, read_json, read_yaml
-from te_core.formats.input_file import Source
+from te_core.formats.input_file import InputFile
 from te_core.formats.markup import read_gml, read_xml
 from te_core.formats.raw_topology import some
 from te_core.formats.series import Sample
-from te_core.formats.table import Opening
+from te_core.formats.table import TableFinder
 from te_core.formats.times import stamp_in
 from te_core.model.network import Network
 
@@ -42,17 +42,17 @@ class Syntax(Enum):
     TABLE = auto()
 
 
-_SIGNS = {
+_SIGNATURES = {
     Syntax.XML: r"\A\s*<[?!a-z]",
     Syntax.JSON: r"\A(\s*//.*\n){0,50}\s*(\{|\[\s*[\[{\"\d])",
     Syntax.SNDLIB: r"^[ \t]*(\?SNDlib|(META|NODES|LINKS|DEMANDS)[ \t]*\([ \t]*\)?[ \t]*$)",
     Syntax.REPETITA_GRAPH: r"^[ \t]*NODES[ \t]+\d+[ \t]*$",
     Syntax.REPETITA_DEMANDS: r"^[ \t]*DEMANDS[ \t]+\d+[ \t]*$",
     Syntax.GML: r"^[ \t]*graph\s{0,99}\[",
-    # Above an exported table there may be a "Version: 2" or a "Nodes: 12".
+    # Case-sensitive, since an exported table may have "Version: 2" or "Nodes: 12" above it.
     Syntax.YAML: r"""^[ \t{"']*(?-i:version|nodes|links|defaults)["']?[ \t]*:""",
 }
-_OTHER_FILES = {
+_UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "is an Excel workbook; save it as CSV",
     b"\x28\xb5\x2f\xfd": "is compressed with zstd; use gzip, bzip2, xz or zip",
     b"7z\xbc\xaf": "is a 7-Zip archive; use gzip, bzip2, xz or zip",
@@ -63,129 +63,129 @@ _WEB_PAGE = re.compile(r"\s*<(!doctype html|html)", re.I)
 
 
 class _NoDemands(InputError):
-    """The file is a network and nothing else."""
+    """The file holds only a network."""
 
 
-def read_network(source: Source) -> Network:
-    if (files := archives.members(source)) is not None:
+def read_network(file: InputFile) -> Network:
+    if (files := archives.members(file)) is not None:
         if len(files) != 1:
-            names = some([PurePath(file.name).name for file in files]) or "nothing"
-            raise source.error(f"holds {names}; a network is one file")
-        source = replace(files[0], container="")
-    match _syntax(source):
+            names = some([PurePath(member.name).name for member in files]) or "nothing"
+            raise file.error(f"holds {names}; a network is one file")
+        file = replace(files[0], container="")
+    match _syntax(file):
         case Syntax.REPETITA_GRAPH:
-            return repetita.read_network(source)
+            return repetita.read_network(file)
         case Syntax.SNDLIB:
-            return sndlib.from_native(source).network()
+            return sndlib.from_native(file).network()
         case Syntax.GML:
-            return graphs.from_gml(source, read_gml(source))
+            return graphs.from_gml(file, read_gml(file))
         case Syntax.XML:
-            return _xml_network(source)
+            return _xml_network(file)
         case Syntax.YAML:
-            return network_file.read_network(read_yaml(source))
+            return network_file.read_network(read_yaml(file))
         case Syntax.JSON:
-            document = _json_or_flow_yaml(source)
+            document = _json_or_flow_yaml(file)
             if graphs.is_node_link(document.data):
                 return graphs.from_node_link(document)
             return network_file.read_network(document)
         case Syntax.TABLE:
-            return edge_list.read_network(Opening(source))
+            return edge_list.read_network(TableFinder(file))
         case _:
-            raise source.error("holds demands, not a network")
+            raise file.error("holds demands, not a network")
 
 
-def sample_reader(source: Source, network: Network) -> Callable[[], Iterator[Sample]]:
+def sample_reader(file: InputFile, network: Network) -> Callable[[], Iterator[Sample]]:
     """A function that reads the matrices in a file, a folder or an archive, anew at each call."""
-    files = archives.members(source)
+    files = archives.members(file)
     if files is None:
-        return partial(_samples, source, network)
+        return partial(_samples, file, network)
     return partial(_samples_of_all, files, network)
 
 
-def _syntax(source: Source) -> Syntax:
-    if source.magic.startswith(npy.MAGIC):
+def _syntax(file: InputFile) -> Syntax:
+    if file.magic.startswith(npy.MAGIC):
         return Syntax.NPY
-    for magic, cause in _OTHER_FILES.items():
-        if source.magic.startswith(magic):
-            raise source.error(cause)
-    head = source.head
-    if not head.strip() and len(source.magic) < 1000:
-        raise source.error("is empty")
+    for magic, cause in _UNSUPPORTED.items():
+        if file.magic.startswith(magic):
+            raise file.error(cause)
+    head = file.head
+    if not head.strip() and len(file.magic) < 1000:
+        raise file.error("is empty")
     if "\0" in head:
         line = head.count("\n", 0, head.index("\0")) + 1
-        raise source.error("holds a NUL character, so it is not text in a known encoding", line)
+        raise file.error("holds a NUL character, so it is not text in a known encoding", line)
     if _WEB_PAGE.match(head):
-        raise source.error("is a web page; download the raw file")
-    found = (syntax for syntax, sign in _SIGNS.items() if re.search(sign, head, re.M | re.I))
-    named_yaml = source.name.lower().endswith((".yaml", ".yml")) and ":" in head
+        raise file.error("is a web page; download the raw file")
+    found = (syntax for syntax, regex in _SIGNATURES.items() if re.search(regex, head, re.M | re.I))
+    named_yaml = file.name.lower().endswith((".yaml", ".yml")) and ":" in head
     return next(found, Syntax.YAML if named_yaml else Syntax.TABLE)
 
 
-def _json_or_flow_yaml(source: Source) -> Document:
+def _json_or_flow_yaml(file: InputFile) -> Document:
     try:
-        return read_json(source)
+        return read_json(file)
     except InputError as not_json:
-        # YAML in braces is a network file too, and so is JSON with a comma too many.
-        if not_json.cause.startswith("invalid JSON") and "version" in source.head:
+        # Fall back on YAML, which accepts flow-style files and JSON with a trailing comma.
+        if not_json.cause.startswith("invalid JSON") and "version" in file.head:
             with suppress(InputError):
-                document = read_yaml(source)
+                document = read_yaml(file)
                 data = document.data
                 if isinstance(data, dict) and "version" in data and not graphs.is_node_link(data):
                     return document
         raise not_json from None
 
 
-def _xml_network(source: Source) -> Network:
-    root = read_xml(source)
+def _xml_network(file: InputFile) -> Network:
+    root = read_xml(file)
     match root.tag:
         case "graphml":
-            return graphs.from_graphml(source, root)
+            return graphs.from_graphml(file, root)
         case "network":
-            return sndlib.from_xml(source, root).network()
+            return sndlib.from_xml(file, root).network()
         case "domain":
-            return totem.read_network(source, root)
+            return totem.read_network(file, root)
         case "trafficmatrixfile" | "intratm":
-            raise source.error("holds demands, not a network")
-    raise source.error(f"<{root.tag}> starts no GraphML, SNDlib or TOTEM network", root.line)
+            raise file.error("holds demands, not a network")
+    raise file.error(f"<{root.tag}> starts no GraphML, SNDlib or TOTEM network", root.line)
 
 
-def _samples_of_all(files: list[Source], network: Network) -> Iterator[Sample]:
-    for file in files:
+def _samples_of_all(files: list[InputFile], network: Network) -> Iterator[Sample]:
+    for member in files:
         try:
-            # A copy, so that what a source keeps of its file goes with it.
-            for sample in _samples(replace(file), network):
-                yield sample._replace(time=_time_of(file, sample))
+            # Read a copy, so that the bytes that it caches are freed after each member.
+            for sample in _samples(replace(member), network):
+                yield sample._replace(time=_time_of(member, sample))
         except _NoDemands:
-            file.warn(f"skipped {PurePath(file.name).name}, which is a network")
+            member.warn(f"skipped {PurePath(member.name).name}, which is a network")
 
 
-def _time_of(file: Source, sample: Sample) -> float | None:
-    return stamp_in(PurePath(file.name).name) if sample.time is None else sample.time
+def _time_of(member: InputFile, sample: Sample) -> float | None:
+    return stamp_in(PurePath(member.name).name) if sample.time is None else sample.time
 
 
-def _samples(source: Source, network: Network) -> Iterator[Sample]:
-    match _syntax(source):
+def _samples(file: InputFile, network: Network) -> Iterator[Sample]:
+    match _syntax(file):
         case Syntax.NPY:
-            return npy.read_demands(source, network)
+            return npy.read_demands(file, network)
         case Syntax.REPETITA_DEMANDS:
-            return repetita.read_demands(source, network)
+            return repetita.read_demands(file, network)
         case Syntax.SNDLIB:
-            return sndlib.from_native(source).samples(network)
+            return sndlib.from_native(file).samples(network)
         case Syntax.TABLE:
-            return demand_tables.read_demands(source, network)
+            return demand_tables.read_demands(file, network)
         case Syntax.JSON:
-            document = read_json(source)
+            document = read_json(file)
             if graphs.is_node_link(document.data):
                 return graphs.node_link_demands(document, network)
-            raise source.error("is JSON, but demands are read from CSV, REPETITA, XML or .npy")
+            raise file.error("is JSON, but demands are read from CSV, REPETITA, XML or .npy")
         case Syntax.XML:
-            root = read_xml(source)
+            root = read_xml(file)
             if root.tag == "network":
-                return sndlib.from_xml(source, root).samples(network)
+                return sndlib.from_xml(file, root).samples(network)
             if root.tag in ("trafficmatrixfile", "intratm"):
-                return totem.read_demands(source, root, network)
+                return totem.read_demands(file, root, network)
             if root.tag not in ("graphml", "domain"):
-                raise source.error(f"<{root.tag}> starts no SNDlib or TOTEM matrix", root.line)
-        case Syntax.YAML if "links" not in source.head:
-            return demand_tables.read_demands(source, network)
-    raise _NoDemands("holds a network but no demands; gravity makes some", source.name)
+                raise file.error(f"<{root.tag}> starts no SNDlib or TOTEM matrix", root.line)
+        case Syntax.YAML if "links" not in file.head:
+            return demand_tables.read_demands(file, network)
+    raise _NoDemands("holds a network but no demands; gravity makes some", file.name)

@@ -1,7 +1,7 @@
-"""YAML and JSON as plain values that remember their lines.
+"""Parses YAML and JSON to plain values, keeping YAML's line numbers for error messages.
 
-Every YAML scalar stays text, so that a node called `NO` or `010` keeps its name. Whoever reads a
-value knows its type.
+Every YAML scalar stays text, so that a node called `NO` or `010` keeps its name. The code that uses
+a value converts it to the right type.
 """
 
 import json
@@ -14,7 +14,7 @@ import yaml
 
 from te_core.errors import InputError
 from te_core.formats import limits
-from te_core.formats.input_file import Source
+from te_core.formats.input_file import InputFile
 
 Path = tuple[str | int, ...]
 
@@ -26,12 +26,12 @@ _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 
 @dataclass(frozen=True)
 class Document:
-    source: Source
+    file: InputFile
     data: Any
     lines: dict[Path, int] = field(default_factory=dict)
 
     def place(self, path: Path) -> str | None:
-        """The line of the value at `path` or of what holds it, or else the path spelt out."""
+        """The line of the value at `path` or of its nearest parent, or else the path as text."""
         for length in range(len(path), -1, -1):
             if path[:length] in self.lines:
                 return f"line {self.lines[path[:length]]}"
@@ -39,12 +39,12 @@ class Document:
         return "".join(steps).removeprefix(".") or None
 
     def error(self, cause: str, path: Path) -> InputError:
-        return self.source.error(cause, self.place(path))
+        return self.file.error(cause, self.place(path))
 
 
-def read_yaml(source: Source) -> Document:
-    text = source.text()
-    builder = _Builder(source, yaml.parse(text, _LOADER))
+def read_yaml(file: InputFile) -> Document:
+    text = file.text()
+    builder = _Builder(file, yaml.parse(text, _LOADER))
     try:
         return builder.document()
     except yaml.MarkedYAMLError as error:
@@ -60,26 +60,26 @@ def read_yaml(source: Source) -> Document:
         elif space := _HARD_SPACE.search(text):
             line = text.count("\n", 0, space.start()) + 1
             cause = "YAML needs an ordinary space here, not a no-break space"
-        raise source.error(cause, line) from None
+        raise file.error(cause, line) from None
     except (yaml.YAMLError, UnicodeError) as error:
-        raise source.error(f"invalid YAML: {str(error).splitlines()[0]}") from None
+        raise file.error(f"invalid YAML: {str(error).splitlines()[0]}") from None
 
 
-def read_json(source: Source) -> Document:
-    """Numbers stay text, as in YAML."""
+def read_json(file: InputFile) -> Document:
+    """Parse JSON. Numbers stay text, as they do in `read_yaml`."""
 
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         result: dict[str, Any] = {}
         for key, value in pairs:
             if key in result:
-                raise source.error(f"the key {key!r} is given twice in one object")
+                raise file.error(f"the key {key!r} is given twice in one object")
             result[key] = value
         return result
 
-    text = source.text()
+    text = file.text()
     text = _LINE_COMMENT.sub("", text) if "//" in text else text
     if text.count(",") > limits.VALUES:
-        raise source.error(f"holds more than {limits.VALUES:,} values")
+        raise file.error(f"holds more than {limits.VALUES:,} values")
     try:
         data = json.loads(
             text, object_pairs_hook=mapping, parse_int=str, parse_float=str, parse_constant=str
@@ -88,12 +88,12 @@ def read_json(source: Source) -> Document:
         if _SURROGATE_ESCAPE.search(text):
             json.dumps(data, ensure_ascii=False).encode()
     except json.JSONDecodeError as error:
-        raise source.error(f"invalid JSON: {error.msg}", error.lineno) from None
+        raise file.error(f"invalid JSON: {error.msg}", error.lineno) from None
     except RecursionError:
-        raise source.error(f"nests deeper than {limits.DEPTH} levels") from None
+        raise file.error(f"nests deeper than {limits.DEPTH} levels") from None
     except UnicodeError:
-        raise source.error("a \\u escape holds half of a character") from None
-    return Document(source, data)
+        raise file.error("a \\u escape holds half of a character") from None
+    return Document(file, data)
 
 
 def _check_depth(data: Any) -> None:
@@ -106,10 +106,10 @@ def _check_depth(data: Any) -> None:
 
 
 class _Builder:
-    """Builds values from parser events, which bounds depth and size before any harm is done."""
+    """Builds values from parser events, so that depth and size are checked while parsing."""
 
-    def __init__(self, source: Source, events: Iterator[Any]) -> None:
-        self._source, self._events = source, events
+    def __init__(self, file: InputFile, events: Iterator[Any]) -> None:
+        self._file, self._events = file, events
         self._lines: dict[Path, int] = {}
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._size = 0
@@ -122,7 +122,7 @@ class _Builder:
                 if data is not None and value is not None:
                     raise self._error("a second YAML document starts here", event)
                 data = data if value is None else value
-        return Document(self._source, data, self._lines)
+        return Document(self._file, data, self._lines)
 
     def _value(self, event: Any, path: Path) -> Any:
         if len(path) > limits.DEPTH:
@@ -176,4 +176,4 @@ class _Builder:
             raise self._error(f"holds more than {limits.VALUES:,} values", event)
 
     def _error(self, cause: str, event: Any) -> InputError:
-        return self._source.error(cause, int(event.start_mark.line) + 1)
+        return self._file.error(cause, int(event.start_mark.line) + 1)

@@ -3,8 +3,8 @@
 from te_core.errors import InputError
 from te_core.formats import link_values
 from te_core.formats.numbers import is_quantity
-from te_core.formats.raw_topology import Draft, DraftLink, warn_of_lookalikes
-from te_core.formats.table import Columns, Opening, names_both_ends
+from te_core.formats.raw_topology import RawLink, RawTopology, warn_of_lookalikes
+from te_core.formats.table import Columns, TableFinder, names_both_ends
 from te_core.formats.vocabulary import LINK_WORDS, Heading, demand_heading, link_heading
 from te_core.model.network import Network
 
@@ -12,57 +12,57 @@ _UNNAMED_ORDER = ("source", "target", "capacity", "weight", "delay")
 _NUMERIC = ("capacity", "weight", "delay", "distance")
 
 
-def read_network(opening: Opening) -> Network:
-    source = opening.source
-    columns = _columns(opening)
+def read_network(finder: TableFinder) -> Network:
+    file = finder.file
+    columns = _columns(finder)
     columns.table.warn_of_preamble()
     at = columns.positions
     numeric = {meaning: at[meaning] for meaning in _NUMERIC if meaning in at}
-    figures = columns.table.figures(list(numeric.values()), columns.has_header)
-    draft = Draft(source)
+    numbers = columns.table.numbers(list(numeric.values()), columns.has_header)
+    topology = RawTopology(file)
     for line, cells in columns.rows():
-        link = DraftLink(cells[at["source"]], cells[at["target"]], line)
+        link = RawLink(cells[at["source"]], cells[at["target"]], line)
         link.id = cells[at["id"]] if "id" in at else ""
-        with source.at(line):
+        with file.at(line):
             for name in (link.source, link.target):
-                if name not in draft.nodes:
+                if name not in topology.nodes:
                     _check_name(name)
-                    draft.add_node(name, name, line)
+                    topology.add_node(name, name, line)
             stated = {
-                meaning: (figures.plain(cells[position]), columns.units[meaning])
+                meaning: (numbers.plain(cells[position]), columns.units[meaning])
                 for meaning, position in numeric.items()
             }
-            link_values.fill(link, stated, source)
-        draft.add_link(link)
-    if not draft.links:
+            link_values.fill(link, stated, file)
+        topology.add_link(link)
+    if not topology.links:
         raise columns.error("has a header but no links")
-    warn_of_lookalikes(source, draft.nodes)
-    draft.guess_directions()
-    return draft.network()
+    warn_of_lookalikes(file, topology.nodes)
+    topology.guess_directions()
+    return topology.network()
 
 
-def _columns(opening: Opening) -> Columns:
-    source = opening.source
-    if table := opening.find(names_both_ends(link_heading)):
+def _columns(finder: TableFinder) -> Columns:
+    file = finder.file
+    if table := finder.find(names_both_ends(link_heading)):
         cells = table.first.cells
         columns = Columns(table, [link_heading(cell) for cell in cells], LINK_WORDS)
         others = [demand_heading(cell) for cell in cells if not link_heading(cell)]
         if len(columns.positions) == 2 and any(h and h.meaning == "demand" for h in others):
             raise columns.error("holds demands, not a network")
         return columns
-    table = opening.find(_bare_link, header=False)
-    # Without a header, only a table from its very first line is sure to be one.
+    table = finder.find(_headerless_link, header=False)
+    # A table without a header must start on the first line that is no comment.
     if not table or any(text.lstrip()[0] not in "#`" for text in table.preamble):
-        raise source.error(
+        raise file.error(
             "is in no known network format; a table needs a header with the columns source and "
             "target, and may have capacity, weight and delay"
         )
     order = _UNNAMED_ORDER[: len(table.first.cells)]
-    source.warn(f"has no header, so its columns are read as {', '.join(order)}")
+    file.warn(f"has no header, so its columns are read as {', '.join(order)}")
     return Columns(table, [Heading(meaning, None, 0) for meaning in order], LINK_WORDS, False)
 
 
-def _bare_link(cells: list[str]) -> float:
+def _headerless_link(cells: list[str]) -> float:
     fits = 2 <= len(cells) <= len(_UNNAMED_ORDER) and all(cells[:2])
     if not fits or any(map(link_heading, (cell for cell in cells[:2] if len(cell) > 1))):
         return 0

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 from te_core.errors import InputError
 from te_core.formats import link_values
 from te_core.formats.document import Document
-from te_core.formats.input_file import Source
+from te_core.formats.input_file import InputFile
 from te_core.formats.markup import Element
 from te_core.formats.matrices import PairSums
 from te_core.formats.numbers import amount, number, unit_of
-from te_core.formats.raw_topology import Draft, DraftLink, Place, Position, check_size
+from te_core.formats.raw_topology import Place, Position, RawLink, RawTopology, check_size
 from te_core.formats.series import Sample
 from te_core.formats.vocabulary import link_heading
 from te_core.model.network import Network
@@ -37,9 +37,9 @@ class Edge(NamedTuple):
     place: Place
 
 
-def from_gml(source: Source, root: Element) -> Network:
-    graph = _only_graph(source, root)
-    with source.at(graph.line):
+def from_gml(file: InputFile, root: Element) -> Network:
+    graph = _only_graph(file, root)
+    with file.at(graph.line):
         directed = _truth(graph.get("directed"), False, "directed")
     vertices = []
     for node in graph.all("node"):
@@ -49,13 +49,13 @@ def from_gml(source: Source, root: Element) -> Network:
         Edge(edge.get("source"), edge.get("target"), directed, edge.attributes, edge.line)
         for edge in graph.all("edge")
     ]
-    return _network(source, graph.attributes, vertices, edges)
+    return _network(file, graph.attributes, vertices, edges)
 
 
-def from_graphml(source: Source, root: Element) -> Network:
-    graph = _only_graph(source, root)
+def from_graphml(file: InputFile, root: Element) -> Network:
+    graph = _only_graph(file, root)
     for hyperedge in graph.descendants("hyperedge"):
-        raise source.error("a link has two ends, so hyperedges cannot be read", hyperedge.line)
+        raise file.error("a link has two ends, so hyperedges cannot be read", hyperedge.line)
     keys = {key.get("id"): key for key in root.all("key")}
     names = {name: (key.get("attr.name") or name).lower() for name, key in keys.items()}
     defaults = {
@@ -71,7 +71,7 @@ def from_graphml(source: Source, root: Element) -> Network:
         values = dict(defaults[element.tag])
         for data in element.all("data"):
             values[names.get(data.get("key"), data.get("key").lower())] = data.text.strip()
-            # yEd keeps a node's label and place among its drawing instructions.
+            # yEd stores a node's label and position inside its graphics data.
             for label in data.descendants("nodelabel"):
                 values.setdefault("label", label.text)
             for box in data.descendants("geometry"):
@@ -81,12 +81,12 @@ def from_graphml(source: Source, root: Element) -> Network:
     vertices = [Vertex(n.get("id"), attributes(n), n.line) for n in graph.descendants("node")]
     edges = []
     for edge in graph.descendants("edge"):
-        with source.at(edge.line):
+        with file.at(edge.line):
             usual = graph.get("edgedefault").lower() == "directed"
             directed = _truth(edge.get("directed"), usual, "directed")
         ends = edge.get("source"), edge.get("target")
         edges.append(Edge(*ends, directed, attributes(edge), edge.line))
-    return _network(source, attributes(graph), vertices, edges)
+    return _network(file, attributes(graph), vertices, edges)
 
 
 def is_node_link(data: Any) -> bool:
@@ -101,8 +101,8 @@ def is_node_link(data: Any) -> bool:
 
 
 def from_node_link(document: Document) -> Network:
-    source, data = document.source, document.data
-    with source.at(None):
+    file, data = document.file, document.data
+    with file.at(None):
         directed = _truth(_text(data.get("directed")), False, "directed")
     edges = [
         Edge(values.get("source", ""), values.get("target", ""), directed, values, place)
@@ -110,19 +110,19 @@ def from_node_link(document: Document) -> Network:
     ]
     graph = data.get("graph")
     about = _attributes(graph) if isinstance(graph, dict) else {}
-    return _network(source, about, _json_vertices(document), edges)
+    return _network(file, about, _json_vertices(document), edges)
 
 
 def node_link_demands(document: Document, network: Network) -> Iterator[Sample]:
     """The `demands` attribute of the graph, where topohub keeps those of SNDlib."""
-    source, graph = document.source, document.data.get("graph")
+    file, graph = document.file, document.data.get("graph")
     rows: Any = graph.get("demands") if isinstance(graph, dict) else None
     if not rows or not isinstance(rows, dict):
-        raise source.error("holds a network but no demands; gravity makes some")
+        raise file.error("holds a network but no demands; gravity makes some")
     names = {vertex.key: _label(vertex) or vertex.key for vertex in _json_vertices(document)}
     sums = PairSums(network)
     for one, row in rows.items():
-        with source.at(f"graph.demands.{one}"):
+        with file.at(f"graph.demands.{one}"):
             if not isinstance(row, dict):
                 raise InputError("expected an object of rates by destination")
             for other, rate in row.items():
@@ -131,18 +131,18 @@ def node_link_demands(document: Document, network: Network) -> Iterator[Sample]:
                     str(names.get(other, other)),
                     amount(_text(rate), "demand"),
                 )
-    yield Sample(sums.matrix() * rate_unit(unit_of(source, "demand", None, "Mbps")))
+    yield Sample(sums.matrix() * rate_unit(unit_of(file, "demand", None, "Mbps")))
 
 
-def _only_graph(source: Source, root: Element) -> Element:
+def _only_graph(file: InputFile, root: Element) -> Element:
     graphs = root.all("graph")
     if len(graphs) != 1:
-        raise source.error(f"holds {len(graphs)} graphs, where one is needed")
+        raise file.error(f"holds {len(graphs)} graphs, where one is needed")
     return graphs[0]
 
 
 def _json_vertices(document: Document) -> list[Vertex]:
-    # D3's files have no ids, and their links count through the nodes.
+    # D3's nodes have no ids, and its links refer to nodes by index.
     return [
         Vertex(values.get("id", str(index)), values, place)
         for index, (place, values) in enumerate(_objects(document, "nodes"))
@@ -172,20 +172,22 @@ def _text(value: Any) -> str:
 
 
 def _network(
-    source: Source, about: Attributes, vertices: Sequence[Vertex], edges: Sequence[Edge]
+    file: InputFile, about: Attributes, vertices: Sequence[Vertex], edges: Sequence[Edge]
 ) -> Network:
-    check_size(source, len(vertices), len(edges))
-    draft = Draft(source, about.get("label") or about.get("name") or about.get("network", ""))
+    check_size(file, len(vertices), len(edges))
+    topology = RawTopology(
+        file, about.get("label") or about.get("name") or about.get("network", "")
+    )
     labelled = any(map(_label, vertices))
-    # Where a file marks some nodes as controlled and none as core, the others are core.
+    # If some nodes are marked controlled and none uncontrolled, unmarked nodes are uncontrolled.
     marks = {_TRUTHS.get(v.attributes.get("controlled", "").lower()) for v in vertices}
     usually_controlled = False in marks or True not in marks
     for vertex in vertices:
-        with source.at(vertex.place):
+        with file.at(vertex.place):
             if not vertex.key:
                 raise InputError("the node has no id")
             mark = vertex.attributes.get("controlled", "")
-            draft.add_node(
+            topology.add_node(
                 vertex.key,
                 _label(vertex) if labelled else vertex.key,
                 vertex.place,
@@ -193,9 +195,9 @@ def _network(
                 controlled=_truth(mark, usually_controlled, "controlled"),
             )
     for edge in edges:
-        with source.at(edge.place):
-            draft.add_link(_link(edge, source))
-    return draft.network()
+        with file.at(edge.place):
+            topology.add_link(_link(edge, file))
+    return topology.network()
 
 
 def _label(vertex: Vertex) -> str:
@@ -214,7 +216,7 @@ def _position(values: Attributes) -> tuple[Position | None, bool]:
     return None, False
 
 
-def _link(edge: Edge, source: Source) -> DraftLink:
+def _link(edge: Edge, file: InputFile) -> RawLink:
     if not (edge.source and edge.target):
         raise InputError("a link needs a source and a target")
     values = edge.attributes
@@ -224,11 +226,11 @@ def _link(edge: Edge, source: Source) -> DraftLink:
     if values.get("linkspeedraw"):
         stated["capacity"] = values["linkspeedraw"], "bps"
     elif values.get("linkspeed") and values.get("linkspeedunits"):
-        # Some of the Zoo's speeds are ranges or bounds, which only read as labels.
+        # Some Topology Zoo speeds are ranges or bounds, so parse them as labels.
         values = {"speed": values["linkspeed"] + values["linkspeedunits"]} | values
         stated.pop("capacity", None)
-    link = DraftLink(edge.source, edge.target, edge.place, two_way=not edge.directed)
-    link_values.fill(link, stated, source)
+    link = RawLink(edge.source, edge.target, edge.place, two_way=not edge.directed)
+    link_values.fill(link, stated, file)
     for key in ("speed", "linklabel", "linktype", "linknote", "label"):
         link.capacity = link.capacity or link_values.speed_in(values.get(key, ""))
     return link

@@ -18,7 +18,7 @@ def keys() -> dict[str, str]:
 
 
 def find(name: str) -> str:
-    """The file for `topohub:KEY`. The collection may be left out, and so may the case if unique."""
+    """The file for `topohub:KEY`. Collection and case are optional if the match is unique."""
     wanted, known = name.removeprefix(PREFIX), keys()
     for fold in (str, str.casefold):
         found = [key for key in known if fold(wanted) in (fold(key), fold(key.partition("/")[2]))]

@@ -30,9 +30,9 @@ _DECOMPRESSORS: list[tuple[re.Pattern[bytes], Callable[[IO[bytes]], Any]]] = [
     (re.compile(rb"BZh[1-9](1AY&SY|\x17rE8P)"), bz2.open),
     (re.compile(rb"\xfd7zXZ\x00"), lzma.open),
 ]
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
-# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
-_MARKS = {
+_CORRUPTION_ERRORS = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+# UTF-32 comes first, because its little-endian byte-order mark starts with that of UTF-16.
+_BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -49,37 +49,37 @@ _END_MARKS = "\ufeff\x1a"
 
 
 @dataclass(frozen=True)
-class Source:
-    """A named input that can be read any number of times, and where to report about it."""
+class InputFile:
+    """An input that can be read repeatedly, and that reports errors and warnings by its name."""
 
     name: str
     open_stored: Callable[[], IO[bytes]]
     settings: Settings
     report: Warn | None
-    #: The folder or archive that holds this file, in whose name it warns.
+    #: The folder or archive that holds this file. Warnings without a place name it instead.
     container: str = ""
-    _said: set[str] = field(default_factory=set)
+    _warned: set[str] = field(default_factory=set)
 
     @classmethod
-    def of_path(cls, path: str, settings: Settings, report: Warn | None) -> "Source":
-        source = cls(path, partial(open_binary, path), settings, report)
+    def of_path(cls, path: str, settings: Settings, report: Warn | None) -> "InputFile":
+        file = cls(path, partial(open_binary, path), settings, report)
         if "\0" in path or not path:
             raise InputError(f"{path!r} is not the name of a file")
-        with source.reading():
+        with file.reading():
             if stat.S_ISREG(os.stat(path).st_mode) or os.path.isdir(path):
-                return source
-        # A pipe can be read only once.
-        return replace(source, open_stored=partial(io.BytesIO, source.content()))
+                return file
+        # A pipe can be read only once, so keep its content in memory.
+        return replace(file, open_stored=partial(io.BytesIO, file.content()))
 
-    def member(self, name: str, open_stored: Callable[[], IO[bytes]]) -> "Source":
+    def member(self, name: str, open_stored: Callable[[], IO[bytes]]) -> "InputFile":
         """A file inside this folder or archive."""
         path = os.path.join(self.name, name)
         return replace(self, name=path, open_stored=open_stored, container=self.name)
 
     def warn(self, message: str, place: int | str | None = None) -> None:
         """Report `message`, unless it was reported for another place or member already."""
-        if message not in self._said:
-            self._said.add(message)
+        if message not in self._warned:
+            self._warned.add(message)
             text = str(self.error(message, place))
             if self.container and place is None:
                 text = f"{self.container}: {message}"
@@ -92,7 +92,7 @@ class Source:
 
     @contextmanager
     def at(self, place: int | str | None) -> Iterator[None]:
-        """Give this file and `place` to errors that name no file yet."""
+        """Add this file's name and `place` to any `InputError` that names no file yet."""
         try:
             yield
         except InputError as error:
@@ -103,10 +103,10 @@ class Source:
 
     @contextmanager
     def reading(self) -> Iterator[None]:
-        """Turn what the system and the decompressors raise into messages."""
+        """Convert operating-system and decompression errors to `InputError`."""
         try:
             yield
-        except _DAMAGE as error:
+        except _CORRUPTION_ERRORS as error:
             raise self.error(f"the compressed data is damaged or cut short ({error})") from None
         except OSError as error:
             raise self.error(error.strerror or f"cannot be read ({error})") from None
@@ -122,7 +122,7 @@ class Source:
             for pattern, decompress in _DECOMPRESSORS:
                 if pattern.match(magic):
                     expanded = stack.enter_context(decompress(stored))
-                    yield io.BufferedReader(_Bounded(expanded, stored, self), _HEAD_BYTES)
+                    yield io.BufferedReader(_ExpansionGuard(expanded, stored, self), _HEAD_BYTES)
                     return
             yield stored
 
@@ -134,9 +134,9 @@ class Source:
 
     @cached_property
     def head(self) -> str:
-        """The start of the text, for telling formats apart."""
+        """The start of the text, for format detection."""
         with self._decoding():
-            return _tidied(self.magic.decode(self._encoding, "replace"))
+            return _normalised(self.magic.decode(self._encoding, "replace"))
 
     def stored_size(self) -> int:
         with self.reading(), self.open_stored() as stored:
@@ -144,10 +144,10 @@ class Source:
 
     def content(self) -> bytes:
         with self.stream() as stream:
-            return self.bounded(stream)
+            return self.read_bounded(stream)
 
-    def bounded(self, stream: IO[bytes]) -> bytes:
-        """All of `stream`, if it is small enough to hold."""
+    def read_bounded(self, stream: IO[bytes]) -> bytes:
+        """Read all of `stream`, and refuse it if it exceeds `limits.FILE_BYTES`."""
         chunks: list[bytes] = []
         while chunk := stream.read(limits.MIB):
             if len(chunks) * limits.MIB >= limits.FILE_BYTES:
@@ -158,7 +158,7 @@ class Source:
     def text(self) -> str:
         """The whole text, with `\\n` between lines."""
         with self._decoding():
-            text = _tidied(self.content().decode(self._encoding, self._errors))
+            text = _normalised(self.content().decode(self._encoding, self._errors))
         if text.count("\n") > limits.LINES:
             raise self.error(f"has more than {limits.LINES:,} lines")
         return self._repaired(text, 1)
@@ -168,7 +168,7 @@ class Source:
         return chain.from_iterable(map(io.StringIO, self._blocks()))
 
     def _blocks(self) -> Iterator[str]:
-        """Runs of whole lines, which are much quicker to check than single ones."""
+        """Blocks of whole lines, which are much quicker to check than single lines."""
         with self.stream() as stream, self._decoding():
             text = io.TextIOWrapper(stream, self._encoding, self._errors)
             line, longest = 1, limits.LINE_CHARACTERS
@@ -177,14 +177,14 @@ class Source:
                 if len(block) - block.rfind("\n", 0, -1) > longest:
                     line += block.count("\n", 0, -1)
                     raise self.error(f"is longer than {longest:,} characters", line)
-                # Files that were joined together keep their marks between lines.
+                # Concatenated files keep their byte-order and end-of-file marks, so remove them.
                 yield self._repaired(block, line).replace("\ufeff", "").replace("\x1a", "")
                 line += block.count("\n")
 
     @cached_property
     def _encoding(self) -> str:
         start = self.magic[:400]
-        for mark, encoding in _MARKS.items():
+        for mark, encoding in _BOMS.items():
             if start.startswith(mark):
                 return encoding
         if self.settings.encoding:
@@ -194,7 +194,7 @@ class Source:
         if start[::2].count(0) > len(start) / 4 > start[1::2].count(0):
             return "utf-16-be"
         declared = _DECLARED.match(start)
-        # Bytes that read as ASCII are not UTF-16, whatever an editor left in the declaration.
+        # A declaration that is readable as ASCII is not UTF-16, whatever encoding it names.
         if not declared or declared[1].lower().startswith((b"utf", b"us-ascii", b"ucs")):
             return "utf-8"
         if not self.magic.isascii() and "\ufffd" not in self.magic.decode("utf-8", "replace")[:-1]:
@@ -217,7 +217,7 @@ class Source:
             raise self.error(f"is not valid {self._encoding} text; see --encoding") from None
 
     def _repaired(self, text: str, first_line: int) -> str:
-        """Compose accents, and read bytes that are not UTF-8 in the commonest legacy code page."""
+        """Normalise accents to NFC, and decode bytes that are not UTF-8 as Windows-1252."""
         if text.isascii():
             return text
         if stray := _UNDECODED.search(text):
@@ -230,11 +230,11 @@ class Source:
         return unicodedata.normalize("NFC", text)
 
 
-class _Bounded(io.RawIOBase):
-    """A decompressor's output, cut off when it outgrows its input beyond reason."""
+class _ExpansionGuard(io.RawIOBase):
+    """A decompressor's output, which raises an error on a decompression bomb."""
 
-    def __init__(self, expanded: IO[bytes], stored: IO[bytes], source: Source) -> None:
-        self._expanded, self._stored, self._source = expanded, stored, source
+    def __init__(self, expanded: IO[bytes], stored: IO[bytes], file: InputFile) -> None:
+        self._expanded, self._stored, self._file = expanded, stored, file
         self._count = 0
 
     def readable(self) -> bool:
@@ -246,18 +246,18 @@ class _Bounded(io.RawIOBase):
         self._count += len(chunk)
         if self._count > limits.FILE_BYTES:
             if self._count > limits.SERIES_BYTES:
-                raise self._source.error(f"expands past {limits.SERIES_BYTES >> 30} GiB")
+                raise self._file.error(f"expands past {limits.SERIES_BYTES >> 30} GiB")
             if self._stored.seekable() and self._count > limits.EXPANSION * self._stored.tell():
-                raise self._source.error(f"expands more than {limits.EXPANSION} times")
+                raise self._file.error(f"expands more than {limits.EXPANSION} times")
         return len(chunk)
 
 
 def _shortened(text: str) -> str:
-    """Messages quote files, in which a name can have any length."""
+    """Shorten a long message. Messages quote the input, where a name can have any length."""
     return text if len(text) <= 400 else f"{text[:200]} ... {text[-200:]}"
 
 
-def _tidied(text: str) -> str:
+def _normalised(text: str) -> str:
     text = text.strip(_END_MARKS)
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")

@@ -8,12 +8,12 @@ FILE_BYTES = 128 * MIB
 SERIES_BYTES = 64 * 1024 * MIB
 #: How many times its stored size a streamed file may expand to, once it is past `FILE_BYTES`.
 EXPANSION = 500
-#: Files in a folder or an archive, and the bytes that an archive's take up, compressed.
+#: Files in a folder or an archive, and the compressed bytes of an archive's files in memory.
 MEMBERS = 500_000
 ARCHIVE_BYTES = 1024 * MIB
 #: Lines of a file that is read whole.
 LINES = 5_000_000
-#: Blank rows in a row in a table. A spreadsheet may save 2**20 of them.
+#: Consecutive blank rows in a table. A spreadsheet may save 2**20 of them.
 BLANK_ROWS = 1_100_000
 #: Rows of a list of demands that are held at once, because they are not sorted by time.
 HELD_ROWS = 30_000_000

@@ -1,15 +1,15 @@
-"""A link's capacity, weight and delay, from the cells or attributes of a foreign file."""
+"""A link's capacity, weight and delay, from the cells or attributes of another tool's file."""
 
 import re
 from collections.abc import Mapping
 
 from te_core.errors import InputError
-from te_core.formats.input_file import Source
+from te_core.formats.input_file import InputFile
 from te_core.formats.numbers import amount, is_number, unit_of
-from te_core.formats.raw_topology import SIGNAL_SPEED, DraftLink
+from te_core.formats.raw_topology import SIGNAL_SPEED, RawLink
 from te_core.units import parse_duration, parse_rate
 
-#: By meaning, a value's text and the unit that its heading states.
+#: Maps a meaning such as "capacity" to the value's text and the unit in its heading.
 Stated = Mapping[str, tuple[str, str | None]]
 
 _CARRIERS = {
@@ -33,16 +33,16 @@ _LINE_TYPE = re.compile(
 _METRES = {"km": 1e3, "m": 1.0, "mi": 1609.344, "miles": 1609.344}
 
 
-def fill(link: DraftLink, stated: Stated, source: Source) -> None:
-    """Set what `stated` gives. An empty value is one that the file leaves out."""
+def fill(link: RawLink, stated: Stated, file: InputFile) -> None:
+    """Copy the `stated` values to `link`. Empty values count as missing."""
     given = {meaning: value for meaning, value in stated.items() if value[0]}
     if "capacity" in given:
-        link.capacity = _capacity(*given["capacity"], source)
+        link.capacity = _capacity(*given["capacity"], file)
     if "weight" in given:
         link.weight = amount(given["weight"][0], "weight")
     if "delay" in given:
         text, unit = given["delay"]
-        unit = unit_of(source, "delay", unit, "ms") if is_number(text) else "s"
+        unit = unit_of(file, "delay", unit, "ms") if is_number(text) else "s"
         link.delay = parse_duration(text, unit)
     elif "distance" in given:
         text, unit = given["distance"]
@@ -68,14 +68,14 @@ def speed_in(label: str) -> float | None:
     return next((count * rate for rate in named), None)
 
 
-def _capacity(text: str, unit: str | None, source: Source) -> float:
+def _capacity(text: str, unit: str | None, file: InputFile) -> float:
     if is_number(text):
         amount(text, "capacity")
-        return parse_rate(text, unit_of(source, "capacity", unit, "bps"))
+        return parse_rate(text, unit_of(file, "capacity", unit, "bps"))
     try:
         return parse_rate(text)
     except InputError:
-        # Only the names of line types: a mistyped number must not pass as a label.
+        # Accept only exact line types such as OC-48, so that a mistyped number stays an error.
         if _LINE_TYPE.fullmatch(text) and (speed := speed_in(text)):
             return speed
         raise

@@ -14,7 +14,7 @@ from te_core.arrays import Floats
 from te_core.errors import InputError
 from te_core.formats import detect, hub
 from te_core.formats.gravity import gravity_series
-from te_core.formats.input_file import Source, open_binary
+from te_core.formats.input_file import InputFile, open_binary
 from te_core.formats.options import Options, Settings, Warn
 from te_core.formats.series import Sample, Series
 from te_core.model.network import Network
@@ -30,7 +30,7 @@ def load_network(
 ) -> Network:
     """Read a network from a file in any known format, or from `topohub:NAME`.
 
-    `warn` hears once of each thing that had to be assumed. By default that is a Python warning.
+    `warn` is called once for each assumption that was made. The default is a Python warning.
     """
     opened = _open(source, Settings.of(options), warn)
     return _reweighted(detect.read_network(opened), opened.settings)
@@ -41,7 +41,7 @@ def load_demands(
 ) -> Floats:
     """Read one matrix, in bit/s by [source, destination], from a file or from `gravity`.
 
-    Of a series this is the first matrix, or the one that the option `matrix` counts to from 0.
+    For a series, this is the first matrix, or the one whose index from 0 is the option `matrix`.
     """
     series = load_series(source, network, warn=warn, **options)
     chosen = options.get("matrix")
@@ -65,18 +65,18 @@ def load_series(
     """
     settings = Settings.of(options)
     if source == GRAVITY:
-        if apart := np.count_nonzero(~reachable(network)):
-            (warn or warnings.warn)(f"gravity: no demand for {apart:,} pairs that no path joins")
+        if cut_off := np.count_nonzero(~reachable(network)):
+            (warn or warnings.warn)(f"gravity: no demand for {cut_off:,} pairs that no path joins")
         return Series(partial(_gravity_samples, network, settings))
     opened = _open(source, settings, warn)
     return Series(partial(_file_samples, opened, detect.sample_reader(opened, network)))
 
 
-def _open(location: Location, settings: Settings, warn: Warn | None) -> Source:
+def _open(location: Location, settings: Settings, warn: Warn | None) -> InputFile:
     name = os.fspath(location)
     if name.startswith(hub.PREFIX):
-        return Source(name, partial(open_binary, hub.find(name)), settings, warn)
-    return Source.of_path(name, settings, warn)
+        return InputFile(name, partial(open_binary, hub.find(name)), settings, warn)
+    return InputFile.of_path(name, settings, warn)
 
 
 def _gravity_samples(network: Network, settings: Settings) -> Iterator[Sample]:
@@ -86,24 +86,24 @@ def _gravity_samples(network: Network, settings: Settings) -> Iterator[Sample]:
     )
 
 
-def _file_samples(source: Source, read: Callable[[], Iterator[Sample]]) -> Iterator[Sample]:
+def _file_samples(file: InputFile, read: Callable[[], Iterator[Sample]]) -> Iterator[Sample]:
     samples = read()
     count, latest = 0, None
     while True:
         with np.errstate(over="ignore", invalid="ignore"):
             if (sample := next(samples, None)) is None:
                 break
-            matrix = sample.matrix * source.settings.scale
+            matrix = sample.matrix * file.settings.scale
             if not np.isfinite(matrix.sum()):
-                raise source.error("the demands are too large to add up", f"matrix {count}")
+                raise file.error("the demands are too large to add up", f"matrix {count}")
         if sample.time is not None:
             if latest is not None and sample.time < latest:
-                source.warn("time goes back, but the order is kept as given", f"matrix {count}")
+                file.warn("time goes back, but the order is kept as given", f"matrix {count}")
             latest = sample.time
         count += 1
         yield Sample(matrix, sample.time)
     if not count:
-        raise source.error("holds no demands")
+        raise file.error("holds no demands")
 
 
 def _reweighted(network: Network, settings: Settings) -> Network:

@@ -1,4 +1,4 @@
-"""GML and XML as trees of elements that remember their lines."""
+"""Parses GML and XML to trees of elements, keeping line numbers for error messages."""
 
 import html
 import re
@@ -11,7 +11,7 @@ from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from te_core.errors import unknown
 from te_core.formats import limits
-from te_core.formats.input_file import Source
+from te_core.formats.input_file import InputFile
 
 _GML_TOKEN = re.compile(r'#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 _GML_KEY = re.compile(r"[^\W\d][\w.:-]*")
@@ -38,11 +38,11 @@ class Element:
             found = [child for parent in found for child in parent.children if child.tag == tag]
         return found
 
-    def only(self, tag: str, source: Source) -> list["Element"]:
-        """The children of a list, in which a misspelt one must not go unnoticed."""
+    def only(self, tag: str, file: InputFile) -> list["Element"]:
+        """The children, which must all have `tag`, so that a misspelt element is an error."""
         for child in self.children:
             if child.tag != tag:
-                raise source.error(unknown("element", child.tag, [tag]), child.line)
+                raise file.error(unknown("element", child.tag, [tag]), child.line)
         return self.children
 
     def text_at(self, *path: str) -> str:
@@ -57,68 +57,68 @@ class Element:
             yield from child.descendants(tag)
 
 
-class _Growth:
-    """A tree being built, within the limits."""
+class _MarkupBuilder:
+    """Builds the tree of elements, enforcing the limits on size and depth."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, file: InputFile) -> None:
         self.root = Element("", 1, {})
         self.open = [self.root]
-        self._source = source
+        self._file = file
         self._size = 0
 
     def count(self, line: int) -> None:
         self._size += 1
         if self._size > limits.VALUES:
-            raise self._source.error(f"holds more than {limits.VALUES:,} values", line)
+            raise self._file.error(f"holds more than {limits.VALUES:,} values", line)
 
     def enter(self, element: Element) -> None:
         self.count(element.line)
         if len(self.open) > limits.DEPTH:
-            raise self._source.error(f"nests deeper than {limits.DEPTH} levels", element.line)
+            raise self._file.error(f"nests deeper than {limits.DEPTH} levels", element.line)
         self.open[-1].children.append(element)
         self.open.append(element)
 
 
-def read_xml(source: Source) -> Element:
+def read_xml(file: InputFile) -> Element:
     """The root element."""
-    text = source.text()
+    text = file.text()
     body = text.lstrip()
     lines_before = text.count("\n", 0, len(text) - len(body))
-    tree = _Growth(source)
-    # The hardened parser with handlers of our own, since ElementTree's keep no line numbers.
+    builder = _MarkupBuilder(file)
+    # Use defusedxml's parser with our own handlers, since ElementTree's keep no line numbers.
     parser = DefusedXMLParser().parser
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         if attributes:
             attributes = {_local(name): value for name, value in attributes.items()}
-        tree.enter(Element(_local(tag), parser.CurrentLineNumber + lines_before, attributes))
+        builder.enter(Element(_local(tag), parser.CurrentLineNumber + lines_before, attributes))
 
     def characters(data: str) -> None:
-        element = tree.open[-1]
+        element = builder.open[-1]
         if not element.children:
             element.text += data
 
     parser.ordered_attributes = False
     parser.buffer_size = limits.MIB if len(body) > limits.MIB else parser.buffer_size
     parser.StartElementHandler = start
-    parser.EndElementHandler = lambda tag: tree.open.pop()
+    parser.EndElementHandler = lambda tag: builder.open.pop()
     parser.CharacterDataHandler = characters
     parser.CommentHandler = parser.ProcessingInstructionHandler = lambda *_: None
     try:
         parser.Parse(body, True)
     except (expat.ExpatError, ParseError) as error:
         cause = f"invalid XML: {str(error).partition(': line')[0]}"
-        raise source.error(cause, parser.CurrentLineNumber + lines_before) from None
+        raise file.error(cause, parser.CurrentLineNumber + lines_before) from None
     except DefusedXmlException:
         cause = "declares XML entities, which are refused"
-        raise source.error(cause, parser.CurrentLineNumber + lines_before) from None
-    return tree.root.children[0]
+        raise file.error(cause, parser.CurrentLineNumber + lines_before) from None
+    return builder.root.children[0]
 
 
-def read_gml(source: Source) -> Element:
-    """An element that holds the file's lists. A list's other values are its attributes."""
-    text = source.text()
-    tree = _Growth(source)
+def read_gml(file: InputFile) -> Element:
+    """A root element with GML's nested lists as children, and scalar values as attributes."""
+    text = file.text()
+    builder = _MarkupBuilder(file)
     key, line, position = "", 1, 0
     for match in _GML_TOKEN.finditer(text):
         token = match[0]
@@ -127,30 +127,30 @@ def read_gml(source: Source) -> Element:
         if token[0] == "#":
             continue
         if token == '"':
-            raise source.error("a quotation mark is never closed", line)
+            raise file.error("a quotation mark is never closed", line)
         if not key:
-            if token == "]" and len(tree.open) > 1:
-                tree.open.pop()
+            if token == "]" and len(builder.open) > 1:
+                builder.open.pop()
             elif _GML_KEY.fullmatch(token):
                 key = token.lower()
             else:
-                raise source.error(f"expected a key, not {token[:40]!r}", line)
+                raise file.error(f"expected a key, not {token[:40]!r}", line)
             continue
         if token == "]":
-            raise source.error(f"{key} has no value", line)
+            raise file.error(f"{key} has no value", line)
         if token == "[":
-            tree.enter(Element(key, line, {}))
+            builder.enter(Element(key, line, {}))
         else:
-            tree.count(line)
+            builder.count(line)
             value = _ENTITY.sub(lambda entity: html.unescape(entity[0]), token.strip('"'))
-            attributes = tree.open[-1].attributes
-            # A repeated key is a list, as networkx writes a position. No list of use is long.
+            attributes = builder.open[-1].attributes
+            # networkx writes a position as a repeated key, so join repeats, up to a bounded length.
             attributes[key] = f"{attributes[key][:200]} {value}" if key in attributes else value
         key = ""
-    if key or len(tree.open) > 1:
-        unfinished = key or f"{tree.open[-1].tag} from line {tree.open[-1].line}"
-        raise source.error(f"the file ends in the middle of {unfinished}", line)
-    return tree.root
+    if key or len(builder.open) > 1:
+        unfinished = key or f"{builder.open[-1].tag} from line {builder.open[-1].line}"
+        raise file.error(f"the file ends in the middle of {unfinished}", line)
+    return builder.root
 
 
 @lru_cache(maxsize=256)

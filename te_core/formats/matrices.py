@@ -10,16 +10,16 @@ from te_core.arrays import Floats
 from te_core.errors import InputError, unknown
 from te_core.model.network import Network
 
-_PAIR_JOINT = re.compile(r"\s*(?:-+>|=>|\N{RIGHTWARDS ARROW}| to |[-_>:,|/ ])\s*", re.I)
+_PAIR_SEPARATOR = re.compile(r"\s*(?:-+>|=>|\N{RIGHTWARDS ARROW}| to |[-_>:,|/ ])\s*", re.I)
 
 
 class NodePositions(dict[str, int]):
-    """Positions by name. An unknown name is an error that offers the nearest."""
+    """Node indices by name. An unknown name raises an error that suggests the nearest one."""
 
     def __init__(self, network: Network) -> None:
         self._names = network.names
         positions = {name: index for index, name in enumerate(network.names)}
-        # Readers trim cells and compose accents.
+        # Readers strip cells and normalise accents to NFC, so match names in that form too.
         tidied = {unicodedata.normalize("NFC", name.strip()): i for name, i in positions.items()}
         super().__init__(tidied | positions)
 
@@ -28,7 +28,7 @@ class NodePositions(dict[str, int]):
 
 
 class HeaderPositions:
-    """Positions by the names in a header, whose case counts only if it tells two nodes apart."""
+    """Node indices by header name, ignoring case unless two nodes differ only in case."""
 
     def __init__(self, network: Network) -> None:
         self.exact = NodePositions(network)
@@ -45,14 +45,14 @@ class HeaderPositions:
 
     def pair(self, name: str) -> tuple[int, int] | None:
         """The nodes in a name such as `A->B` or `A_B`, if it can be split in one way only."""
-        joints = _PAIR_JOINT.finditer(name[:300])
-        splits = {(self.get(name[: at.start()]), self.get(name[at.end() :])) for at in joints}
+        separators = _PAIR_SEPARATOR.finditer(name[:300])
+        splits = {(self.get(name[: at.start()]), self.get(name[at.end() :])) for at in separators}
         pairs = [(one, other) for one, other in splits if one is not None and other is not None]
         return pairs[0] if len(pairs) == 1 else None
 
 
 class PairSums:
-    """Adds up demands. A pair that is never named has none."""
+    """Adds up demands by pair. A pair that is never added has zero demand."""
 
     def __init__(self, network: Network) -> None:
         self._positions = NodePositions(network)

@@ -19,12 +19,12 @@ def read_network(document: Document) -> Network:
     links = list(_links(header, document))
     if header.nodes is None:
         mentions = {name: path for path, ln in links for name in (ln.source, ln.target)}
-        warn_of_lookalikes(document.source, mentions)
+        warn_of_lookalikes(document.file, mentions)
         defaults = header.defaults.node.given()
         nodes = [(path, Node(name, **defaults)) for name, path in mentions.items()]
     else:
         nodes = list(_nodes(header, document))
-    check_size(document.source, len(nodes), len(links))
+    check_size(document.file, len(nodes), len(links))
     _refuse_repeats("node name", ((node.name, path) for path, node in nodes), document)
     _refuse_repeats("dpid", ((node.dpid, (*path, "dpid")) for path, node in nodes), document)
     prefixes = ((prefix, (*path, "prefixes")) for path, node in nodes for prefix in node.prefixes)
@@ -80,7 +80,7 @@ def _nodes(header: Header, document: Document) -> Iterator[tuple[Path, Node]]:
 def _links(header: Header, document: Document) -> Iterator[tuple[Path, Link]]:
     if not isinstance(header.links, list | None):
         raise document.error("links must be a list; start each with a dash", ("links",))
-    check_size(document.source, 0, len(header.links or ()))
+    check_size(document.file, 0, len(header.links or ()))
     defaults = header.defaults.link.given()
     for index, written in enumerate(header.links or ()):
         path = ("links", index)
@@ -94,10 +94,10 @@ def _links(header: Header, document: Document) -> Iterator[tuple[Path, Link]]:
         if one_way and reverse:
             raise document.error("a one-way link has no reverse", (*path, "reverse"))
         if "capacity" not in values:
-            if document.source.settings.default_capacity is None:
+            if document.file.settings.default_capacity is None:
                 cause = "the link has no capacity; give one here or under defaults.link"
                 raise document.error(cause, path)
-            values["capacity"] = default_capacity(document.source)
+            values["capacity"] = default_capacity(document.file)
         link = Link(**values)
         yield path, link
         if not one_way:
@@ -120,4 +120,4 @@ def _warn_of_missing_units(links: list[tuple[Path, Link]], document: Document) -
     odd += [(path, format_duration(link.delay)) for path, link in links if link.delay >= 1]
     if odd:
         found = some({f"{value} ({document.place(path)})": None for path, value in odd})
-        document.source.warn(f"is a unit missing? Bare numbers are bit/s and seconds: {found}")
+        document.file.warn(f"is a unit missing? Bare numbers are bit/s and seconds: {found}")

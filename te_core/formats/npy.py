@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy_format
 
-from te_core.formats.input_file import Source
+from te_core.formats.input_file import InputFile
 from te_core.formats.numbers import unit_of
 from te_core.formats.series import Sample
 from te_core.model.evaluation import check_demands
@@ -19,40 +19,40 @@ from te_core.units import rate_unit
 MAGIC = b"\x93NUMPY"
 
 
-def read_demands(source: Source, network: Network) -> Iterator[Sample]:
+def read_demands(file: InputFile, network: Network) -> Iterator[Sample]:
     size = len(network.nodes)
-    with source.stream() as stream:
-        shape, by_columns, kind = _header(source, stream)
+    with file.stream() as stream:
+        shape, by_columns, kind = _header(file, stream)
         if kind.kind not in "iuf":
-            raise source.error(f"holds values of type {kind}, not real numbers")
+            raise file.error(f"holds values of type {kind}, not real numbers")
         fitting = ((size, size), (size * size,))
         if (shape not in fitting and shape[1:] not in fitting) or min(shape) < 0:
-            raise source.error(
+            raise file.error(
                 f"has shape {shape}, but the network's {size} nodes need ({size}, {size}), "
                 f"(intervals, {size}, {size}) or (intervals, {size * size})"
             )
-        unit = rate_unit(unit_of(source, "demand", None, "bps"))
+        unit = rate_unit(unit_of(file, "demand", None, "bps"))
         count, length = math.prod(shape) // (size * size), size * size * kind.itemsize
         whole = None
         if by_columns:
-            content = source.bounded(stream)
+            content = file.read_bounded(stream)
             if len(content) < count * length:
-                raise source.error("is cut short")
+                raise file.error("is cut short")
             whole = np.frombuffer(content, kind, count * size * size).reshape(shape, order="F")
             whole = whole.reshape(count, size, size)
         for index in range(count):
             content = whole[index].tobytes() if whole is not None else stream.read(length)
             if len(content) < length:
-                raise source.error("is cut short", f"matrix {index}")
+                raise file.error("is cut short", f"matrix {index}")
             matrix = np.frombuffer(content, kind).astype(np.float64).reshape(size, size)
-            with source.at(f"matrix {index}"):
+            with file.at(f"matrix {index}"):
                 check_demands(network, matrix)
             yield Sample(matrix * unit)
         if stream.read(1):
-            raise source.error("has more data after its array; save one array of all matrices")
+            raise file.error("has more data after its array; save one array of all matrices")
 
 
-def _header(source: Source, stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+def _header(file: InputFile, stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     try:
         # The header is a Python literal, and a damaged one makes the compiler warn.
         with warnings.catch_warnings(action="ignore"):
@@ -60,4 +60,4 @@ def _header(source: Source, stream: IO[bytes]) -> tuple[tuple[int, ...], bool, n
                 return npy_format.read_array_header_1_0(stream)
             return npy_format.read_array_header_2_0(stream)
     except (ValueError, TypeError, SyntaxError, TokenError, RecursionError, MemoryError):
-        raise source.error("has a damaged .npy header") from None
+        raise file.error("has a damaged .npy header") from None

@@ -1,4 +1,4 @@
-"""What a caller may tell the readers about a file that does not say it itself."""
+"""Options for the readers, which supply what a file does not state."""
 
 import codecs
 import math

@@ -1,4 +1,4 @@
-"""From what a foreign file says to a `Network`: the one place where gaps are filled."""
+"""A topology as read from another tool's file, and the one place that fills in missing values."""
 
 import math
 from collections import Counter, defaultdict
@@ -10,7 +10,7 @@ from typing import Any
 
 from te_core.errors import unknown
 from te_core.formats import limits
-from te_core.formats.input_file import Source
+from te_core.formats.input_file import InputFile
 from te_core.model.elements import Link, Node
 from te_core.model.network import Network
 from te_core.units import format_rate, parse_rate
@@ -25,8 +25,8 @@ SIGNAL_SPEED = 2e8
 
 
 @dataclass
-class DraftLink:
-    """A link between two node keys. None stands for what the file leaves out."""
+class RawLink:
+    """A link between two node keys. None marks a value that the file omits."""
 
     source: str
     target: str
@@ -39,18 +39,18 @@ class DraftLink:
     extras: dict[str, Any] = field(default_factory=dict)
 
 
-class Draft:
+class RawTopology:
     """Collects nodes and links as a file gives them, and warns once of each kind of repair."""
 
-    def __init__(self, source: Source, name: str = "") -> None:
-        self.source = source
-        stem = PurePath(source.name).name.split(".")[0]
+    def __init__(self, file: InputFile, name: str = "") -> None:
+        self.file = file
+        stem = PurePath(file.name).name.split(".")[0]
         # A file's name need not be valid Unicode.
         self.name = name.strip() or stem.encode(errors="replace").decode()
         self.nodes: dict[str, Node] = {}
-        self.links: list[DraftLink] = []
+        self.links: list[RawLink] = []
         #: The nodes whose position is a longitude and a latitude.
-        self._on_globe: set[str] = set()
+        self._geolocated: set[str] = set()
 
     def add_node(
         self,
@@ -63,31 +63,31 @@ class Draft:
     ) -> None:
         """`key` is how the file's links refer to the node, and `label` is its name."""
         if key in self.nodes:
-            raise self.source.error(f"the node {key!r} is defined twice", place)
+            raise self.file.error(f"the node {key!r} is defined twice", place)
         self.nodes[key] = Node(label.strip(), controlled, position=position)
         if position and geographic and abs(position[0]) <= 360 and abs(position[1]) <= 90:
-            self._on_globe.add(key)
-        check_size(self.source, len(self.nodes), 0)
+            self._geolocated.add(key)
+        check_size(self.file, len(self.nodes), 0)
 
-    def add_link(self, link: DraftLink) -> None:
+    def add_link(self, link: RawLink) -> None:
         self.links.append(link)
-        check_size(self.source, 0, len(self.links))
+        check_size(self.file, 0, len(self.links))
 
     def guess_directions(self) -> None:
-        """For formats that do not say: links are one-way if every one has its opposite listed."""
+        """For formats without direction: links are one-way if each has its opposite listed."""
         listed = Counter((ln.source, ln.target) for ln in self.links if ln.source != ln.target)
         opposed = sum(min(count, listed[other, one]) for (one, other), count in listed.items())
-        if not opposed or self.source.settings.directed is not None:
+        if not opposed or self.file.settings.directed is not None:
             return
         if opposed == listed.total():
-            self.source.warn(
+            self.file.warn(
                 "lists every link in both directions, so each is read as one direction "
                 "(--undirected changes it)"
             )
             for link in self.links:
                 link.two_way = False
         else:
-            self.source.warn(
+            self.file.warn(
                 f"lists {opposed} of {listed.total()} links in both directions; each is read as a "
                 "two-way link of its own (--directed changes it)"
             )
@@ -97,24 +97,24 @@ class Draft:
         for link in self.links:
             for key in (link.source, link.target):
                 if key not in names:
-                    raise self.source.error(unknown("node", key, names), link.place)
+                    raise self.file.error(unknown("node", key, names), link.place)
         if loops := [names[link.source] for link in self.links if link.source == link.target]:
-            self.source.warn(f"dropped {counted(len(loops), 'self-loop')}, at {some(loops)}")
-        drafts = [link for link in self.links if link.source != link.target]
-        self._fill_capacities(drafts)
-        self._fill_weights(drafts)
-        self._fill_delays(drafts)
-        self._blank_repeated_ids(drafts)
-        links, directed = [], self.source.settings.directed
-        for draft in drafts:
-            values = draft.capacity or 0.0, draft.weight or 1.0, draft.delay or 0.0
-            one, other = names[draft.source], names[draft.target]
-            links.append(Link(one, other, *values, id=draft.id, **draft.extras))
-            if draft.two_way if directed is None else not directed:
-                links.append(Link(other, one, *values, **draft.extras))
-        check_size(self.source, 0, len(links))
+            self.file.warn(f"dropped {counted(len(loops), 'self-loop')}, at {some(loops)}")
+        raw_links = [link for link in self.links if link.source != link.target]
+        self._fill_capacities(raw_links)
+        self._warn_of_missing_weights(raw_links)
+        self._fill_delays(raw_links)
+        self._blank_repeated_ids(raw_links)
+        links, directed = [], self.file.settings.directed
+        for raw in raw_links:
+            values = raw.capacity or 0.0, raw.weight or 1.0, raw.delay or 0.0
+            one, other = names[raw.source], names[raw.target]
+            links.append(Link(one, other, *values, id=raw.id, **raw.extras))
+            if raw.two_way if directed is None else not directed:
+                links.append(Link(other, one, *values, **raw.extras))
+        check_size(self.file, 0, len(links))
         nodes = [replace(node, name=names[key]) for key, node in self.nodes.items()]
-        with self.source.at(None):
+        with self.file.at(None):
             return Network(nodes, links, self.name)
 
     def _names(self) -> dict[str, str]:
@@ -133,22 +133,22 @@ class Draft:
             names[key] = name
             taken.add(name)
         if renamed:
-            self.source.warn(
+            self.file.warn(
                 f"named {counted(len(renamed), 'node')} with a repeated or empty label "
                 f"after the id: {some(renamed)} (edgesteer convert gives a file to edit)"
             )
         return names
 
-    def _fill_capacities(self, links: list[DraftLink]) -> None:
+    def _fill_capacities(self, links: list[RawLink]) -> None:
         missing = [link for link in links if not link.capacity]
         known = sorted(link.capacity for link in links if link.capacity)
         if not missing:
             return
-        if self.source.settings.default_capacity is not None:
-            capacity = default_capacity(self.source)
+        if self.file.settings.default_capacity is not None:
+            capacity = default_capacity(self.file)
         else:
             capacity = known[(len(known) - 1) // 2] if known else FALLBACK_CAPACITY
-            self.source.warn(
+            self.file.warn(
                 f"no capacity for {len(missing)} of {counted(len(links), 'link')}; assumed "
                 f"{format_rate(capacity)}{', the median of the rest' if known else ''} "
                 "(--default-capacity changes it)"
@@ -156,17 +156,17 @@ class Draft:
         for link in missing:
             link.capacity = capacity
 
-    def _fill_weights(self, links: list[DraftLink]) -> None:
+    def _warn_of_missing_weights(self, links: list[RawLink]) -> None:
         missing = sum(not link.weight for link in links)
-        if missing and self.source.settings.weights == "file":
-            self.source.warn(
+        if missing and self.file.settings.weights == "file":
+            self.file.warn(
                 f"no IGP weight for {missing} of {counted(len(links), 'link')}; assumed 1 "
                 "(--weights changes it)"
             )
 
-    def _fill_delays(self, links: list[DraftLink]) -> None:
+    def _fill_delays(self, links: list[RawLink]) -> None:
         for link in links:
-            if link.delay is None and {link.source, link.target} <= self._on_globe:
+            if link.delay is None and {link.source, link.target} <= self._geolocated:
                 one, other = self.nodes[link.source].position, self.nodes[link.target].position
                 assert one and other
                 link.delay = round(_great_circle(one, other) / SIGNAL_SPEED, 6)
@@ -174,38 +174,38 @@ class Draft:
         if known and (missing := [link for link in links if link.delay is None]):
             for link in missing:
                 link.delay = known[(len(known) - 1) // 2]
-            self.source.warn(
+            self.file.warn(
                 f"no delay or coordinates for {len(missing)} of {counted(len(links), 'link')}; "
                 "assumed the median delay of the rest (edgesteer convert gives a file to edit)"
             )
 
-    def _blank_repeated_ids(self, links: list[DraftLink]) -> None:
+    def _blank_repeated_ids(self, links: list[RawLink]) -> None:
         uses = Counter(link.id for link in links if link.id)
         if repeated := {name: None for name, count in uses.items() if count > 1}:
-            self.source.warn(f"links that share an id are named after their ends: {some(repeated)}")
+            self.file.warn(f"links that share an id are named after their ends: {some(repeated)}")
             for link in links:
                 link.id = "" if link.id in repeated else link.id
 
 
-def default_capacity(source: Source) -> float:
-    return parse_rate(source.settings.default_capacity or FALLBACK_CAPACITY)
+def default_capacity(file: InputFile) -> float:
+    return parse_rate(file.settings.default_capacity or FALLBACK_CAPACITY)
 
 
-def check_size(source: Source, nodes: int, links: int) -> None:
+def check_size(file: InputFile, nodes: int, links: int) -> None:
     if nodes > limits.NODES:
-        raise source.error(f"has more than {limits.NODES:,} nodes")
+        raise file.error(f"has more than {limits.NODES:,} nodes")
     if links > limits.LINKS:
-        raise source.error(f"has more than {limits.LINKS:,} links")
+        raise file.error(f"has more than {limits.LINKS:,} links")
 
 
-def warn_of_lookalikes(source: Source, names: Iterable[str]) -> None:
-    """Where links alone name the nodes, a slip would quietly make a new one."""
+def warn_of_lookalikes(file: InputFile, names: Iterable[str]) -> None:
+    """Warn of near-identical names: if only links name the nodes, a typo creates a new node."""
     spellings: dict[str, list[str]] = defaultdict(list)
     for name in names:
         folded = "".join(name.casefold().split())
         spellings[folded.removesuffix(".0").lstrip("0")].append(repr(name))
     if alike := [" and ".join(group[:3]) for group in spellings.values() if len(group) > 1]:
-        source.warn(f"these names look alike, but are read as different nodes: {some(alike)}")
+        file.warn(f"these names look alike, but are read as different nodes: {some(alike)}")
 
 
 def counted(count: int, noun: str) -> str:

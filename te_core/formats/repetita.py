@@ -8,10 +8,10 @@ import numpy as np
 
 from te_core.arrays import Floats
 from te_core.errors import InputError
-from te_core.formats.input_file import Source
+from te_core.formats.input_file import InputFile
 from te_core.formats.matrices import summed
 from te_core.formats.numbers import amount, number
-from te_core.formats.raw_topology import Draft, DraftLink
+from te_core.formats.raw_topology import RawLink, RawTopology
 from te_core.formats.series import Sample
 from te_core.model.network import Network
 from te_core.units import parse_duration, parse_rate, rate_unit
@@ -23,22 +23,22 @@ _COLUMNS = {
     "EDGES": ["label", "src", "dest", "weight", "bw", "delay"],
     "DEMANDS": ["label", "src", "dest", "bw"],
 }
-_TIDY_START = re.compile(r"DEMANDS ([1-9]\d{0,9})\nlabel src dest bw\n(?=\S)")
+_STANDARD_HEADER = re.compile(r"DEMANDS ([1-9]\d{0,9})\nlabel src dest bw\n(?=\S)")
 _DEMAND_ROW = np.dtype([("label", "U1"), ("src", "i8"), ("dest", "i8"), ("bw", "f8")])
 
 
-def read_network(source: Source) -> Network:
-    sections = _sections(source, source.text(), ("NODES", "EDGES"))
-    settings = source.settings
-    draft = Draft(source)
+def read_network(file: InputFile) -> Network:
+    sections = _sections(file, file.text(), ("NODES", "EDGES"))
+    settings = file.settings
+    topology = RawTopology(file)
     for index, (line, (label, x, y)) in enumerate(sections["NODES"]):
-        with source.at(line):
-            draft.add_node(str(index), label, line, (number(x, "x"), number(y, "y")))
+        with file.at(line):
+            topology.add_node(str(index), label, line, (number(x, "x"), number(y, "y")))
     for line, (label, one, other, weight, capacity, delay) in sections["EDGES"]:
-        with source.at(line):
-            link = DraftLink(
-                str(_node(one, len(draft.nodes))),
-                str(_node(other, len(draft.nodes))),
+        with file.at(line):
+            link = RawLink(
+                str(_node(one, len(topology.nodes))),
+                str(_node(other, len(topology.nodes))),
                 line,
                 parse_rate(capacity, settings.capacity_unit or "kbps"),
                 amount(weight, "weight"),
@@ -46,26 +46,26 @@ def read_network(source: Source) -> Network:
                 label,
                 two_way=False,
             )
-        draft.add_link(link)
-    return draft.network()
+        topology.add_link(link)
+    return topology.network()
 
 
-def read_demands(source: Source, network: Network) -> Iterator[Sample]:
-    text, size = source.text(), len(network.nodes)
-    matrix = _tidy_demands(text, size)
+def read_demands(file: InputFile, network: Network) -> Iterator[Sample]:
+    text, size = file.text(), len(network.nodes)
+    matrix = _bulk_demands(text, size)
     if matrix is None:
         matrix = np.zeros((size, size))
-        for line, (_, one, other, rate) in _sections(source, text, ("DEMANDS",))["DEMANDS"]:
+        for line, (_, one, other, rate) in _sections(file, text, ("DEMANDS",))["DEMANDS"]:
             try:
                 matrix[_node(one, size), _node(other, size)] += amount(rate, "demand")
             except InputError as error:
-                raise source.error(error.cause, line) from None
-    yield Sample(matrix * rate_unit(source.settings.demand_unit or "kbps"))
+                raise file.error(error.cause, line) from None
+    yield Sample(matrix * rate_unit(file.settings.demand_unit or "kbps"))
 
 
-def _tidy_demands(text: str, size: int) -> Floats | None:
-    """Read a faultless file in bulk. Anything else is left to the reader that can say where."""
-    start = _TIDY_START.match(text)
+def _bulk_demands(text: str, size: int) -> Floats | None:
+    """Read a well-formed file quickly. On None, the line-by-line reader locates any error."""
+    start = _STANDARD_HEADER.match(text)
     if not start or text.count("\n") > int(start[1]) + 100:
         return None
     try:
@@ -78,7 +78,7 @@ def _tidy_demands(text: str, size: int) -> Floats | None:
     return summed(pairs, rows["bw"], size)
 
 
-def _sections(source: Source, text: str, names: tuple[str, ...]) -> dict[str, list[Row]]:
+def _sections(file: InputFile, text: str, names: tuple[str, ...]) -> dict[str, list[Row]]:
     sections: dict[str, list[Row]] = {}
     declared: dict[str, tuple[int, int]] = {}
     name = ""
@@ -88,25 +88,25 @@ def _sections(source: Source, text: str, names: tuple[str, ...]) -> dict[str, li
         if len(cells) == 2 and cells[0].upper() in names and re.fullmatch(r"\d{1,9}", cells[1]):
             name = cells[0].upper()
             if name in sections:
-                raise source.error(f"a second {name} section starts here", line)
+                raise file.error(f"a second {name} section starts here", line)
             sections[name], declared[name] = [], (line, int(cells[1]))
         elif not name or cells[0] == "#" or [cell.lower() for cell in cells] == _COLUMNS[name]:
             continue
         elif len(sections[name]) == declared[name][1]:
-            raise source.error(f"{name} announces {declared[name][1]}, but more follow", line)
+            raise file.error(f"{name} announces {declared[name][1]}, but more follow", line)
         elif name == "NODES" and len(cells) > 3:
             sections[name].append((line, [" ".join(cells[:-2]), *cells[-2:]]))
         elif len(cells) == len(_COLUMNS[name]):
             sections[name].append((line, cells))
         else:
             columns = " ".join(_COLUMNS[name])
-            raise source.error(f"expected `{columns}`, but found {len(cells)} values", line)
+            raise file.error(f"expected `{columns}`, but found {len(cells)} values", line)
     for name in names:
         if name not in sections:
-            raise source.error(f"the {name} section is missing")
+            raise file.error(f"the {name} section is missing")
         line, count = declared[name]
         if len(sections[name]) != count:
-            raise source.error(f"{name} announces {count}, but {len(sections[name])} follow", line)
+            raise file.error(f"{name} announces {count}, but {len(sections[name])} follow", line)
     return sections
 
 

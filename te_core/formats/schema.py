@@ -1,4 +1,4 @@
-"""What the network file may say. A key that is left out is None, and takes its default later."""
+"""The network file's schema. An omitted key is None here, and gets its default later."""
 
 import re
 from ipaddress import ip_network
@@ -24,7 +24,7 @@ def _dpid(value: Any) -> Any:
     return value
 
 
-def _share(value: Any) -> Any:
+def _percentage(value: Any) -> Any:
     if isinstance(value, str) and value.endswith("%"):
         try:
             return float(value[:-1].strip() + "e-2")
@@ -33,7 +33,7 @@ def _share(value: Any) -> Any:
     return value
 
 
-def _listed(value: Any) -> Any:
+def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
@@ -88,7 +88,7 @@ SectionT = TypeVar("SectionT", bound=Section)
 
 
 def validated(kind: type[SectionT], data: Any, document: Document, path: Path) -> SectionT:
-    """`data`, which stands at `path`, as a `kind`. Its first fault is raised with its line."""
+    """Validate `data`, found at `path`, as a `kind`. The first error is raised with its line."""
     try:
         return kind.model_validate(data)
     except ValidationError as invalid:
@@ -122,7 +122,7 @@ class NodeDefaults(Section):
 class NodeEntry(NodeDefaults):
     name: Name
     prefixes: Annotated[
-        tuple[Annotated[Prefix, BeforeValidator(parse_prefix)], ...], BeforeValidator(_listed)
+        tuple[Annotated[Prefix, BeforeValidator(parse_prefix)], ...], BeforeValidator(_as_list)
     ] = ()
     dpid: Annotated[int, Field(gt=0, lt=1 << 64), BeforeValidator(_dpid)] | None = None
     host_mac: Mac | None = None
@@ -133,8 +133,8 @@ class LinkValues(Section):
     capacity: Annotated[float, Field(gt=0), BeforeValidator(lambda v: parse_rate(v))] | None = None
     weight: Annotated[float, Field(gt=0)] | None = None
     delay: Annotated[float, BeforeValidator(lambda v: parse_duration(v))] | None = None
-    loss: Annotated[float, Field(ge=0, le=1), BeforeValidator(_share)] | None = None
-    risk_groups: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
+    loss: Annotated[float, Field(ge=0, le=1), BeforeValidator(_percentage)] | None = None
+    risk_groups: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()
     up: bool | None = None
 
 
@@ -161,7 +161,7 @@ class Defaults(Section):
 
 
 class Header(Section):
-    """The top level. Nodes and links have short forms, so each is checked on its own."""
+    """The top level. Nodes and links have short forms, so they are validated separately."""
 
     version: Any = None
     name: str = ""

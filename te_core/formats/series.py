@@ -11,7 +11,7 @@ class Sample(NamedTuple):
 
     #: Rates in bit/s, by [source, destination].
     matrix: Floats
-    #: Seconds, where the file gives times. A date counts from 1970, in UTC if it names no zone.
+    #: Seconds, if the file gives times. Dates become Unix time, in UTC unless they name a zone.
     time: float | None = None
 
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from te_core.errors import InputError, unknown
-from te_core.formats.input_file import Source
+from te_core.formats.input_file import InputFile
 from te_core.formats.markup import Element
 from te_core.formats.matrices import PairSums
 from te_core.formats.numbers import amount, number, unit_of
-from te_core.formats.raw_topology import Draft, DraftLink, counted
+from te_core.formats.raw_topology import RawLink, RawTopology, counted
 from te_core.formats.series import Sample
 from te_core.formats.times import stamp_in
 from te_core.model.network import Network
@@ -50,9 +50,9 @@ class _Demand(NamedTuple):
 
 @dataclass
 class Instance:
-    """What a file says, in either syntax."""
+    """The content of an SNDlib file, in either syntax."""
 
-    source: Source
+    file: InputFile
     meta: dict[str, str] = field(default_factory=dict)
     nodes: list[_Node] = field(default_factory=list)
     links: list[_Link] = field(default_factory=list)
@@ -61,38 +61,38 @@ class Instance:
     geographic: bool | None = None
 
     def network(self) -> Network:
-        source = self.source
+        file = self.file
         if not self.links and (self.demands or "time" in self.meta):
-            raise source.error("holds demands but no links, so it is no network")
-        draft = Draft(source)
+            raise file.error("holds demands but no links, so it is no network")
+        topology = RawTopology(file)
         positions = []
         for node in self.nodes:
-            with source.at(node.line):
+            with file.at(node.line):
                 x_y = [number(value, "coordinate") for value in node.position]
             positions.append((x_y[0], x_y[1]) if x_y else None)
         geographic = self.geographic
         if geographic is None:
             geographic = all(abs(x) <= 180 and abs(y) <= 90 for x, y in filter(None, positions))
         for node, position in zip(self.nodes, positions, strict=True):
-            draft.add_node(node.name, node.name, node.line, position, geographic)
+            topology.add_node(node.name, node.name, node.line, position, geographic)
         from_modules = 0
         for link in self.links:
-            with source.at(link.line):
+            with file.at(link.line):
                 size = amount(link.installed or "0", "capacity")
                 modules = [amount(module, "module's capacity") for module in link.modules]
-                if not size and any(modules) and source.settings.default_capacity is None:
+                if not size and any(modules) and file.settings.default_capacity is None:
                     size = max(modules)
                     from_modules += 1
-                unit = unit_of(source, "capacity", self._unit(), "Mbps") if size else "bps"
+                unit = unit_of(file, "capacity", self._unit(), "Mbps") if size else "bps"
                 capacity = parse_rate(size, unit)
-            draft.add_link(DraftLink(link.source, link.target, link.line, capacity, id=link.id))
+            topology.add_link(RawLink(link.source, link.target, link.line, capacity, id=link.id))
         if from_modules:
-            source.warn(
+            file.warn(
                 f"no installed capacity for {from_modules} of {counted(len(self.links), 'link')}; "
                 "assumed one of the largest module on offer (--default-capacity changes it)"
             )
-        draft.guess_directions()
-        return draft.network()
+        topology.guess_directions()
+        return topology.network()
 
     def samples(self, network: Network) -> Iterator[Sample]:
         sums = PairSums(network)
@@ -101,37 +101,37 @@ class Instance:
                 # A demand's value counts routing units.
                 sums.add(one, other, amount(value, "demand") * amount(routing_unit, "routing unit"))
             except InputError as error:
-                raise self.source.error(error.cause, line) from None
-        if self.links and self.source.container:
-            self.source.warn("a network's own demands are read as one of the matrices", "LINKS")
+                raise self.file.error(error.cause, line) from None
+        if self.links and self.file.container:
+            self.file.warn("a network's own demands are read as one of the matrices", "LINKS")
         if not self.demands:
-            self.source.warn("a matrix lists no demands, and is read as zero", "DEMANDS")
-        unit = unit_of(self.source, "demand", self._unit(), "Mbps")
+            self.file.warn("a matrix lists no demands, and is read as zero", "DEMANDS")
+        unit = unit_of(self.file, "demand", self._unit(), "Mbps")
         yield Sample(sums.matrix() * rate_unit(unit), stamp_in(self.meta.get("time", "")))
 
     def _unit(self) -> str | None:
         unit = self.meta.get("unit")
         if unit:
-            with self.source.at("META"):
+            with self.file.at("META"):
                 rate_unit(unit)
         return unit
 
 
-def from_native(source: Source) -> Instance:
-    instance = Instance(source)
+def from_native(file: InputFile) -> Instance:
+    instance = Instance(file)
     section, start, depth = "", 0, 0
-    for line, raw in enumerate(source.text().split("\n"), 1):
+    for line, raw in enumerate(file.text().split("\n"), 1):
         text = raw.strip()
         if not text or text[0] == "#":
             continue
         if text[0] == "?":
             if re.search(r"type:\s*(model|solution)", text):
-                raise source.error("is an SNDlib model or solution; give the network file", line)
+                raise file.error("is an SNDlib model or solution; give the network file", line)
         elif not section:
-            opening = _SECTION_START.fullmatch(text.partition("#")[0].strip())
-            if not opening or opening[1].upper() not in _SECTIONS:
-                raise source.error(unknown("section", text.rstrip("( "), _SECTIONS), line)
-            section, start, depth = "" if opening[2] else opening[1].upper(), line, 1
+            start_match = _SECTION_START.fullmatch(text.partition("#")[0].strip())
+            if not start_match or start_match[1].upper() not in _SECTIONS:
+                raise file.error(unknown("section", text.rstrip("( "), _SECTIONS), line)
+            section, start, depth = "" if start_match[2] else start_match[1].upper(), line, 1
         elif section == "ADMISSIBLE_PATHS":
             depth += text.count("(") - text.count(")")
             section = section if depth > 0 else ""
@@ -141,9 +141,9 @@ def from_native(source: Source) -> Instance:
             key, _, value = text.partition("=")
             instance.meta[key.strip().lower()] = value.strip()
         elif not _add_record(instance, section, line, text):
-            raise source.error(f"expected `{_LAYOUTS[section]}`", line)
+            raise file.error(f"expected `{_LAYOUTS[section]}`", line)
     if section:
-        raise source.error(f"the {section} section is never closed", start)
+        raise file.error(f"the {section} section is never closed", start)
     return instance
 
 
@@ -163,24 +163,24 @@ def _add_record(instance: Instance, section: str, line: int, text: str) -> bool:
     return True
 
 
-def from_xml(source: Source, root: Element) -> Instance:
+def from_xml(file: InputFile, root: Element) -> Instance:
     if not root.all("networkstructure") and not root.all("demands"):
-        raise source.error("is not SNDlib's XML: it has no networkStructure and no demands")
+        raise file.error("is not SNDlib's XML: it has no networkStructure and no demands")
     meta = {item.tag: item.text.strip() for meta in root.all("meta") for item in meta.children}
-    instance = Instance(source, meta)
+    instance = Instance(file, meta)
     for nodes in root.all("networkstructure", "nodes"):
         instance.geographic = nodes.get("coordinatestype") == "geographical"
-        for node in nodes.only("node", source):
+        for node in nodes.only("node", file):
             x_y = [place.text_at(axis) for place in node.all("coordinates")[:1] for axis in "xy"]
             instance.nodes.append(_Node(node.line, node.get("id"), x_y))
     for links in root.all("networkstructure", "links"):
-        for link in links.only("link", source):
+        for link in links.only("link", file):
             ends = link.text_at("source"), link.text_at("target")
             installed = link.text_at("preinstalledmodule", "capacity")
             modules = [m.text_at("capacity") for m in link.all("additionalmodules", "addmodule")]
             instance.links.append(_Link(link.line, link.get("id"), *ends, installed, modules))
     for demands in root.descendants("demands"):
-        for demand in demands.only("demand", source):
+        for demand in demands.only("demand", file):
             text = {item.tag: item.text.strip() for item in demand.children}.get
             values = text("routingunit") or "1", text("demandvalue", "")
             instance.demands.append(

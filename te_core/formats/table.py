@@ -11,17 +11,17 @@ from typing import NamedTuple
 
 from te_core.errors import InputError
 from te_core.formats import limits
-from te_core.formats.input_file import Source
-from te_core.formats.numbers import Figures
+from te_core.formats.input_file import InputFile
+from te_core.formats.numbers import NumberReader
 from te_core.formats.raw_topology import counted, some
 from te_core.formats.vocabulary import Heading, is_unit, rate_unit_in
 
 #: A space stands for any run of blanks.
 _DELIMITERS = "\t;|, "
-_OPENING_LINES = 50
-_OPENING_CHARACTERS = 1 << 18
+_HEAD_LINES = 50
+_HEAD_CHARACTERS = 1 << 18
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*', re.I)
-# A spreadsheet's #N/A or #REF! is a fault in the data, and no comment.
+# A spreadsheet's #N/A or #REF! is an error in the data, not a comment.
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|```)")
 _MEASURED = ("capacity", "delay", "distance", "demand")
 _TOTALS = ("total", "totals", "sum", "grand total")
@@ -36,7 +36,7 @@ class Row(NamedTuple):
 class Table:
     """A table that starts at `first`, which is its header if it has one."""
 
-    source: Source
+    file: InputFile
     delimiter: str
     first: Row
     #: The lines above it, such as a title.
@@ -44,15 +44,15 @@ class Table:
 
     def rows(self, after_header: bool = True) -> Iterator[tuple[int, list[str]]]:
         """Lines and trimmed cells, without blank rows, comments, or empty cells at the end."""
-        source, delimiter = self.source, self.delimiter
+        file, delimiter = self.file, self.delimiter
         start = self.first.line - 1 + after_header
-        lines = islice(enumerate(source.lines(), 1), start, None)
+        lines = islice(enumerate(file.lines(), 1), start, None)
         latest = start
         for line, text in lines:
             if ("#" in text or "`" in text) and (comment := _COMMENT.match(text)):
                 rest = text[comment.end() :]
                 if rest[:1].strip("#").strip() and delimiter != " " and delimiter in rest:
-                    source.warn("rows that start with # are skipped as comments", line)
+                    file.warn("rows that start with # are skipped as comments", line)
                 cells = []
             elif '"' in text:
                 cells = self._quoted(line, text, lines)
@@ -64,9 +64,9 @@ class Table:
                 latest = line
                 yield line, cells
             elif line - latest > limits.BLANK_ROWS:
-                raise source.error(f"has more than {limits.BLANK_ROWS:,} blank rows on end", line)
+                raise file.error(f"has more than {limits.BLANK_ROWS:,} blank rows on end", line)
 
-    def figures(self, columns: Sequence[int] | slice, after_header: bool = True) -> Figures:
+    def numbers(self, columns: Sequence[int] | slice, after_header: bool = True) -> NumberReader:
         """A reader for the numbers in these columns."""
 
         def cells() -> Iterator[str]:
@@ -76,48 +76,48 @@ class Table:
                 else:
                     yield from (row[column] for column in columns if column < len(row))
 
-        return Figures(self.source, cells, self.delimiter)
+        return NumberReader(self.file, cells, self.delimiter)
 
     def unit_below_header(self) -> str | None:
-        """The one unit of rates in a row of units."""
+        """The rate unit in a row of units below the header, if there is such a row."""
         for line, cells in islice(self.rows(), 1):
             units = set(map(rate_unit_in, cells)) - {None} if is_units_row(cells) else set()
             if len(units) > 1:
-                raise self.source.error("the columns must share one unit", line)
+                raise self.file.error("the columns must share one unit", line)
             return units.pop() if units else None
         return None
 
     def warn_of_preamble(self) -> None:
         if skipped := [text for text in self.preamble if not _COMMENT.match(text)]:
             title = skipped[0].strip().strip(self.delimiter)[:40]
-            self.source.warn(f"skipped {counted(len(skipped), 'line')} above the table: {title!r}")
+            self.file.warn(f"skipped {counted(len(skipped), 'line')} above the table: {title!r}")
 
     def _quoted(self, line: int, text: str, more: Iterator[tuple[int, str]]) -> list[str]:
         def continuation() -> Iterator[str]:
-            yield from (text for _, text in islice(more, _OPENING_LINES))
+            yield from (text for _, text in islice(more, _HEAD_LINES))
             raise csv.Error
 
         try:
             return _split(chain([text], continuation()), self.delimiter)
         except csv.Error:
-            raise self.source.error("a quotation mark is never closed", line) from None
+            raise self.file.error("a quotation mark is never closed", line) from None
 
 
-class Opening:
-    """The first lines of a file, in which to look for the start of a table."""
+class TableFinder:
+    """Searches the first lines of a file for the start of a table, and for its delimiter."""
 
-    def __init__(self, source: Source) -> None:
-        self.source = source
+    def __init__(self, file: InputFile) -> None:
+        self.file = file
         self._delimiters = _DELIMITERS
         self._lines: list[tuple[int, str]] = []
         characters = 0
-        for line, text in enumerate(islice(source.lines(), 20 * _OPENING_LINES), 1):
+        for line, text in enumerate(islice(file.lines(), 20 * _HEAD_LINES), 1):
             if line == 1 and (declared := _DECLARED_DELIMITER.match(text)):
                 self._delimiters = declared[1] if declared[1] in _DELIMITERS else _DELIMITERS
             elif text.strip().strip(_DELIMITERS):
                 self._lines.append((line, text))
                 characters += 0 if _COMMENT.match(text) else len(text)
-                if characters > _OPENING_CHARACTERS or len(self._lines) >= _OPENING_LINES:
+                if characters > _HEAD_CHARACTERS or len(self._lines) >= _HEAD_LINES:
                     break
 
     @cached_property
@@ -134,7 +134,7 @@ class Opening:
     def find(self, score: Callable[[list[str]], float], header: bool = True) -> Table | None:
         """The table at the first line that scores above 0, under its best delimiter.
 
-        A header may be commented out, as NumPy writes it, but a live one goes first.
+        A header may be commented out, as NumPy writes it, but an uncommented header is preferred.
         """
         found = None
         for index, (line, text) in enumerate(self._lines):
@@ -145,7 +145,7 @@ class Opening:
             if commented:
                 bare = text[commented.end() :].strip(" ")
                 splits = [(delimiter, _loosely_split(bare, delimiter)) for delimiter, _ in splits]
-            # Any title splits at its blanks, and any comment may hold the right words.
+            # Titles and comments can resemble a header, so check them against the next row.
             scored = [
                 (score(cells), delimiter, cells)
                 for delimiter, cells in splits
@@ -153,13 +153,13 @@ class Opening:
                 and (
                     not header
                     or (delimiter != " " and not commented)
-                    or self._heads(index, delimiter, cells)
+                    or self._fits_next_row(index, delimiter, cells)
                 )
             ]
             best, delimiter, cells = max(scored, key=lambda item: item[0], default=(0, "", []))
             if best > 0:
                 preamble = tuple(text for _, text in self._lines[:index])
-                found = Table(self.source, delimiter, Row(line, cells), preamble)
+                found = Table(self.file, delimiter, Row(line, cells), preamble)
                 if not commented:
                     break
         return found
@@ -171,10 +171,10 @@ class Opening:
             return None
         line, text = self._lines[index]
         header = Row(line, _loosely_split(text, table.delimiter))
-        return Table(self.source, table.delimiter, header, table.preamble[:index])
+        return Table(self.file, table.delimiter, header, table.preamble[:index])
 
-    def _heads(self, index: int, delimiter: str, cells: list[str]) -> bool:
-        """Whether the next row is as wide as `cells`, or wider by its label."""
+    def _fits_next_row(self, index: int, delimiter: str, cells: list[str]) -> bool:
+        """Whether the next row has as many cells as `cells`, or one more for a row label."""
         for _, text in self._lines[index + 1 :]:
             if not _COMMENT.match(text):
                 return len(_loosely_split(text, delimiter)) - len(cells) in (0, 1)
@@ -182,7 +182,7 @@ class Opening:
 
 
 class Columns:
-    """A list with named columns, in any order."""
+    """A table with one record a row and named columns, in any order."""
 
     def __init__(
         self,
@@ -207,34 +207,34 @@ class Columns:
         self._width = len(headings)
         self._units_line = 0
         if has_header:
-            self._check_others(words)
+            self._check_unused_columns(words)
             self._read_units_row()
 
     def error(self, cause: str) -> InputError:
-        return self.table.source.error(cause, self.table.first.line)
+        return self.table.file.error(cause, self.table.first.line)
 
     def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Rows as wide as the header, without a row of units or of totals."""
-        source, width = self.table.source, self._width
+        file, width = self.table.file, self._width
         one, other = self.positions["source"], self.positions["target"]
         for line, cells in self.table.rows(self.has_header):
             if len(cells) > width:
                 cause = f"has {len(cells)} cells where {width} are expected"
                 commas = "; a comma within a cell needs quotes" * (self.table.delimiter == ",")
-                raise source.error(cause + commas, line)
+                raise file.error(cause + commas, line)
             if len(cells) < width:
                 if self.table.delimiter == " " and len(cells) > 2:
-                    source.warn("rows with too few cells are read as lacking the last ones", line)
+                    file.warn("rows with too few cells are read as lacking the last ones", line)
                 cells += [""] * (width - len(cells))
             if cells[one] and cells[other] and line != self._units_line:
                 yield line, cells
             elif any(map(is_total, cells)):
-                source.warn("skipped a row of totals", line)
+                file.warn("skipped a row of totals", line)
             elif line != self._units_line:
-                raise source.error(f"the {'target' if cells[one] else 'source'} is missing", line)
+                raise file.error(f"the {'target' if cells[one] else 'source'} is missing", line)
 
-    def _check_others(self, words: Mapping[str, str]) -> None:
-        """A column that is nearly one that is lacking is a slip. Any other is ignored."""
+    def _check_unused_columns(self, words: Mapping[str, str]) -> None:
+        """Refuse a column whose name is a near miss of a missing one. Ignore the others."""
         used = {*self.positions.values(), *self.time_columns}
         others = [cell for i, cell in enumerate(self.table.first.cells) if cell and i not in used]
         lacking = [w for key in words.keys() - {*self.positions, "id"} for w in words[key].split()]
@@ -245,7 +245,7 @@ class Columns:
                 raise self.error(f"unknown column {cell!r}; did you mean {close[0]!r}?")
         if others:
             names = some([repr(cell) for cell in others])
-            self.table.source.warn(f"ignored {counted(len(others), 'column')}: {names}")
+            self.table.file.warn(f"ignored {counted(len(others), 'column')}: {names}")
 
     def _read_units_row(self) -> None:
         for line, cells in islice(self.table.rows(), 1):
@@ -270,7 +270,7 @@ def is_total(cell: str) -> bool:
 
 
 def names_both_ends(read: Callable[[str], Heading | None]) -> Callable[[list[str]], float]:
-    """Scores a row as the header of a list."""
+    """A function that scores a row as a header with source and target columns."""
 
     def score(cells: list[str]) -> float:
         meanings = [heading.meaning for heading in map(read, cells[:200]) if heading]

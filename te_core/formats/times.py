@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
 
-from te_core.formats.input_file import Source
+from te_core.formats.input_file import InputFile
 from te_core.formats.numbers import is_number
 from te_core.units import duration_unit
 
@@ -27,19 +27,19 @@ def stamp_in(text: str) -> float | None:
     if not text.isdecimal() and (seconds := _date(text, day_first=True)) is not None:
         return seconds
     stamp = _STAMP.search(text)
-    return _moment(*stamp.groups(), None, None) if stamp else None
+    return _to_unix(*stamp.groups(), None, None) if stamp else None
 
 
 def read_times(
-    source: Source, lines: Mapping[str, int], unit: str | None = None
+    file: InputFile, lines: Mapping[str, int], unit: str | None = None
 ) -> dict[str, float | None]:
-    """The seconds in each text of a time column, given the line where each first stands.
+    """The seconds for each text in a time column. `lines` gives each text's first line number.
 
-    A column in which nothing is a time holds labels, which have none.
+    If no text in the column is a time, the texts are labels, and all map to None.
     """
-    day_first = source.settings.day_first
+    day_first = file.settings.day_first
     orders = (True, False) if day_first is None else (day_first,)
-    with source.at("the time column"):
+    with file.at("the time column"):
         scale = float(duration_unit(unit)) if unit and any(map(is_number, lines)) else 1.0
     readings = [{text: _seconds(text, order, scale) for text in lines} for order in orders]
     complete = [reading for reading in readings if None not in reading.values()]
@@ -49,14 +49,14 @@ def read_times(
             return best
         text = next(text for text, seconds in best.items() if seconds is None)
         cause = f"{text!r} is not a time; write seconds, or a date such as 2004-03-01 12:05"
-        raise source.error(cause, lines[text])
-    # Of two readings, the one in which the days follow each other is the likelier.
+        raise file.error(cause, lines[text])
+    # Of day-first and month-first, the reading with the shorter time span is the likelier.
     times = min(complete, key=_span)
     if len(complete) == 2 and complete[0] != complete[1]:
         order, flag = ("day", "month") if times is complete[0] else ("month", "day")
-        source.warn(f"dates are ambiguous; read them {order} first (--{flag}-first changes it)")
+        file.warn(f"dates are ambiguous; read them {order} first (--{flag}-first changes it)")
     elif all(map(_SPREADSHEET_DAY.fullmatch, lines)) and not all(map(str.isdecimal, lines)):
-        source.warn("times look like a spreadsheet's day numbers, but are read as seconds")
+        file.warn("times look like a spreadsheet's day numbers, but are read as seconds")
     return times
 
 
@@ -75,19 +75,19 @@ def _seconds(text: str, day_first: bool, scale: float) -> float | None:
 
 def _date(text: str, day_first: bool) -> float | None:
     if match := _STAMP.fullmatch(text) or _YEAR_FIRST.fullmatch(text):
-        return _moment(*(*match.groups(), None, None)[:7])
+        return _to_unix(*(*match.groups(), None, None)[:7])
     if match := _YEAR_LAST.fullmatch(text):
         one, separator, other, year, *clock = match.groups()
         day, month = (one, other) if day_first or separator == "." else (other, one)
-        return _moment(year, month, day, *clock)
+        return _to_unix(year, month, day, *clock)
     if match := _DAY_MONTH.fullmatch(text) or _MONTH_DAY.fullmatch(text):
         day, month, year, *clock = match.groups()
         day, month = (day, month.lower()) if day.isdecimal() else (month, day.lower())
         return (
-            _moment(year, str(_MONTHS.index(month) + 1), day, *clock) if month in _MONTHS else None
+            _to_unix(year, str(_MONTHS.index(month) + 1), day, *clock) if month in _MONTHS else None
         )
     if text and (match := _CLOCK_ONLY.fullmatch(" " + text)):
-        return _moment("1970", "1", "1", *match.groups())
+        return _to_unix("1970", "1", "1", *match.groups())
     try:
         moment = datetime.fromisoformat(text.removesuffix(" UTC"))
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
@@ -95,7 +95,7 @@ def _date(text: str, day_first: bool) -> float | None:
         return None
 
 
-def _moment(*parts: str | None) -> float | None:
+def _to_unix(*parts: str | None) -> float | None:
     *numbers, second, half = parts
     year, month, day, hour, minute = (int(part or 0) for part in numbers)
     if year < 100:

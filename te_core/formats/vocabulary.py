@@ -32,7 +32,7 @@ _CAMEL_UNIT = re.compile(r"(?<=[a-z])(?=[KMGT]?[Bb]ps$|Ms$|Us$|Km$)(?<![\W_][kmg
 class Heading(NamedTuple):
     meaning: str
     unit: str | None
-    #: Lower is a surer sign of the meaning.
+    #: A lower rank wins if several columns have the same meaning.
     rank: int
 
 
@@ -70,7 +70,7 @@ def _heading(text: str, links: bool) -> Heading | None:
     readings: list[tuple[str, str | None]] = [(text, None)]
     if split := _LAST_WORD.fullmatch(text):
         unit = split[2]
-        # In a heading that is all in capitals, case does not tell bytes from bits.
+        # In an upper-case or title-case heading, a capital B does not indicate bytes.
         if text.isupper() or text.istitle():
             unit = unit.lower()
         if is_unit(unit):

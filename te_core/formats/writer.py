@@ -1,4 +1,4 @@
-"""Writes Edgesteer's own network file, saying only what cannot be derived."""
+"""Writes Edgesteer's own network file, omitting values that can be derived."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +18,7 @@ Element = TypeVar("Element", Node, Link)
 Values = dict[str, Any]
 
 _KEYS = {"source": "from", "target": "to", "source_port": "from_port", "target_port": "to_port"}
-_SPELLINGS: dict[str, Callable[[Any], Any]] = {
+_SERIALISERS: dict[str, Callable[[Any], Any]] = {
     "capacity": lambda rate: format_rate(rate, exact=True),
     "delay": lambda seconds: format_duration(seconds, exact=True),
     "weight": lambda weight: int(weight) if weight < 1e15 and weight % 1 == 0 else float(weight),
@@ -27,7 +27,7 @@ _SPELLINGS: dict[str, Callable[[Any], Any]] = {
     "prefixes": lambda prefixes: [str(prefix) for prefix in prefixes],
     "position": lambda position: [float(value) for value in position],
     "risk_groups": list,
-    "reverse": lambda values: _spelt(values),
+    "reverse": lambda values: _for_yaml(values),
     **dict.fromkeys(("controlled", "transit", "border", "up"), bool),
     **dict.fromkeys(("host_port", "source_port", "target_port"), int),
 }
@@ -35,10 +35,10 @@ _SPELLINGS: dict[str, Callable[[Any], Any]] = {
 
 def network_to_yaml(network: Network) -> str:
     """The text of a network file that loads as a network equal to this one."""
-    nodes = _underived(
+    nodes = _without_derived(
         network.nodes, complete_nodes, {"dpid": 0}, {"prefixes": ()}, {"host_mac": ""}
     )
-    links = _underived(
+    links = _without_derived(
         network.links,
         lambda links: complete_links(links, network.nodes),
         {"id": ""},
@@ -47,26 +47,30 @@ def network_to_yaml(network: Network) -> str:
     node_rows = [{key: getattr(node, key) for key in _defaults(Node)} for node in nodes]
     link_rows = list(_link_rows(links, network))
     node_base, link_base = _defaults(Node), _defaults(Link) | {"one_way": False, "reverse": {}}
-    node_usual = _usual(node_rows, list(NodeDefaults.model_fields), node_base)
-    link_usual = _usual(link_rows, list(LinkDefaults.model_fields), link_base)
+    node_usual = _common_values(node_rows, list(NodeDefaults.model_fields), node_base)
+    link_usual = _common_values(link_rows, list(LinkDefaults.model_fields), link_base)
 
     lines = [f"version: {VERSION}"]
     if network.name:
-        lines.append(f"name: {_flow([network.name])[1:-1]}")
+        lines.append(f"name: {_inline([network.name])[1:-1]}")
     if node_usual or link_usual:
         lines += ["", "defaults:"]
         usual = {"node": node_usual, "link": link_usual}
-        lines += [f"  {kind}: {_flow(_spelt(values))}" for kind, values in usual.items() if values]
+        lines += [
+            f"  {kind}: {_inline(_for_yaml(values))}" for kind, values in usual.items() if values
+        ]
     lines += ["", "nodes:"]
     for row in node_rows:
-        values = _spelt(_differing(row, node_base | node_usual))
-        lines.append(f"  - {_flow(values) if len(values) > 1 else _flow([row['name']])[1:-1]}")
+        values = _for_yaml(_differing(row, node_base | node_usual))
+        lines.append(f"  - {_inline(values) if len(values) > 1 else _inline([row['name']])[1:-1]}")
     lines += ["", "links:" if link_rows else "links: []"]
-    lines += [f"  - {_flow(_spelt(_differing(row, link_base | link_usual)))}" for row in link_rows]
+    lines += [
+        f"  - {_inline(_for_yaml(_differing(row, link_base | link_usual)))}" for row in link_rows
+    ]
     return "\n".join(lines) + "\n"
 
 
-def _underived(
+def _without_derived(
     elements: tuple[Element, ...],
     complete: Callable[[Sequence[Element]], tuple[Element, ...]],
     *blanks: Values,
@@ -88,7 +92,7 @@ def _underived(
 
 
 def _link_rows(links: list[Link], network: Network) -> Iterator[Values]:
-    """One row for a cable whose directions are neighbours in the list, else one for each."""
+    """One row for a cable whose two directions are adjacent in the list, else one for each."""
     index = 0
     while index < len(links):
         link = links[index]
@@ -107,7 +111,7 @@ def _defaults(kind: type[Node] | type[Link]) -> Values:
     return {field.name: field.default for field in fields(kind)}
 
 
-def _usual(rows: list[Values], keys: list[str], base: Values) -> Values:
+def _common_values(rows: list[Values], keys: list[str], base: Values) -> Values:
     """The values that most rows share, where they are not the default anyway."""
     usual = {}
     for key in keys:
@@ -121,9 +125,9 @@ def _differing(values: Values, base: Values) -> Values:
     return {key: value for key, value in values.items() if value != base[key]}
 
 
-def _spelt(values: Values) -> Values:
+def _for_yaml(values: Values) -> Values:
     return {
-        _KEYS.get(key, key): _SPELLINGS[key](value) if key in _SPELLINGS else value
+        _KEYS.get(key, key): _SERIALISERS[key](value) if key in _SERIALISERS else value
         for key, value in values.items()
     }
 
@@ -139,8 +143,8 @@ _Dumper.add_multi_representer(str, _Dumper.represent_text)
 _Dumper.add_representer(str, _Dumper.represent_text)
 
 
-def _flow(value: Any) -> str:
-    # Reading composes accents, so a name that has them apart needs escapes to stay as it is.
+def _inline(value: Any) -> str:
+    # The reader normalises to NFC, so a name in another form must be escaped to survive.
     text: str = yaml.dump(
         value,
         Dumper=_Dumper,

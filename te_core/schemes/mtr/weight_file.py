@@ -8,7 +8,7 @@ import yaml
 from te_core.arrays import Floats
 from te_core.errors import unknown
 from te_core.formats.document import Document, Path, read_yaml
-from te_core.formats.input_file import Source
+from te_core.formats.input_file import InputFile
 from te_core.formats.options import Settings
 from te_core.model.network import Network
 
@@ -26,7 +26,7 @@ class WeightFile:
     """Weights by link id, for the topologies from 1 up. Links left out keep the IGP's weight."""
 
     def __init__(self, path: str) -> None:
-        self._document = document = read_yaml(Source.of_path(path, Settings(), _ignore))
+        self._document = document = read_yaml(InputFile.of_path(path, Settings(), _ignore))
         content = _mapping(document, document.data, (), "the keys version and topologies")
         for key in content.keys() - {"version", "topologies"}:
             raise document.error(unknown("key", key, ["version", "topologies"]), (key,))
@@ -56,7 +56,7 @@ class WeightFile:
         for number, topology in enumerate(self._topologies, 1):
             for link, weight in topology.items():
                 place = self._document.place(("topologies", str(number), link))
-                with self._document.source.at(place):
+                with self._document.file.at(place):
                     weights[number, network.link_index(link)] = weight
         return weights
 

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator
 
 from te_core.errors import InputError, unknown
 from te_core.formats.document import read_json
-from te_core.formats.input_file import Source
+from te_core.formats.input_file import InputFile
 from te_core.formats.options import Options, Settings, Warn
 from te_core.formats.schema import Section, parse_prefix, validated
 from te_core.model.elements import Prefix
@@ -29,17 +29,17 @@ _ANY_SOURCE = ("", "any", "*")
 def load_flows(path: str, network: Network, warn: Warn, **options: Unpack[Options]) -> list[Flow]:
     """Read a CSV table of `source,destination,rate` and perhaps `ingress`. Repeats add up."""
     settings = Settings.of(options)
-    source = Source.of_path(path, settings, warn)
-    first = next((line for line in source.head.split("\n") if _holds_data(line)), "")
+    file = InputFile.of_path(path, settings, warn)
+    first = next((line for line in file.head.split("\n") if _holds_data(line)), "")
     delimiter = max(",;\t", key=first.count)
-    lines = (line if _holds_data(line) else "" for line in source.lines())
+    lines = (line if _holds_data(line) else "" for line in file.lines())
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     rows = _Rows(network, settings)
     rates: dict[tuple[int, Prefix | None, Prefix], float] = defaultdict(float)
     header: list[str] = []
     try:
         for cells in filter(None, reader):
-            with source.at(reader.line_num):
+            with file.at(reader.line_num):
                 if not header:
                     header = _header(cells)
                 elif len(cells) != len(header):
@@ -48,9 +48,9 @@ def load_flows(path: str, network: Network, warn: Warn, **options: Unpack[Option
                     flow = rows.flow(dict(zip(header, map(str.strip, cells), strict=True)))
                     rates[flow[:3]] += flow.rate
     except csv.Error as error:
-        raise source.error(str(error), reader.line_num) from None
+        raise file.error(str(error), reader.line_num) from None
     if not rates:
-        raise source.error("holds no traffic")
+        raise file.error("holds no traffic")
     return [Flow(*ends, rate) for ends, rate in rates.items()]
 
 
@@ -127,24 +127,24 @@ class _RuleEntry(Section):
     source: Annotated[Prefix, BeforeValidator(parse_prefix)] | None = None
     destination: Annotated[Prefix, BeforeValidator(parse_prefix)]
     link: str
-    # For readers. The link says it all.
+    # Only for people who read the file: `link` and `source` determine these.
     node: str = ""
     kind: str = ""
     next_node: str = ""
 
 
 def load_rules(path: str, network: Network, forget: Warn | None = None) -> list[Rule]:
-    """Read a `rules_document`. With `forget`, a rule that no longer fits the network is dropped."""
-    document = read_json(Source.of_path(path, Settings(), lambda warning: None))
+    """Read a `rules_document`. With `forget`, rules that no longer fit are reported and dropped."""
+    document = read_json(InputFile.of_path(path, Settings(), lambda warning: None))
     check_version(document, RULES_VERSION)
     if not (isinstance(document.data, dict) and isinstance(document.data.get("rules"), list)):
-        raise document.source.error("expected what `edgesteer rules --json` prints")
+        raise document.file.error("expected what `edgesteer rules --json` prints")
     index = PrefixIndex(network)
     rules: dict[tuple[int, Prefix | None, Prefix], Rule] = {}
     for number, data in enumerate(document.data["rules"]):
         entry = validated(_RuleEntry, data, document, ("rules", number))
         try:
-            with document.source.at(document.place(("rules", number))):
+            with document.file.at(document.place(("rules", number))):
                 link = network.link_index(entry.link)
                 index.owner(entry.destination)
                 rule = Rule(int(network.tails[link]), entry.source, entry.destination, link)

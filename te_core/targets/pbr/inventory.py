@@ -1,4 +1,4 @@
-"""The routers file: what a network file does not say about real routers."""
+"""The routers file: addresses, interfaces and access details of real routers."""
 
 import re
 import shlex
@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from te_core.errors import InputError, unknown
 from te_core.formats.document import Document, read_yaml
-from te_core.formats.input_file import Source
+from te_core.formats.input_file import InputFile
 from te_core.formats.options import Settings
 from te_core.formats.schema import Section, validated
 from te_core.model.network import Network
@@ -19,7 +19,7 @@ VERSION = 1
 
 
 def _interface(name: str) -> str:
-    # The name goes into router commands, where a space or a line break would start another.
+    # The name is put into router commands, so whitespace in it could inject another command.
     if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_.:@-]{0,35}", name):
         raise ValueError(f"{name!r} is not an interface name")
     return name
@@ -55,7 +55,7 @@ class RouterEntry(Section):
     vtysh: Annotated[tuple[str, ...], BeforeValidator(_command)] | None = None
     #: Where traffic comes in, and so where ACL rules apply.
     interfaces: tuple[Interface, ...] = ()
-    #: The address that its flow records come from, and one in how many packets they count.
+    #: The source address of its flow records, and its sampling rate: one packet in `sampling`.
     exporter: IPv4Address | IPv6Address | None = None
     sampling: int = Field(1, ge=1)
     #: By link id.
@@ -104,9 +104,9 @@ class Inventory(Section):
 
 def load_inventory(path: str, network: Network | None = None) -> Inventory:
     """Read a routers file, and check it against `network`."""
-    document = read_yaml(Source.of_path(path, Settings(), lambda warning: None))
+    document = read_yaml(InputFile.of_path(path, Settings(), lambda warning: None))
     if not isinstance(document.data, dict):
-        raise document.source.error("expected a routers file, as `edgesteer frr import` writes")
+        raise document.file.error("expected a routers file, as `edgesteer frr import` writes")
     check_version(document, VERSION)
     inventory = validated(Inventory, document.data, document, ())
     names: dict[IPv4Address | IPv6Address, str] = {}
@@ -116,13 +116,13 @@ def load_inventory(path: str, network: Network | None = None) -> Inventory:
                 cause = f"{address} belongs to {names[address]!r} already"
                 raise document.error(cause, ("routers", name, key))
     if network is not None:
-        with document.source.at(None):
+        with document.file.at(None):
             inventory.check(network)
     return inventory
 
 
 def check_version(document: Document, version: int) -> None:
-    """Refuse a file from a later release before its keys are found unknown."""
+    """Refuse a file from a later release by its version, before its new keys cause errors."""
     found = document.data.get("version") if isinstance(document.data, dict) else None
     if found not in (None, str(version)):
         raise document.error(f"this release reads version {version} only", ("version",))
