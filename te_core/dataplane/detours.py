@@ -1,7 +1,7 @@
-"""Tagged ways round a failed link.
+"""Failover detours: a tagged backup path around each link.
 
-A detour ends at the link's far end, where the packet would have gone anyway. So it is loop-free
-against any loop-free plan, also in mid-update, and it never changes when a plan does.
+A detour ends at the link's far end, where the packet would have gone anyway. So it adds no loop to
+any loop-free plan, even during an update, and it does not change when the plan does.
 """
 
 from collections.abc import Mapping
@@ -24,26 +24,26 @@ def detours(network: Network) -> dict[int, tuple[int, ...]]:
         graph.add_edge(*ends[index], key=index)
     found = {}
     for index in protectable_links(network):
-        if index < len(DETOUR_TAGS) and (path := _way_round(network, graph, index, *ends[index])):
+        if index < len(DETOUR_TAGS) and (path := _detour_path(network, graph, index, *ends[index])):
             found[index] = path
     return found
 
 
-def spare_access_links(network: Network) -> dict[int, int]:
-    """For each access link of a site that has several, the next one.
+def backup_access_links(network: Network) -> dict[int, int]:
+    """For each access link of a multihomed site, the site's next access link as its backup.
 
     No tag is needed: a site carries no transit, so a packet that has left it cannot come back.
     """
-    spares: dict[int, int] = {}
+    backups: dict[int, int] = {}
     for node, links in zip(network.nodes, network.outgoing, strict=True):
         working = [link for link in links if network.up[link] and link < len(DETOUR_TAGS)]
         if node.role == "site" and len(working) > 1:
-            spares |= zip(working, [*working[1:], working[0]], strict=True)
-    return spares
+            backups |= zip(working, [*working[1:], working[0]], strict=True)
+    return backups
 
 
 def protectable_links(network: Network) -> list[int]:
-    """The links that are up, less those of providers, whose routing is not ours to change."""
+    """The working links between routers. Providers' links are not under our control."""
     routers = {node.name for node in network.nodes if node.role == "router"}
     return [
         index
@@ -52,7 +52,7 @@ def protectable_links(network: Network) -> list[int]:
     ]
 
 
-def _way_round(
+def _detour_path(
     network: Network, graph: nx.MultiDiGraph, failed: int, start: int, end: int
 ) -> tuple[int, ...]:
     def lightest(parallel: Mapping[int, Any]) -> int | None:

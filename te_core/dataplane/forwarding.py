@@ -1,4 +1,4 @@
-"""A plan as one table a node, and back."""
+"""Builds each node's forwarding table from a plan, and recovers a plan from such tables."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from te_core.arrays import Floats
-from te_core.dataplane.detours import detours, spare_access_links
+from te_core.dataplane.detours import backup_access_links, detours
 from te_core.dataplane.slots import assign_slots, balance_slots, every_slot, slot_counts
 from te_core.dataplane.tables import (
     DETOUR_TAGS,
-    HERE,
     INGRESS,
+    RESUBMIT,
     SLOTS,
     UNTAGGED,
     Entry,
@@ -33,19 +33,19 @@ Entries = list[dict[Key, Entry]]
 
 @dataclass(frozen=True, eq=False)
 class ForwardingState:
-    """A plan as devices can carry it out, and their tables. `payload` is the driver's own."""
+    """A plan as the devices can carry it out, their tables, and driver-specific `payload`."""
 
     plan: Plan
     tables: Sequence[Table]
     payload: Any = None
-    #: False for tables that were found in the middle of a change.
+    #: False if the tables were read from the devices partway through an update.
     whole: bool = True
 
     def same_rules(self, other: "ForwardingState") -> bool:
         return list(self.tables) == list(other.tables) and bool(self.payload == other.payload)
 
 
-#: For devices that cannot split by slots: turns a plan into what they will really do.
+#: For devices without hash slots: compiles a plan to the state that they can really hold.
 PlanCompiler = Callable[[Network, Plan], ForwardingState]
 
 
@@ -59,18 +59,18 @@ def build_tables(
     shared_hash: bool = False,
     demands: Floats | None = None,
 ) -> list[Table]:
-    """The tables that carry out a verified plan, with slots kept where `previous` has them.
+    """The tables for a verified plan. Slots keep their hops from `previous` where possible.
 
-    `shared_hash` says that the switches all hash alike. Slots are then balanced against those
-    upstream: for `demands` if given, or else for even traffic and only in entries that change.
+    `shared_hash` means that all switches use the same hash. Slots are then balanced against the
+    splits upstream: for `demands` if given, or else for even traffic and only in changed entries.
     """
     before = previous or [Table()] * len(network.nodes)
     entries: Entries = [{Key(node): ()} for node in range(len(network.nodes))]
     for (node, key), fractions in _add_single_hops(network, plan, entries).items():
         counts = slot_counts(fractions)
         if key.tag == INGRESS and len(counts) == 1:
-            # Going through the tag's own entry gives each route a counter at its source.
-            entries[node][key] = (Hop(HERE, next(iter(counts)).tag),)
+            # Resubmitting to the tag's own entry gives each route a counter at its source.
+            entries[node][key] = (Hop(RESUBMIT, next(iter(counts)).tag),)
         else:
             held = _with_links(before[node], key)
             entries[node][key] = assign_slots(counts, held, seed=network.nodes[node].dpid)
@@ -79,8 +79,8 @@ def build_tables(
     if failover:
         for link, path in detours(network).items():
             _add_path(network, entries, path, DETOUR_TAGS[link])
-        for link, spare in spare_access_links(network).items():
-            entries[network.tails[link]][detour_key(network, link)] = (Hop(spare),)
+        for link, backup in backup_access_links(network).items():
+            entries[network.tails[link]][detour_key(network, link)] = (Hop(backup),)
     limits: list[dict[int, float]] = [{} for _ in network.nodes]
     for (source, destination), rate in (rate_limits or {}).items():
         # Meters count whole kbit/s.
@@ -89,7 +89,7 @@ def build_tables(
 
 
 def plan_of(network: Network, tables: Sequence[Table]) -> Plan:
-    """The plan that tables carry out, less routes with no share. It may not be a safe one."""
+    """The plan that the tables carry out, without routes that have no share. It may be unsafe."""
     splits = np.where(network.controlled[network.tails], 0.0, igp_splits(network))
     routes = []
     for node, table in enumerate(tables):
@@ -110,7 +110,7 @@ def plan_of(network: Network, tables: Sequence[Table]) -> Plan:
 def _add_single_hops(
     network: Network, plan: Plan, entries: Entries
 ) -> dict[State, dict[Hop, float]]:
-    """Write the entries that have no choice to make, and return the fractions of the others."""
+    """Add the entries that have a single hop, and return the fractions of all other entries."""
     choices: dict[State, dict[Hop, float]] = defaultdict(dict)
     keys = [Key(node) for node in range(len(network.nodes))]
     only = [(Hop(link),) for link in range(len(network.links))]
@@ -138,7 +138,7 @@ def _add_path(network: Network, entries: Entries, links: Sequence[int], tag: int
 
 
 def _with_links(table: Table, key: Key) -> Entry | None:
-    """The entry for `key`, with hops that stay in the node replaced by where they lead."""
+    """The entry for `key`, with each RESUBMIT hop replaced by the hops that it resolves to."""
     entry = table.entries.get(key)
     if entry is None or key.tag != INGRESS:
         return entry
@@ -146,7 +146,7 @@ def _with_links(table: Table, key: Key) -> Entry | None:
         onward
         for hop in entry
         for onward in (
-            table.entries.get(Key(key.destination, hop.tag), ()) if hop.link == HERE else (hop,)
+            table.entries.get(Key(key.destination, hop.tag), ()) if hop.link == RESUBMIT else (hop,)
         )
     )
 
@@ -168,7 +168,7 @@ def _balance(
 ) -> None:
     heads = network.heads.tolist()
     size = len(network.nodes)
-    # A trace of even traffic keeps the slots sensible for pairs that are silent today.
+    # Add a little uniform traffic, so that slots are also balanced for pairs that are now idle.
     offered = np.ones((size, size)) if demands is None else demands + 1e-3 * (demands.mean() or 1)
     for destination in range(size):
         key = Key(destination)

@@ -1,11 +1,11 @@
-"""Which entries can change now, in any order, with no loop and no new black hole."""
+"""Update ordering: which entries can change now without causing a loop or a new black hole."""
 
 from collections.abc import Iterable, Mapping, Sequence, Set
 
 from te_core.dataplane.tables import (
     FOLLOW_SPLITS,
-    HERE,
     INGRESS,
+    RESUBMIT,
     Entry,
     Key,
     State,
@@ -14,23 +14,23 @@ from te_core.dataplane.tables import (
 from te_core.model.network import Network
 
 #: Each node's entries, or None for a node that was never read.
-Holdings = Sequence[Mapping[Key, Entry] | None]
+HeldEntries = Sequence[Mapping[Key, Entry] | None]
 
 
 def safe_changes(
     network: Network,
-    held: Holdings,
+    held: HeldEntries,
     changes: Iterable[tuple[State, Entry]],
-    doubtful: Set[State] = frozenset(),
+    uncertain: Set[State] = frozenset(),
 ) -> list[State]:
-    """The changes that can be made together, however devices interleave them.
+    """The changes that are safe to make together, in whatever order devices apply them.
 
-    A change is safe if its new hops lead only to entries that deliver, and close no cycle with
-    the hops that are held or already chosen. So every mixture of old and new entries, even one
-    that differs from prefix to prefix, is loop-free. If the changes lead to a verified plan, one
-    is always safe: that nearest to the destination. `doubtful` entries may be missing.
+    A change is safe if its new hops lead only to entries that deliver, and form no cycle with the
+    installed or already chosen hops. So every mixture of old and new entries is loop-free, even one
+    that differs by prefix. If the changes lead to a verified plan, the change nearest to the
+    destination is always safe. `uncertain` entries may be missing on their devices.
     """
-    graph = _Graph(network, held, doubtful)
+    graph = _Graph(network, held, uncertain)
     chosen = []
     for state, entry in changes:
         onward = next_states(network, state, entry)
@@ -42,18 +42,18 @@ def safe_changes(
     return chosen
 
 
-def in_use(network: Network, held: Holdings, starts: Iterable[State]) -> set[State]:
+def in_use(network: Network, held: HeldEntries, starts: Iterable[State]) -> set[State]:
     """The states that a packet can reach from `starts`."""
     return _Graph(network, held, frozenset()).closure(starts)
 
 
 class _Graph:
-    def __init__(self, network: Network, held: Holdings, doubtful: Set[State]) -> None:
+    def __init__(self, network: Network, held: HeldEntries, uncertain: Set[State]) -> None:
         self._network = network
         self._held = held
         self._any_unread = None in held
         self._edges: dict[State, set[State]] = {}
-        self._delivers = dict.fromkeys(doubtful, False)
+        self._delivers = dict.fromkeys(uncertain, False)
 
     def entry(self, state: State) -> Entry | None:
         node, key = state
@@ -63,7 +63,7 @@ class _Graph:
         self._edges[state] = self._successors(state) | onward
 
     def may_lead_to(self, starts: set[State], goal: State) -> bool:
-        """A node that was never read may send others' traffic anywhere."""
+        """Whether `starts` can reach `goal`. An unread node may forward transit anywhere."""
         reached = self.closure(starts)
         return goal in reached or (
             self._any_unread
@@ -81,15 +81,15 @@ class _Graph:
 
     def delivers(self, state: State) -> bool:
         if state not in self._delivers:
-            # False while the search is below this state, so that a cycle does not deliver.
+            # Preset to False during the recursion, so that a cycle counts as not delivering.
             self._delivers[state] = False
             node, key = state
             entry = self.entry(state)
             if entry is None:
-                # An unread node can be trusted with its own untagged traffic, and no more.
+                # Assume only that an unread node delivers untagged traffic addressed to itself.
                 self._delivers[state] = self._held[node] is None and key == Key(node)
             else:
-                working = all(link == HERE or self._network.up[link] for link, _ in set(entry))
+                working = all(link == RESUBMIT or self._network.up[link] for link, _ in set(entry))
                 onward = next_states(self._network, state, entry)
                 self._delivers[state] = working and all(map(self.delivers, onward))
         return self._delivers[state]

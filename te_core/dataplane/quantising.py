@@ -15,13 +15,13 @@ from te_core.model.plan import Plan, Routes
 
 # A count of slots this close to a whole number is that number.
 _WHOLE = 1e-6
-# Each pass of the search minimises the sum of exp(sharpness * utilisation / MLU). The blunt pass
-# makes room on the runners-up, which the sharp one then uses.
+# Each pass of the search minimises the sum of exp(sharpness * utilisation / MLU). The first, softer
+# pass unloads the nearly fullest links, and the second moves traffic onto them.
 _SHARPNESS = (300.0, 3000.0)
 _MAX_SWAPS = 200
 _MAX_ESCAPES = 3
 _MAX_GROUPS = 800
-_HARMLESS = 1 + 1e-5
+_MLU_TOLERANCE = 1 + 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,17 +78,17 @@ def quantise(
     raised = _largest_remainders(buckets, slots)
     exact, traffic = outcome(graph.fractions, plan.routes)
     nearest, _ = outcome(*shares(raised))
-    if (mlu := nearest.max()) > exact.max() * _HARMLESS:
+    if (mlu := nearest.max()) > exact.max() * _MLU_TOLERANCE:
         routes = plan.routes.select(buckets.routes)
         volumes = np.append(
             traffic[graph.starts[buckets.hops]], demands[routes.sources, routes.destinations]
         )
         prices = np.exp(_SHARPNESS[0] * (nearest / mlu - 1)) / network.capacities
-        tried = _most_telling(buckets, volumes * _onward_prices(graph, buckets, routes, prices))
-        effects = _paths(network, graph, buckets, routes, volumes * tried)
+        tried = _most_sensitive(buckets, volumes * _path_costs(graph, buckets, routes, prices))
+        effects = _bucket_loads(network, graph, buckets, routes, volumes * tried)
         effects.data /= slots * mlu * network.capacities[effects.indices]
         swapped = _swap_slots(buckets, tried, raised, effects, nearest / mlu, exact.max() / mlu)
-        # The search ignores how two roundings on one path multiply, so it can be slightly wrong.
+        # The search ignores that two roundings on one path interact, so check its result.
         if outcome(*shares(swapped))[0].max() < mlu:
             raised = swapped
     fractions, routes = shares(raised)
@@ -98,7 +98,7 @@ def quantise(
 
 
 def _uneven_buckets(network: Network, plan: Plan, graph: HopGraph, slots: int) -> _Buckets:
-    """The buckets of every group that has a fraction off the grid."""
+    """The buckets of every group that has a fraction which is no multiple of 1/`slots`."""
     size, routes = len(network.nodes), plan.routes
     hops = np.flatnonzero(network.controlled[network.tails[graph.links]])
     keys = np.concatenate(
@@ -129,8 +129,8 @@ def _largest_remainders(buckets: _Buckets, slots: int) -> Mask:
     return raised
 
 
-def _onward_prices(graph: HopGraph, buckets: _Buckets, routes: Routes, prices: Floats) -> Floats:
-    """What one bit/s in each bucket pays on its way to the destination."""
+def _path_costs(graph: HopGraph, buckets: _Buckets, routes: Routes, prices: Floats) -> Floats:
+    """For each bucket, the total link price of carrying one bit/s to the destination."""
     to_go = np.zeros(max(graph.starts.max(initial=0), graph.ends.max(initial=0)) + 1)
     for hops in reversed(graph.levels):
         paid = prices[graph.links[hops]] + to_go[graph.ends[hops]]
@@ -141,8 +141,8 @@ def _onward_prices(graph: HopGraph, buckets: _Buckets, routes: Routes, prices: F
     )
 
 
-def _most_telling(buckets: _Buckets, costs: Floats) -> Mask:
-    """The buckets of the groups where it matters most which bucket has a slot."""
+def _most_sensitive(buckets: _Buckets, costs: Floats) -> Mask:
+    """The buckets of the groups in which moving a slot changes the cost most."""
     sizes = np.bincount(buckets.groups)
     means = sum_by(buckets.groups, costs, 0) / sizes
     spreads = sum_by(buckets.groups, abs(costs - means[buckets.groups]), 0)
@@ -151,7 +151,7 @@ def _most_telling(buckets: _Buckets, costs: Floats) -> Mask:
     return chosen[buckets.groups]
 
 
-def _paths(
+def _bucket_loads(
     network: Network, graph: HopGraph, buckets: _Buckets, routes: Routes, volumes: Floats
 ) -> sparse.csr_array:
     """`[bucket, link]`: the loads when each bucket carries its volume to the destination."""
@@ -163,7 +163,7 @@ def _paths(
     entries = [(count + routes.owners, routes.links, volumes[count + routes.owners])]
     while len(hops):
         entries.append((rows, graph.links[hops], rates))
-        # Branches that meet again are merged, or their number would double at every split.
+        # Merge branches that rejoin, or their number would double at every split.
         keys, merged = np.unique(rows * states + graph.ends[hops], return_inverse=True)
         rows, reached = np.divmod(keys, states)
         hops = spans(first_exit[reached], exits[reached])
@@ -199,7 +199,7 @@ def _swap_slots(
             scores = np.where(possible, growth @ weights, np.inf)
             swap = int(scores.argmin())
             if scores[swap] > -1e-3:
-                # No single swap helps. Relieve the fullest link anyway, and let others make up.
+                # No single swap helps. Unload the fullest link anyway: later swaps may compensate.
                 scores[changes @ (weights == 1) >= 0] = np.inf
                 swap, escapes = int(scores.argmin()), escapes + 1
                 if escapes > _MAX_ESCAPES or scores[swap] == np.inf:
@@ -210,7 +210,7 @@ def _swap_slots(
             utilisation[changes.indices[row]] += changes.data[row]
             if utilisation.max() < lowest:
                 best, at_best, lowest = raised.copy(), utilisation.copy(), utilisation.max()
-            if lowest <= goal * _HARMLESS:
+            if lowest <= goal * _MLU_TOLERANCE:
                 return best
     return best
 

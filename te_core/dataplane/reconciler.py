@@ -1,10 +1,10 @@
-"""Brings devices from what they hold to what they should hold, one safe step at a time."""
+"""Moves devices from their installed tables to the target tables, one safe step at a time."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from te_core.dataplane.ordering import Holdings, in_use, safe_changes
+from te_core.dataplane.ordering import HeldEntries, in_use, safe_changes
 from te_core.dataplane.tables import (
     DETOUR_TAGS,
     FOLLOW_SPLITS,
@@ -13,7 +13,7 @@ from te_core.dataplane.tables import (
     Key,
     State,
     Table,
-    either,
+    merge_entries,
     protected_link,
 )
 from te_core.model.network import Network
@@ -37,30 +37,30 @@ class _OutdatedError(Exception):
 class _Device:
     table: Table | None = None
     reachable: bool = False
-    #: Rules that a table does not show may be wrong, so a write is due in any case.
-    unchecked: bool = False
-    #: A write that is unconfirmed, or whose fate is unknown.
-    writing: Table | None = None
-    #: The table before the last write, which may go on forwarding until `settles_at`.
-    fading: Table | None = None
+    #: Forces a write, because rules that the table does not describe may be wrong.
+    needs_write: bool = False
+    #: A table that was sent but not confirmed. The device may or may not hold it.
+    pending: Table | None = None
+    #: The table before the last write. The device may still forward by it until `settles_at`.
+    replaced: Table | None = None
     settles_at: float = 0.0
-    #: Caches: all that the device may be doing, and how it differs from the target.
+    #: Caches: every hop that the device may be using, and how its table differs from the target.
     possible: Mapping[Key, Entry] | None = None
-    doubtful: Set[Key] = frozenset()
+    uncertain: Set[Key] = frozenset()
     diff: _Diff | None = None
     diff_once_written: _Diff | None = None
 
     @property
     def idle(self) -> bool:
-        return self.reachable and self.writing is None and self.fading is None
+        return self.reachable and self.pending is None and self.replaced is None
 
 
 class Reconciler:
-    """A state machine without I/O. Its driver reports what devices hold, and writes what it says.
+    """A state machine without I/O. A driver reports devices' tables, and writes what it returns.
 
-    Each step is worked out afresh from what the devices may be doing. So a first start, a new
-    plan, a reconnection and a restart are all the same case, and any of them can interrupt
-    another. A device that cannot be written to holds back only the changes that depend on it.
+    Each step is computed afresh from what the devices may hold. So a first start, a new plan, a
+    reconnection and a restart are all handled alike, and any of them can interrupt another. A
+    device that cannot be written to delays only the changes that depend on it.
     """
 
     def __init__(
@@ -85,7 +85,7 @@ class Reconciler:
     def aim(
         self, network: Network, tables: Sequence[Table], via: Sequence[Sequence[Table]] = ()
     ) -> None:
-        """Head for `tables`, through each of `via` in turn while all devices keep up."""
+        """Set the target `tables`. The stages in `via` come first, unless a device blocks them."""
         self._network = network
         self._targets = [*via, tables]
         self._outdated = True
@@ -95,30 +95,30 @@ class Reconciler:
             device.diff = device.diff_once_written = None
 
     def expect_step(self) -> None:
-        """Leave comparing tables to the next step. Uncompared devices count as updating."""
+        """Defer table comparisons to the next `step`. Uncompared devices count as updating."""
         self._step_follows = True
 
     def found(self, node: int, table: Table) -> None:
         """The device was read, and holds `table`."""
         device = self._devices[node]
-        device.table, device.writing = table, None
-        device.reachable = device.unchecked = self._outdated = True
+        device.table, device.pending = table, None
+        device.reachable = device.needs_write = self._outdated = True
         device.possible = device.diff = None
 
     def written(self, node: int, now: float) -> None:
         """The device confirmed the table that `step` gave it."""
         device = self._devices[node]
-        if device.writing is not None:
-            device.fading, device.table, device.writing = device.table, device.writing, None
+        if device.pending is not None:
+            device.replaced, device.table, device.pending = device.table, device.pending, None
             device.settles_at = now + self.settle
             device.possible, device.diff = None, device.diff_once_written
 
     def touch(self, node: int) -> None:
-        """Write to the device again, since something that its table does not show has changed."""
-        self._devices[node].unchecked = True
+        """Force a write to the device, because rules outside its table have changed."""
+        self._devices[node].needs_write = True
 
     def lost(self, node: int) -> None:
-        """The device is out of reach, or a write failed. It is left alone until `found`."""
+        """The device is unreachable, or a write failed. It gets no writes until `found`."""
         self._devices[node].reachable = False
         self._outdated = True
 
@@ -132,7 +132,7 @@ class Reconciler:
             return "synced"
         if not device.reachable:
             return "absent" if device.table is None else "lost"
-        return "synced" if len(self._targets) == 1 and self._arrived(node) else "updating"
+        return "synced" if len(self._targets) == 1 and self._at_target(node) else "updating"
 
     @property
     def synced(self) -> bool:
@@ -140,8 +140,8 @@ class Reconciler:
         return all(self.state(node) == "synced" for node in range(len(self._devices)))
 
     def next_deadline(self) -> float | None:
-        """When `step` may have more to do although no device has reported anything."""
-        times = [device.settles_at for device in self._devices if device.fading is not None]
+        """The next time at which `step` may have work even if no device reports anything."""
+        times = [device.settles_at for device in self._devices if device.replaced is not None]
         times += [
             since + self.drain
             for (node, _), since in self._unused_since.items()
@@ -152,7 +152,7 @@ class Reconciler:
     def step(self, now: float, pause: Callable[[], None] = lambda: None) -> dict[int, Table]:
         """The tables to write now. Each must be answered with `written` or `lost`.
 
-        `pause` is called between small pieces of work, and may use any method but this one.
+        `pause` is called between small pieces of work. It may call any method except `step`.
         """
 
         def checked_pause() -> None:
@@ -166,37 +166,37 @@ class Reconciler:
         try:
             return self._step(now, checked_pause)
         except _OutdatedError:
-            # Without pauses, so that no run of reports can starve the update.
+            # Retry without pauses, so that a stream of reports cannot starve the update.
             return self._step(now, lambda: None)
 
     def _step(self, now: float, pause: Callable[[], None]) -> dict[int, Table]:
         for device in self._devices:
-            if device.fading is not None and now >= device.settles_at:
-                device.fading = device.possible = None
+            if device.replaced is not None and now >= device.settles_at:
+                device.replaced = device.possible = None
         if not self._targets:
             return {}
-        while not (writes := self._next_writes(now, pause)) and self._pass_waypoint():
+        while not (writes := self._next_writes(now, pause)) and self._advance_stage():
             pass
         for node, table in writes.items():
             device = self._devices[node]
-            device.writing, device.unchecked, device.possible = table, False, None
+            device.pending, device.needs_write, device.possible = table, False, None
         return writes
 
-    def _pass_waypoint(self) -> bool:
-        # With nothing to write and nothing under way, the waypoint is reached or out of reach.
+    def _advance_stage(self) -> bool:
+        # With nothing to write and no write pending, this stage is either reached or blocked.
         busy = any(device.reachable and not device.idle for device in self._devices)
         if busy or len(self._targets) == 1:
             return False
         self.aim(self._network, self._targets[-1], self._targets[1:-1])
         return True
 
-    def _arrived(self, node: int) -> bool:
+    def _at_target(self, node: int) -> bool:
         device, target = self._devices[node], self._targets[0][node]
         if self._step_follows and device.diff is None:
-            # The step is about to compare the tables, in slices that hold nobody up.
+            # Leave the comparison to the coming step, whose pauses let other work run.
             return False
         limited = device.table is not None and device.table.limits == target.limits
-        return limited and not (device.unchecked or device.writing or self._diff(node).changes)
+        return limited and not (device.needs_write or device.pending or self._diff(node).changes)
 
     def _next_writes(self, now: float, pause: Callable[[], None]) -> dict[int, Table]:
         target = self._targets[0]
@@ -207,14 +207,14 @@ class Reconciler:
             held.append(self._possible(device))
             if device.reachable:
                 self._diff(node)
-        doubtful = {(n, key) for n, device in enumerate(self._devices) for key in device.doubtful}
-        changes = safe_changes(self._network, held, self._wanted_changes(idle, pause), doubtful)
+        uncertain = {(n, key) for n, device in enumerate(self._devices) for key in device.uncertain}
+        changes = safe_changes(self._network, held, self._wanted_changes(idle, pause), uncertain)
         pause()
         changes += self._drained(held, now)
         keys: dict[int, list[Key]] = {
             node: []
             for node in idle
-            if self._devices[node].unchecked or self._table(node).limits != target[node].limits
+            if self._devices[node].needs_write or self._table(node).limits != target[node].limits
         }
         for node, key in changes:
             keys.setdefault(node, []).append(key)
@@ -237,19 +237,19 @@ class Reconciler:
             wanted = self._targets[0][node].entries
             for key in self._diff(node).changes:
                 pause()
-                # With its destination out of reach, an ingress has no splits to wait for.
+                # A removed ingress entry falls back on the splits, if the destination has any.
                 falls_back = key.tag == INGRESS and Key(key.destination) in wanted
                 yield (node, key), wanted.get(key, FOLLOW_SPLITS if falls_back else ())
 
-    def _drained(self, held: Holdings, now: float) -> list[State]:
-        """The surplus entries that nothing has led to for the drain time."""
+    def _drained(self, held: HeldEntries, now: float) -> list[State]:
+        """The surplus entries that no other entry has pointed to for the drain time."""
         surplus = {
             (node, key)
             for node, device in enumerate(self._devices)
             if device.reachable
             for key in self._diff(node).surplus
         }
-        # Tags in use by a device that was never read are unknown, so nothing is safe to remove.
+        # An unread device may be using any tag, so no entry is safe to remove.
         if not surplus or None in held:
             self._unused_since = {}
             return []
@@ -269,7 +269,7 @@ class Reconciler:
             if now >= since + self.drain and self._devices[state[0]].idle
         )
 
-    def _bypasses_used_link(self, held: Holdings, state: State) -> bool:
+    def _bypasses_used_link(self, held: HeldEntries, state: State) -> bool:
         link = protected_link(self._network, state)
         entries = (held[state[0]] or {}).items() if link is not None else ()
         ordinary = (entry for key, entry in entries if key.tag not in DETOUR_TAGS)
@@ -281,7 +281,7 @@ class Reconciler:
             held, wanted = self._table(node).entries, self._targets[0][node].entries
             device.diff = _Diff([key for key in wanted if held.get(key) != wanted[key]], [])
             for key in sorted(held.keys() - wanted.keys()):
-                # An ingress, or the detour of a working link, would never fall unused.
+                # Ingress entries and detours of working links never drain: remove them as changes.
                 link = protected_link(self._network, (node, key))
                 starts = key.tag == INGRESS or (link is not None and self._network.up[link])
                 (device.diff.changes if starts else device.diff.surplus).append(key)
@@ -293,12 +293,13 @@ class Reconciler:
     @staticmethod
     def _possible(device: _Device) -> Mapping[Key, Entry] | None:
         if device.possible is None and device.table is not None:
-            rival = device.writing or device.fading or device.table
-            entries, other = device.table.entries, rival.entries
-            device.possible, device.doubtful = entries, device.table.damaged | rival.damaged
+            other_table = device.pending or device.replaced or device.table
+            entries, other = device.table.entries, other_table.entries
+            device.possible, device.uncertain = entries, device.table.damaged | other_table.damaged
             if other is not entries:
-                device.doubtful |= entries.keys() ^ other.keys()
+                device.uncertain |= entries.keys() ^ other.keys()
                 device.possible = {
-                    key: either(entries.get(key), other.get(key)) for key in {**entries, **other}
+                    key: merge_entries(entries.get(key), other.get(key))
+                    for key in {**entries, **other}
                 }
         return device.possible

@@ -1,4 +1,4 @@
-"""Which hop each hash slot takes. A slot that changes hop moves flows, so few should."""
+"""Assigns hash slots to hops. Reassigning a slot moves its flows, so few slots are changed."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -29,7 +29,7 @@ def assign_slots(counts: Mapping[Hop, int], previous: Entry | None, seed: int) -
     return _assigned(tuple(counts.items()), previous, seed)
 
 
-# Most of a switch's destinations share a few splits.
+# Cached, because most of a switch's destinations share a few splits.
 @lru_cache(maxsize=16384)
 def _assigned(counts: tuple[tuple[Hop, int], ...], previous: Entry | None, seed: int) -> Entry:
     before = every_slot(previous) if previous else ()
@@ -52,8 +52,8 @@ def every_slot(entry: Entry) -> Entry:
 def balance_slots(entry: Entry, volumes: Floats) -> Entry:
     """Swap slots until each hop's share of `volumes` is about its share of the slots.
 
-    Switches that hash alike put a flow in the same slot everywhere, so a split upstream decides
-    which slots carry traffic here.
+    Switches with the same hash put a flow in the same slot at every hop (hash polarisation), so an
+    upstream split decides which slots carry traffic here.
     """
     hops = sorted(set(entry))
     owners = np.array([hops.index(hop) for hop in entry])

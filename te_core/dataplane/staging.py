@@ -12,8 +12,8 @@ from te_core.dataplane.slots import every_slot
 from te_core.dataplane.tables import (
     DETOUR_TAGS,
     FOLLOW_SPLITS,
-    HERE,
     INGRESS,
+    RESUBMIT,
     Entry,
     Key,
     State,
@@ -23,7 +23,7 @@ from te_core.model.network import Network
 
 Changes = dict[State, Entry]
 
-# A shift that could add less than this to the busiest link's utilisation is not worth a delay.
+# A transient rise in utilisation below this is accepted: it is not worth delaying the update.
 TOLERANCE = 0.01
 _MOST_STAGES = 12
 # Bounds the search, in entries evaluated, to about half a second.
@@ -31,7 +31,7 @@ _BUDGET = 60_000
 
 
 class Staging(NamedTuple):
-    """`via` are the tables to pass through. `found` is false if they may still congest a link."""
+    """`via` are the intermediate tables. `found` is false if no congestion-free order was found."""
 
     via: list[list[Table]]
     found: bool
@@ -49,14 +49,16 @@ def stage(
     background: Floats | None,
     worst_mlu: float,
 ) -> Staging:
-    """Order the update from `old` to `new` so that no link passes `worst_mlu` on the way.
+    """Split the update from `old` to `new` into stages in which no link exceeds `worst_mlu`.
 
-    Each stage takes as many changes as are safe together, or parts of them. That can paint itself
-    into a corner, so the fallback tries every order of whole changes.
+    Each stage greedily takes as many changes, or partial changes, as are safe together. If that
+    reaches a dead end, the fallback tries every order of whole changes.
     """
-    room = (worst_mlu + TOLERANCE) * network.capacities - (0 if background is None else background)
+    max_loads = (worst_mlu + TOLERANCE) * network.capacities - (
+        0 if background is None else background
+    )
     try:
-        search = _Search(network, old, new, demands, room)
+        search = _Search(network, old, new, demands, max_loads)
         stages = search.greedily() or search.exhaustively({}, set())
     except _GiveUp:
         stages = None
@@ -66,7 +68,7 @@ def stage(
 
 
 class _Walk(NamedTuple):
-    """One pass over a destination's entries, and what it has found."""
+    """The inputs and the memo of one traversal of a destination's entries."""
 
     done: Changes
     moves: Changes
@@ -75,7 +77,7 @@ class _Walk(NamedTuple):
 
 
 class _Search:
-    """A stage is given as all the changes that have been made once it is over."""
+    """Each stage is represented by all the changes made up to and including that stage."""
 
     def __init__(
         self,
@@ -83,16 +85,16 @@ class _Search:
         old: Sequence[Table],
         new: Sequence[Table],
         demands: Floats,
-        room: Floats,
+        max_loads: Floats,
     ) -> None:
         self._network = network
         self._heads = network.heads.tolist()
-        self._nothing = np.zeros(len(network.links))
+        self._zero_loads = np.zeros(len(network.links))
         self._new = new
         self._demands = demands
-        self._room = room
+        self._max_loads = max_loads
         self._budget = _BUDGET
-        # Entries that only one side has carry no traffic until some change leads it there.
+        # An entry that is only in `old` or only in `new` is idle until another entry points to it.
         self._start = [
             {**before.entries, **after.entries} for before, after in zip(old, new, strict=True)
         ]
@@ -103,7 +105,7 @@ class _Search:
                 before, after = (side[node].entries.get(key, missing) for side in (old, new))
                 if before != after and key.tag not in DETOUR_TAGS:
                     entries[key], self._goal[node, key] = before, after
-        self._known: dict[tuple[int, frozenset[tuple[State, Entry]]], Floats] = {}
+        self._load_cache: dict[tuple[int, frozenset[tuple[State, Entry]]], Floats] = {}
 
     def greedily(self) -> list[Changes] | None:
         stages: list[Changes] = []
@@ -124,7 +126,7 @@ class _Search:
             if frozenset(further) in tried or not self._safe(done, {state: self._goal[state]}):
                 continue
             tried.add(frozenset(further))
-            fits = (sum(self._loads(further).values()) <= self._room).all()
+            fits = (sum(self._loads(further).values()) <= self._max_loads).all()
             if fits and (rest := self.exhaustively(further, tried)) is not None:
                 return [further, *rest]
         return None
@@ -145,23 +147,23 @@ class _Search:
 
         def attempt(destination: int, more: Changes) -> bool:
             nonlocal total
-            worst = self._worst(destination, done, moves | more)
+            worst = self._worst_loads(destination, done, moves | more)
             after = total - loads[destination] + worst
-            if not (after <= np.maximum(self._room, total)).all():
+            if not (after <= np.maximum(self._max_loads, total)).all():
                 return False
             total, loads[destination] = after, worst
             moves.update(more)
             return True
 
-        awkward = [
+        blocked = [
             change
             for destination, changes in _by_destination(self._safe(done, pending)).items()
             if not attempt(destination, changes)
             for change in changes.items()
         ]
-        for (node, key), entry in awkward:
+        for (node, key), entry in blocked:
             now = done.get((node, key), self._start[node][key])
-            any(attempt(key.destination, {(node, key): part}) for part in _parts(now, entry))
+            any(attempt(key.destination, {(node, key): part}) for part in _partials(now, entry))
         return moves
 
     def _safe(self, done: Changes, changes: Changes) -> Changes:
@@ -176,25 +178,25 @@ class _Search:
         return entries
 
     def _loads(self, done: Changes) -> dict[int, Floats]:
-        """The link loads of each destination's traffic, once `done` is."""
+        """The link loads of each destination's traffic after the changes in `done`."""
         changed = _by_destination(done)
         loads = {}
         for destination in range(len(self._start)):
             key = destination, frozenset(changed.get(destination, {}).items())
-            if key not in self._known:
-                self._known[key] = self._worst(destination, done, {})
-            loads[destination] = self._known[key]
+            if key not in self._load_cache:
+                self._load_cache[key] = self._worst_loads(destination, done, {})
+            loads[destination] = self._load_cache[key]
         self._spend(1)
         return loads
 
-    def _worst(self, destination: int, done: Changes, moves: Changes) -> Floats:
-        """For each link, the most load under any mixture of `moves` made and not made.
+    def _worst_loads(self, destination: int, done: Changes, moves: Changes) -> Floats:
+        """For each link, the highest load over all subsets of `moves` that may have been applied.
 
-        The choice that sends most through a link is the same for all traffic at an entry, so
+        At each entry, the same version (old or new) maximises a link's load for all traffic. So
         taking the larger share entry by entry, from the destination backwards, is exact.
         """
         walk = _Walk(done, moves, {}, set())
-        loads = self._nothing
+        loads = self._zero_loads
         ingress = Key(destination, INGRESS)
         for source in np.flatnonzero(self._demands[:, destination]).tolist():
             first = ingress if ingress in self._start[source] else Key(destination)
@@ -202,7 +204,7 @@ class _Search:
         return loads
 
     def _share(self, walk: _Walk, state: State) -> Floats:
-        """The most that each link gets of the traffic at `state`."""
+        """The largest share of the traffic at `state` that each link can get."""
         done, moves, shares, entered = walk
         if state not in shares:
             # New entries that fill gaps in the old tables can close a cycle with old ones.
@@ -218,11 +220,11 @@ class _Search:
         return shares[state]
 
     def _through(self, walk: _Walk, state: State, entry: Entry) -> Floats:
-        (node, key), total = state, self._nothing
+        (node, key), total = state, self._zero_loads
         for (link, tag), count in Counter(entry).items():
-            onward = node if link == HERE else self._heads[link], Key(key.destination, tag)
+            onward = node if link == RESUBMIT else self._heads[link], Key(key.destination, tag)
             total = total + self._share(walk, onward) * (count / len(entry))
-            if link != HERE:
+            if link != RESUBMIT:
                 total[link] += count / len(entry)
         return total
 
@@ -239,10 +241,10 @@ def _by_destination(changes: Mapping[State, Entry]) -> dict[int, Changes]:
     return grouped
 
 
-def _parts(now: Entry, goal: Entry) -> Iterator[Entry]:
+def _partials(now: Entry, goal: Entry) -> Iterator[Entry]:
     """The whole change, then half of its slots, a quarter, and so on."""
     yield goal
-    if HERE in (now[0].link, goal[0].link):
+    if RESUBMIT in (now[0].link, goal[0].link):
         return
     before, after = every_slot(now), every_slot(goal)
     if len(before) != len(after):

@@ -1,4 +1,4 @@
-"""Forwarding tables: what a device does with a packet, in terms that every driver shares."""
+"""Forwarding tables: what a device does with a packet, in a form that all drivers share."""
 
 from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
@@ -10,12 +10,12 @@ from te_core.model.plan import PIN_TAGS
 SLOTS = 64
 
 UNTAGGED = 0
-#: The "tag" of the entry that traffic from a node's own host meets first.
+#: The pseudo-tag of the entry that first matches traffic from a node's own host.
 INGRESS = -1
 #: The detour round link `i` has the tag `DETOUR_TAGS[i]`.
 DETOUR_TAGS = range(PIN_TAGS.stop, 4095)
-#: The "link" of a hop that stays in the node, to be looked up again with the hop's tag.
-HERE = -1
+#: The pseudo-link of a hop that looks the packet up again in the same node, with the hop's tag.
+RESUBMIT = -1
 
 
 class Key(NamedTuple):
@@ -32,11 +32,11 @@ class Hop(NamedTuple):
 
 #: One hop for each hash slot, or a single hop for all traffic, or none at the destination.
 Entry = tuple[Hop, ...]
-#: A packet's situation: the node that it is at, and the entry that it meets there.
+#: Where a packet is: its node, and the key of the entry that it matches there.
 State = tuple[int, Key]
 
 #: What a missing ingress entry does.
-FOLLOW_SPLITS: Entry = (Hop(HERE),)
+FOLLOW_SPLITS: Entry = (Hop(RESUBMIT),)
 
 
 @dataclass(frozen=True)
@@ -53,25 +53,25 @@ def next_states(network: Network, state: State, entry: Entry) -> set[State]:
     """Where `entry` can send a packet that is in `state`."""
     node, key = state
     return {
-        (node if link == HERE else int(network.heads[link]), Key(key.destination, tag))
+        (node if link == RESUBMIT else int(network.heads[link]), Key(key.destination, tag))
         for link, tag in set(entry)
     }
 
 
-def either(one: Entry | None, other: Entry | None) -> Entry:
-    """An entry that can do whatever one of these can."""
+def merge_entries(one: Entry | None, other: Entry | None) -> Entry:
+    """An entry with the hops of both entries, for a device that may hold either one."""
     if one is None or other is None or one == other:
         return one or other or ()
     return tuple(sorted({*one, *other}))
 
 
 def is_mixture(entry: Entry) -> bool:
-    """Whether the entry only sums up rules that were left half changed, or edited by hand."""
+    """Whether the entry merges inconsistent rules, from an interrupted update or a manual edit."""
     return 1 < len(entry) != SLOTS
 
 
 def protected_link(network: Network, state: State) -> int | None:
-    """The link that this entry takes over from, if it is the first of a detour."""
+    """The link that this entry protects, if the entry is the first of a detour."""
     node, key = state
     link = key.tag - DETOUR_TAGS.start
     return link if link >= 0 and network.tails[link] == node else None

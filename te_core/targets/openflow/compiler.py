@@ -1,4 +1,4 @@
-"""A node's table as OpenFlow rules."""
+"""Compiles a node's forwarding table to OpenFlow flows, groups and meters."""
 
 from collections.abc import Iterable, Mapping
 from functools import lru_cache, partial
@@ -10,8 +10,8 @@ from zlib import crc32
 from te_core.dataplane.tables import (
     DETOUR_TAGS,
     FOLLOW_SPLITS,
-    HERE,
     INGRESS,
+    RESUBMIT,
     UNTAGGED,
     Entry,
     Hop,
@@ -39,16 +39,16 @@ from te_core.targets.openflow.rules import (
 
 _DECREMENT_TTL, _PUSH, _POP = Action("dec_ttl"), Action("push_vlan"), Action("pop_vlan")
 _ANY_TAG = 1
-# Left to itself, Open vSwitch lets a whole second's traffic through a new meter.
+# Without an explicit burst size, Open vSwitch lets a second's traffic through a new meter.
 _BURST_SECONDS, _MIN_BURST_KBIT = 0.1, 32
 
 
 class Features(NamedTuple):
     """What a switch can do beyond plain OpenFlow 1.3."""
 
-    #: A hash of its own for select groups, so that splits in a row are independent.
+    #: A per-switch hash for select groups, so that splits at successive hops are independent.
     hash_basis: bool = False
-    #: Clearing the input port, without which a packet cannot leave the way it came.
+    #: Clearing the input port, which lets a packet leave by the port that it arrived on.
     hairpin: bool = False
 
 
@@ -67,10 +67,10 @@ class Compiler:
         dpid = network.nodes[node].dpid
         self._basis = crc32(dpid.to_bytes(8)) if features.hash_basis else None
         # Every destination has an ingress flow, for its counter.
-        self._counted = {Key(other, INGRESS): FOLLOW_SPLITS for other in range(len(network.nodes))}
-        # A bound method would make a cycle, and keep the cache long after its switch has gone.
+        self._ingress = {Key(other, INGRESS): FOLLOW_SPLITS for other in range(len(network.nodes))}
+        # A bound method would form a reference cycle, keeping the cache after the switch is gone.
         build = partial(Compiler._build_rule, proxy(self))
-        # Few entries differ from each other, and few change from one table to the next.
+        # Cached, because many entries are identical and few change from one table to the next.
         self._rule = lru_cache(maxsize=4 * len(network.nodes) + 256)(build)
 
     def compile(
@@ -80,11 +80,11 @@ class Compiler:
         flows = {**self._fixed_flows, **(extra_flows or {})}
         groups = self._failover_groups(table)
         meters = {METERS[node]: _meter(rate) for node, rate in table.limits.items()}
-        for key, entry in {**self._counted, **table.entries}.items():
+        for key, entry in {**self._ingress, **table.entries}.items():
             flow_keys = self._pipeline.flow_keys(key)
             if is_mixture(entry):
-                # Some of its hops may lead nowhere, so no prefix may be moved on to another's.
-                _keep(held, flow_keys, flows, groups)
+                # Keep the installed flows: merged hops may be dead ends for some of the prefixes.
+                _keep_installed(held, flow_keys, flows, groups)
                 continue
             flow = self._rule(key.tag, entry)
             if isinstance(flow, Group):
@@ -98,14 +98,14 @@ class Compiler:
         return RuleSet(flows, groups, meters)
 
     def _group_id(self, flow_key: FlowKey, held: RuleSet, taken: Mapping[int, Group]) -> int:
-        """Ids follow the flows that use them, so editing the network never swaps two groups."""
+        """Reuse the flow's installed group id, so that a network edit never swaps two groups."""
         for kind, number in held.flows.get(flow_key, Flow()).actions:
             if kind == "group" and number in SELECT_GROUPS and number not in taken:
                 return int(number)
         return next(n for n in self._fresh_ids if n not in held.groups and n not in taken)
 
     def _build_rule(self, tag: int, entry: Entry) -> Flow | Group:
-        """What an entry does, which is the same whatever its destination."""
+        """The flow or select group for an entry. It does not depend on the destination."""
         return self._plain_flow(tag, entry) or self._select_group(tag, entry)
 
     def _plain_flow(self, tag: int, entry: Entry) -> Flow | None:
@@ -119,13 +119,13 @@ class Compiler:
             return self._send(*untag, *addresses, Action("output", node.host_port))
         hop = entry[0]
         if tag in DETOUR_TAGS:
-            # A detour has no backup of its own: two of them could pass a packet back and forth.
+            # A detour has no backup of its own, because two detours could form a loop.
             leave = Action("output", self._port(hop.link))
             return Flow((*self._hairpin, *_retagging(tag, hop), leave))
-        if hop.link == HERE:
+        if hop.link == RESUBMIT:
             return Flow(_retagging(tag, hop), goto=ROUTE_TABLE)
         if len(entry) == 1 and tag != INGRESS:
-            return self._send(self._protected(hop))
+            return self._send(self._via_failover(hop))
         return None
 
     def _send(self, *actions: Action) -> Flow:
@@ -133,12 +133,12 @@ class Compiler:
 
     def _select_group(self, tag: int, entry: Entry) -> Group:
         hops = set(entry)
-        # With several links, the slots of a dead one go to the others. Else there is the detour.
+        # With several links, a dead link's slots move to the others. With one, use its detour.
         several = len({hop.link for hop in hops}) > 1
         buckets = {}
         for hop in hops:
             port = self._port(hop.link)
-            leave = Action("output", port) if several else self._protected(hop)
+            leave = Action("output", port) if several else self._via_failover(hop)
             buckets[hop] = Bucket((*_retagging(tag, hop), leave), port if several else None)
         return Group("select", tuple(map(buckets.__getitem__, entry)), self._basis)
 
@@ -151,19 +151,21 @@ class Compiler:
             for tag in (UNTAGGED, _ANY_TAG):
                 buckets = [Bucket((Action("output", port),), port)]
                 for hop in table.entries.get(key, ())[:1]:
-                    spare = self._port(hop.link)
-                    buckets.append(Bucket((*_retagging(tag, hop), Action("output", spare)), spare))
-                groups[self._protected(Hop(link, tag)).value] = Group("failover", tuple(buckets))
+                    backup = self._port(hop.link)
+                    buckets.append(
+                        Bucket((*_retagging(tag, hop), Action("output", backup)), backup)
+                    )
+                groups[self._via_failover(Hop(link, tag)).value] = Group("failover", tuple(buckets))
         return groups
 
-    def _protected(self, hop: Hop) -> Action:
+    def _via_failover(self, hop: Hop) -> Action:
         return Action("group", failover_group(self._port(hop.link), hop.tag != UNTAGGED))
 
     def _port(self, link: int) -> int:
         return self._network.links[link].source_port
 
 
-def _keep(
+def _keep_installed(
     held: RuleSet, keys: Iterable[FlowKey], flows: dict[FlowKey, Flow], groups: dict[int, Group]
 ) -> None:
     for key in held.flows.keys() & keys:
@@ -174,7 +176,7 @@ def _keep(
 
 
 def _retagging(tag: int, hop: Hop) -> tuple[Action, ...]:
-    """From the tag that an entry meets to that of its hop."""
+    """The VLAN actions that change a packet's tag from `tag` to the tag of `hop`."""
     tagged = tag > UNTAGGED
     if hop.tag == UNTAGGED:
         return (_POP,) if tagged else ()

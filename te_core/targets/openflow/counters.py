@@ -16,7 +16,7 @@ from te_core.targets.openflow.rules import FlowKey
 
 #: What OpenFlow reports for a counter that the switch does not keep.
 UNKNOWN = 2**64 - 1
-# No port is this fast, so such a rate is a counter that jumped.
+# No port is this fast, so a higher rate means that the counter jumped.
 _IMPOSSIBLE_BPS = 1e14
 
 
@@ -49,21 +49,21 @@ class Counters:
 
 @dataclass(frozen=True, eq=False)
 class SwitchRates:
-    """What a switch did between two readings. Rates are bit/s, by port or by destination."""
+    """A switch's traffic between two readings. Rates are bit/s, by port or by destination."""
 
     seconds: float
     received: Mapping[int, float]
     sent: Mapping[int, float]
     ingress: Floats
     forwarded: Floats
-    #: Packets that met each tagged entry, and the share that each meter let through.
+    #: Packets that matched each tagged entry, and the share that each meter let through.
     tagged: Mapping[Key, int]
     admitted: Mapping[int, float]
 
 
 def port_rates(before: PortCount, after: PortCount, elapsed: float) -> tuple[float, float] | None:
     """Received and sent bit/s, or None if a counter is unknown, was reset or jumped."""
-    # The switch's own clock is free of the delays of the control channel.
+    # Prefer the switch's own clock, which control-channel delays do not affect.
     if before.seconds is not None and after.seconds is not None:
         elapsed = after.seconds - before.seconds or elapsed
     if elapsed <= 0 or UNKNOWN in (*before[:2], *after[:2]):
@@ -74,10 +74,10 @@ def port_rates(before: PortCount, after: PortCount, elapsed: float) -> tuple[flo
 
 
 class RateMeter:
-    """Follows one switch's counters.
+    """Turns successive readings of one switch's counters into rates.
 
-    Flow counters advance in steps, so their rates alias. Port counters are exact. So the flows
-    give only each destination's share, and the ports give the total.
+    Flow counters are updated only periodically, so their rates alias. Port counters are exact. So
+    flow counters give only each destination's share, and port counters give the total.
     """
 
     def __init__(self, network: Network, node: int) -> None:
@@ -143,7 +143,7 @@ class RateMeter:
                     self._ingress_packets[key.destination] += count.packets - before.packets
             elif flow.table == ROUTE_TABLE and key is not None:
                 forwarded[key.destination] += octets
-        # An interval shorter than the counters' step may see no change: the shares then stand.
+        # If the interval was too short for the flow counters to advance, keep the previous shares.
         if from_host:
             self._ingress_shares = ingress / from_host
         if from_all:
@@ -156,9 +156,9 @@ def _admitted(last: Counters, counters: Counters, packets: Floats) -> dict[int, 
     for destination, count in counters.meters.items():
         before = last.meters.get(destination, MeterCount(0, 0))
         # Open vSwitch zeroes a meter's counters when its rate changes, and they may have passed
-        # their old value since. The flows' count tells which of the two readings to believe.
-        met = packets[destination] if destination < len(packets) else 0
-        if count.offered < before.offered or count.offered - met < before.offered / 2:
+        # their old value since. Comparing with the flows' packet count reveals such a reset.
+        flow_packets = packets[destination] if destination < len(packets) else 0
+        if count.offered < before.offered or count.offered - flow_packets < before.offered / 2:
             before = MeterCount(0, 0)
         offered, dropped = count.offered - before.offered, count.dropped - before.dropped
         shares[destination] = 1 - dropped / offered if 0 <= dropped <= offered > 0 else 1.0
@@ -168,7 +168,7 @@ def _admitted(last: Counters, counters: Counters, packets: Floats) -> dict[int, 
 def observation_from(
     network: Network, rates: Mapping[int, SwitchRates], routes: Routes, time: float
 ) -> Observation:
-    """Join the switches' rates. `routes` are those whose deliveries are wanted."""
+    """Combine the switches' rates into an observation, with delivery counts for `routes`."""
     demands, forwarded = np.zeros((2, len(network.nodes), len(network.nodes)))
     for node, measured in rates.items():
         demands[node], forwarded[node] = measured.ingress, measured.forwarded

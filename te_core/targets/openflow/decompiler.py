@@ -1,4 +1,4 @@
-"""The table that a switch's rules amount to."""
+"""Recovers a node's forwarding table from the OpenFlow rules read from its switch."""
 
 from collections.abc import Iterator
 from functools import reduce
@@ -7,15 +7,15 @@ from itertools import product
 from te_core.dataplane.tables import (
     DETOUR_TAGS,
     FOLLOW_SPLITS,
-    HERE,
     INGRESS,
+    RESUBMIT,
     UNTAGGED,
     Entry,
     Hop,
     Key,
     Table,
     detour_key,
-    either,
+    merge_entries,
 )
 from te_core.model.network import Network
 from te_core.targets.openflow.pipeline import ROUTE_TABLE, pipeline_for
@@ -30,10 +30,10 @@ from te_core.targets.openflow.rules import (
 
 
 def decompile(network: Network, node: int, rules: RuleSet) -> Table:
-    """Read a table out of `rules`, ignoring those that make no sense in `network`.
+    """The table that `rules` implement. Rules that do not fit `network` are ignored.
 
-    An update that was cut short can leave a destination's prefixes on different hops. The entry
-    then has them all.
+    An interrupted update can leave a destination's prefixes on different hops. The entry then lists
+    all of those hops.
     """
     pipeline = pipeline_for(network)
     links = {network.links[link].source_port: link for link in network.outgoing[node]}
@@ -42,16 +42,16 @@ def decompile(network: Network, node: int, rules: RuleSet) -> Table:
         key = pipeline.key_of(flow_key)
         if key is not None and (entry := _entry(node, key, flow, rules, links)) is not None:
             found.setdefault(key, []).append(entry)
-    merged = {key: reduce(either, entries) for key, entries in found.items()}
+    merged = {key: reduce(merge_entries, entries) for key, entries in found.items()}
     limits = {
         METERS.index(number): meter.kbps * 1e3
         for number, meter in rules.meters.items()
         if number in METERS[: len(network.nodes)]
     }
     entries = {key: entry for key, entry in merged.items() if entry != FOLLOW_SPLITS}
-    enters = pipeline.fixed_flows(node).items() <= rules.flows.items()
-    damaged = {k for k in entries if not enters or len(found[k]) < len(pipeline.flow_keys(k))}
-    # Failover groups are what starts a detour, and are written before its flow.
+    intact = pipeline.fixed_flows(node).items() <= rules.flows.items()
+    damaged = {k for k in entries if not intact or len(found[k]) < len(pipeline.flow_keys(k))}
+    # Read a detour's first hop from the failover groups, which are written before its flow.
     entries |= {k: entry for k, entry in _backups(network, rules, links) if entry != entries.get(k)}
     return Table(entries, limits, damaged)
 
@@ -62,14 +62,14 @@ def _backups(
     for (port, link), tagged in product(links.items(), (False, True)):
         group = rules.groups.get(failover_group(port, tagged))
         for bucket in group.buckets[1:2] if group else ():
-            for spare, tag in _exits(bucket.actions, UNTAGGED, rules, depth=0):
-                if spare in links and link < len(DETOUR_TAGS):
-                    yield detour_key(network, link), (Hop(links[spare], tag),)
+            for backup, tag in _exits(bucket.actions, UNTAGGED, rules, depth=0):
+                if backup in links and link < len(DETOUR_TAGS):
+                    yield detour_key(network, link), (Hop(links[backup], tag),)
 
 
 def _entry(node: int, key: Key, flow: Flow, rules: RuleSet, links: dict[int, int]) -> Entry | None:
     if key.tag == INGRESS and flow.goto == ROUTE_TABLE:
-        return (Hop(HERE, _tag_after(flow.actions, UNTAGGED)),)
+        return (Hop(RESUBMIT, _tag_after(flow.actions, UNTAGGED)),)
     if key.destination == node:
         return None if key.tag == INGRESS else ()
     exits = _exits(flow.actions, max(key.tag, UNTAGGED), rules, depth=2)

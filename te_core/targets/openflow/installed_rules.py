@@ -1,4 +1,4 @@
-"""What one switch holds, and what it should hold next."""
+"""Tracks the rules installed on one switch, and computes the rules to install next."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -11,9 +11,9 @@ from te_core.targets.openflow.rules import SELECT_GROUPS, Flow, FlowKey, RuleSet
 
 
 class InstalledRules:
-    """The driver sets `rules` whenever the switch has confirmed a set that it was given here.
+    """The driver sets `rules` when the switch confirms a set from `rules_for` or `tidied`.
 
-    A select group outlives its last flow, because the datapath's cache may go on using it.
+    An unused select group is kept for a while, because the datapath's cache may still use it.
     """
 
     def __init__(self, network: Network, node: int, features: Features, seed: int = 0) -> None:
@@ -21,14 +21,14 @@ class InstalledRules:
         self.compiler = Compiler(network, node, features, seed)
         self._network = network
         self._node = node
-        self._spent: dict[int, float] = {}
+        self._unused_at: dict[int, float] = {}
 
     @property
     def untidy_since(self) -> float | None:
-        return min(self._spent.values(), default=None)
+        return min(self._unused_at.values(), default=None)
 
     def found(self, rules: RuleSet) -> Table:
-        self.rules, self._spent = rules, {}
+        self.rules, self._unused_at = rules, {}
         return decompile(self._network, self._node, rules)
 
     def rules_for(
@@ -36,13 +36,13 @@ class InstalledRules:
     ) -> RuleSet:
         wanted = self.compiler.compile(table, self.rules, extra_flows)
         unused = self.rules.groups.keys() - wanted.groups.keys()
-        self._spent = {n: self._spent.get(n, now) for n in unused if n in SELECT_GROUPS}
-        lingering = {number: self.rules.groups[number] for number in self._spent}
+        self._unused_at = {n: self._unused_at.get(n, now) for n in unused if n in SELECT_GROUPS}
+        lingering = {number: self.rules.groups[number] for number in self._unused_at}
         return replace(wanted, groups={**wanted.groups, **lingering})
 
     def tidied(self, before: float) -> RuleSet:
-        """The rules without the groups that fell out of use by the time `before`."""
-        gone = {number for number, since in self._spent.items() if since <= before}
-        self._spent = {number: self._spent[number] for number in self._spent.keys() - gone}
+        """The installed rules, without the groups that became unused at or before `before`."""
+        gone = {number for number, since in self._unused_at.items() if since <= before}
+        self._unused_at = {n: self._unused_at[n] for n in self._unused_at.keys() - gone}
         groups = {n: group for n, group in self.rules.groups.items() if n not in gone}
         return replace(self.rules, groups=groups)

@@ -1,4 +1,4 @@
-"""One switch's flow tables: where each entry lives, and the flows that never change."""
+"""The switch pipeline: the flow table and match of each entry, and the fixed flows."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -14,7 +14,7 @@ PORT_TABLE, INGRESS_TABLE, DETOUR_TABLE, ROUTE_TABLE = range(4)
 ETH_IPV4, ETH_ARP, ETH_IPV6 = 0x0800, 0x0806, 0x86DD
 _ICMPV6, _NEIGHBOUR_SOLICITATION = 58, 135
 
-#: Extensions' flows in the port table go above this priority.
+#: Flows that extensions add to the port table must have a higher priority than this.
 TOP_PRIORITY = 300
 _ENTRY_PRIORITY = 1000
 
@@ -43,17 +43,17 @@ class Pipeline:
         return self._keys[flow]
 
     def fixed_flows(self, node: int) -> dict[FlowKey, Flow]:
-        """Sorts frames by port. A host can send only untagged IP, and nothing is flooded."""
+        """The flows that classify frames by port. Hosts may send only untagged IP. None floods."""
         switch = self._network.nodes[node]
-        ask = Flow((Action("output", CONTROLLER_PORT),))
+        to_controller = Flow((Action("output", CONTROLLER_PORT),))
 
         def from_host(priority: int, **match: int) -> FlowKey:
             return FlowKey.of(PORT_TABLE, priority, in_port=switch.host_port, **match)
 
         solicitation = {"ip_proto": _ICMPV6, "icmpv6_type": _NEIGHBOUR_SOLICITATION}
         flows = {
-            from_host(TOP_PRIORITY, eth_type=ETH_ARP): ask,
-            from_host(TOP_PRIORITY, eth_type=ETH_IPV6, **solicitation): ask,
+            from_host(TOP_PRIORITY, eth_type=ETH_ARP): to_controller,
+            from_host(TOP_PRIORITY, eth_type=ETH_IPV6, **solicitation): to_controller,
             from_host(200, eth_type=ETH_IPV4, vlan_vid=0): Flow(goto=INGRESS_TABLE),
             from_host(200, eth_type=ETH_IPV6, vlan_vid=0): Flow(goto=INGRESS_TABLE),
             from_host(100): Flow(),

@@ -1,4 +1,4 @@
-"""Rules as lines for people to read."""
+"""Formats OpenFlow rules as readable lines of text."""
 
 from collections.abc import Sequence
 from itertools import groupby
@@ -21,7 +21,7 @@ def rule_text(key: FlowKey | int, rule: Flow | Group | Meter) -> str:
     if isinstance(rule, Meter):
         return f"meter={key},kbps={rule.kbps},burst_kbit={rule.burst_kbit}"
     if isinstance(rule, Group):
-        # A select group has 64 buckets, of a few different sorts.
+        # A select group has 64 buckets but few distinct ones, so print each with a count.
         buckets = sorted(rule.buckets, key=repr) if rule.kind == "select" else rule.buckets
         counted = (_bucket(bucket, len(list(same))) for bucket, same in groupby(buckets))
         return " ".join([f"group={key},type={rule.kind}", *counted])

@@ -80,8 +80,8 @@ Batch = list[Modification]
 class Difference(NamedTuple):
     """`removals` may be sent only once `additions` are confirmed without error.
 
-    Deleting a group or meter also deletes the flows that use it, so a flow that failed to move
-    off one would be lost.
+    Deleting a group or meter also deletes the flows that use it. So if a flow's modification
+    failed, removing its old group or meter would delete the flow.
     """
 
     additions: list[Batch]
@@ -98,9 +98,9 @@ def failover_group(port: int, tagged: bool) -> int:
 
 
 def difference(held: RuleSet, wanted: RuleSet) -> Difference:
-    """The modifications from `held` to `wanted`, with nothing used before it exists."""
+    """The modifications from `held` to `wanted`, ordered so that no reference dangles."""
     groups = _changed(held.groups, wanted.groups)
-    spent_groups = _spent(held.groups, wanted.groups)
+    removed_groups = _removed(held.groups, wanted.groups)
     flows = _changed(held.flows, wanted.flows)
     # A flow may send packets on to a later table, so later tables are filled first.
     tables = sorted({change.key.table for change in flows}, reverse=True)
@@ -110,9 +110,9 @@ def difference(held: RuleSet, wanted: RuleSet) -> Difference:
         *([change for change in flows if change.key.table == table] for table in tables),
     ]
     removals = [
-        _spent(held.flows, wanted.flows),
-        _within(SELECT_GROUPS, spent_groups),
-        _within(FAILOVER_GROUPS, spent_groups) + _spent(held.meters, wanted.meters),
+        _removed(held.flows, wanted.flows),
+        _within(SELECT_GROUPS, removed_groups),
+        _within(FAILOVER_GROUPS, removed_groups) + _removed(held.meters, wanted.meters),
     ]
     return Difference(list(filter(None, additions)), list(filter(None, removals)))
 
@@ -128,7 +128,7 @@ def _changed(held: _Rules, wanted: _Rules) -> Batch:
     ]
 
 
-def _spent(held: _Rules, wanted: _Rules) -> Batch:
+def _removed(held: _Rules, wanted: _Rules) -> Batch:
     return [Modification("delete", key, rule) for key, rule in held.items() if key not in wanted]
 
 

@@ -1,4 +1,4 @@
-"""From a plan's splits to the rules that come close to them."""
+"""Compiles a plan's splits to static routes and ACL rules that approximate their loads."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
@@ -30,20 +30,20 @@ class PbrSettings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     budget: int = Field(default=50, ge=0, le=MAX_BUDGET)
-    #: How far a link may exceed its ceiling, as a part of the planned MLU.
+    #: How far a link may exceed its ceiling, as a fraction of the planned MLU.
     tolerance: float = Field(default=0.01, ge=0)
     #: A link's ceiling: the planned MLU, or its own planned utilisation.
     match: Literal["mlu", "loads"] = "mlu"
-    #: What a change of rules must gain beyond the tolerance, as a part of the planned MLU.
+    #: The least gain, beyond the tolerance, for which rules change, as a fraction of planned MLU.
     min_gain: float = Field(default=0.0, ge=0)
 
 
 @dataclass(frozen=True, eq=False)
 class CompiledRules:
-    """Rules, and what they really give."""
+    """The chosen rules, and the loads that they really cause."""
 
     rules: tuple[Rule, ...]
-    #: The splits that the rules amount to, for this traffic.
+    #: The effective splits of the rules under this traffic.
     plan: Plan
     loads: Floats
     mlu: float
@@ -63,9 +63,9 @@ def compile_rules(
     stuck: Iterable[Rule] = (),
     static_only: Collection[int] = (),
 ) -> CompiledRules:
-    """Choose few rules that give the loads of `plan`, changing `previous` as little as it takes.
+    """Choose few rules that give the loads of `plan`, changing `previous` as little as possible.
 
-    `stuck` rules are at nodes that are not controlled, and stay. `static_only` nodes get no ACLs.
+    `stuck` rules are on uncontrolled nodes and cannot change. `static_only` nodes get no ACL rules.
     """
     if len(plan.routes):
         raise InputError("static routes and ACL rules can follow splits, but not tagged paths")
@@ -77,8 +77,8 @@ def compile_rules(
 
     advertised = {prefix for node in network.nodes for prefix in node.prefixes}
     known = advertised | inbound.keys() | {flow.source for flow in flows if flow.source}
-    # A rule for a prefix would also catch the longer ones inside it. Only OSPF's own longer
-    # routes escape, and only from a static route.
+    # A rule for a prefix also matches the longer prefixes inside it. The one exception: a longer
+    # prefix that OSPF advertises takes precedence over a static route.
     problem = Problem(
         network,
         inbound,
@@ -87,13 +87,13 @@ def compile_rules(
         slack=max(settings.tolerance, 1e-9) * planned.mlu,
         budget=settings.budget,
         allowed=safe_hops(network, ()),
-        routable=frozenset(known - enclosing(known, inbound.keys() - advertised)),
-        nameable=frozenset(known - enclosing(known, known)),
-        filtering=~np.isin(np.arange(len(network.nodes)), list(static_only)),
+        static_prefixes=frozenset(known - enclosing(known, inbound.keys() - advertised)),
+        acl_prefixes=frozenset(known - enclosing(known, known)),
+        has_acls=~np.isin(np.arange(len(network.nodes)), list(static_only)),
     )
     fixed = still_safe(network, ordered(stuck))
     wanted = [rule for rule in ordered(previous) if network.controlled[rule.node]]
-    # A plan that is the IGP's asks for no rules, however harmless the old ones are.
+    # If the plan is plain IGP routing, remove all old rules, even harmless ones.
     if np.array_equal(plan.splits, igp_splits(network)):
         wanted = []
     safe = still_safe(network, [*fixed, *filter(problem.permits, wanted)])
@@ -110,13 +110,13 @@ def compile_rules(
 
     def search(start: Sequence[Rule], any_alternate: bool) -> tuple[Rule, ...]:
         busy = _busiest_first(network, plan, demands)
-        spare = [(d, e) for d, e in np.argwhere(loop_free_hops(network) & any_alternate).tolist()]
-        allowed = safe_hops(network, [*hops(fixed), *busy, *hops(start), *spare])
+        lfas = [(d, e) for d, e in np.argwhere(loop_free_hops(network) & any_alternate).tolist()]
+        allowed = safe_hops(network, [*hops(fixed), *busy, *hops(start), *lfas])
         kept = [rule for rule, hop in zip(start, hops(start), strict=True) if allowed[hop]]
         return tuple(Search(replace(problem, allowed=allowed), [*fixed, *kept]).run())
 
-    # Leave the rules alone, adjust them on the plan's hops, then on any loop-free hops, or start
-    # afresh. Each must be worth its changes.
+    # Try in turn: keep the old rules, adjust them on the plan's hops, adjust them on any loop-free
+    # hops, start afresh. Take a later result only if it fits, or gains enough.
     rules, noise = old, settings.min_gain * planned.mlu
     least_gain = noise + (problem.slack if old else 0.0)
     for afresh, any_alternate in [(False, False), (False, True), (True, False)][: 3 if old else 2]:

@@ -1,4 +1,4 @@
-"""From what several routers counted to flows that are counted once: TEP, for prefixes."""
+"""Estimates prefix-level flows from several routers' counts without double counting (TEP)."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
@@ -16,7 +16,7 @@ from te_core.targets.pbr.traffic import Flow, PrefixIndex
 def first_seen(
     network: Network, rules: Iterable[Rule], exporters: Collection[int], counted: Iterable[Flow]
 ) -> list[Flow]:
-    """Take from each count what another of `exporters` saw first, while `rules` were in place.
+    """Subtract from each count the traffic that another exporter counted first, under `rules`.
 
     In `counted`, `ingress` is the router that counted.
     """
@@ -30,7 +30,7 @@ def first_seen(
     for (source, destination), seen in counts.items():
         end, home = index.owner(destination), None if source is None else index.owner(source)
         if home in positions and seen[positions[home]]:
-            # Exact, where subtracting two routers' counts would leave their noise.
+            # Use the source router's own count. Subtracting two counts would leave their noise.
             entering = {home: float(seen[positions[home]])}
         else:
             own = choices[destination].items()

@@ -18,13 +18,13 @@ from te_core.targets.pbr.traffic import Flow, PrefixIndex
 #: The link that each (node, source prefix) takes to one destination prefix.
 Choices = Mapping[tuple[int, Prefix | None], int]
 
-# Keeps a hop in a plan without showing in its loads.
+# Large enough to keep a hop in a plan, and too small to affect its loads.
 _IDLE_SHARE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Forwarding:
-    """How one class of packets reaches a node: by the IGP, but for the links in `forced`."""
+    """How one class of packets is routed to a node: by the IGP, except on the `forced` links."""
 
     network: Network
     destination: int
@@ -32,7 +32,7 @@ class Forwarding:
 
     @cached_property
     def shares(self) -> Floats:
-        """The part of its node's traffic that each link takes."""
+        """The share of its source node's traffic that each link takes."""
         shares: Floats = igp_splits(self.network)[self.destination].copy()
         links = list(self.forced)
         shares[np.isin(self.network.tails, self.network.tails[links])] = 0.0
@@ -41,14 +41,14 @@ class Forwarding:
 
     @cached_property
     def step(self) -> Floats:
-        """`[node, neighbour]`: the part of a node's traffic that goes to each neighbour."""
+        """`[node, neighbour]`: the share of a node's traffic that goes to each neighbour."""
         size = len(self.network.nodes)
         pairs = self.network.tails * size + self.network.heads
         return sum_by(pairs, self.shares, size * size).reshape(size, size)
 
     @cached_property
     def visits(self) -> Floats:
-        """`[ingress, node]`: the part of what enters at one node that passes another."""
+        """`[ingress, node]`: the share of the traffic from an ingress that passes a node."""
         visits = np.linalg.inv(np.eye(len(self.step)) - self.step)
         return np.where(visits > 1e-12, visits, 0.0)
 
@@ -74,7 +74,7 @@ class Inbound:
         self.rates: Floats = np.array([flow.rate for flow in rows], dtype=np.float64)
 
     def classes(self, choices: Choices) -> Iterator[tuple[Prefix | None, Forwarding, Ints]]:
-        """Each source that an ACL rule names, then None for the rest, with its way and its rows."""
+        """Yield (source, routing, rows) for each ACL rule's source, then None for all others."""
         by_source: dict[Prefix | None, dict[int, int]] = defaultdict(dict)
         for (node, source), link in choices.items():
             by_source[source][node] = link
@@ -83,8 +83,8 @@ class Inbound:
         for source, links in by_source.items():
             rows = np.flatnonzero(self.senders == self.numbers.get(source, -1))
             rest[rows] = False
-            yield source, self._way(static | links), rows
-        yield None, self._way(static), np.flatnonzero(rest)
+            yield source, self._routing(static | links), rows
+        yield None, self._routing(static), np.flatnonzero(rest)
 
     def entering(self, rows: Ints) -> Floats:
         """The rate with which these rows enter at each node."""
@@ -92,11 +92,11 @@ class Inbound:
 
     def loads(self, choices: Choices) -> Floats:
         loads = np.zeros(len(self.network.links))
-        for _, way, rows in self.classes(choices):
-            loads += way.loads(self.entering(rows))
+        for _, routing, rows in self.classes(choices):
+            loads += routing.loads(self.entering(rows))
         return loads
 
-    def _way(self, links: Mapping[int, int]) -> Forwarding:
+    def _routing(self, links: Mapping[int, int]) -> Forwarding:
         return forwarding(self.network, self.node, frozenset(links.values()))
 
 
@@ -127,8 +127,8 @@ def carried(network: Network, inbound: Mapping[Prefix, Inbound], rules: Iterable
 def as_plan(network: Network, rules: Iterable[Rule], loads: Floats) -> Plan:
     """The splits that give these `[destination, link]` loads.
 
-    Every hop that a packet may take has a share, if only a tiny one, so that whatever orders or
-    verifies the plan speaks for the rules too.
+    Every hop that a packet may take gets at least a tiny share, so that verifying the plan or
+    ordering its update also covers the rules.
     """
     idle = node_totals(network, loads)[:, network.tails] == 0
     shares = np.where(idle, igp_splits(network), normalised(network, loads))

@@ -1,4 +1,4 @@
-"""The realiser as the live loop's worker runs it."""
+"""The PBR compiler as a picklable job for the control loop's worker process."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from te_core.targets.pbr.updates import tables_of
 
 @dataclass(frozen=True, eq=False)
 class PbrJob:
-    """`network` is the one that OSPF routes on. The layout's payload is the rules."""
+    """`network` is the topology that OSPF routes on. The result's `payload` is the rules."""
 
     network: Network
     settings: PbrSettings
@@ -26,7 +26,7 @@ class PbrJob:
     static_only: frozenset[int]
 
     def __call__(self, network: Network, plan: Plan) -> ForwardingState:
-        # OSPF knows nothing of a drained link, so rules planned without it could loop.
+        # OSPF still routes over a drained link, so rules planned without that link could loop.
         if network != self.network:
             plan = Plan.igp(self.network)
         result = compile_rules(

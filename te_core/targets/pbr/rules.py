@@ -1,8 +1,8 @@
 """Static routes and ACL rules, and when a set of them is safe.
 
-A router falls back on OSPF for whatever its rules do not match, and for a moment while a rule
-changes. So a set of rules counts as safe only if its next hops and the IGP's, all together, form
-no cycle. Any part of a safe set is then safe too: rules can be withdrawn, or lost, in any order.
+A router falls back on OSPF for traffic that its rules do not match, and briefly while a rule
+changes. So a set of rules is safe only if its next hops and the IGP's together form no cycle. Any
+subset of a safe set is then safe too: rules can be withdrawn, or lost, in any order.
 """
 
 from collections import defaultdict
@@ -24,7 +24,7 @@ from te_core.targets.pbr.traffic import PrefixIndex, prefix_order
 class Rule(NamedTuple):
     """At `node`, send traffic for `destination` over `link`.
 
-    With a `source` it is an ACL rule, which goes before the static routes that have none.
+    With a `source` it is an ACL rule. Without, it is a static route, and ACL rules override it.
     """
 
     node: int
@@ -54,7 +54,7 @@ def possible_hops(network: Network, rules: Iterable[Rule]) -> Mask:
 
 
 def verify_rules(network: Network, rules: Iterable[Rule]) -> None:
-    """Raise `UnsafePlanError` unless every part of `rules` delivers every packet."""
+    """Raise `UnsafePlanError` unless every subset of `rules` delivers every packet."""
     rules = list(rules)
     for rule in rules:
         if network.tails[rule.link] != rule.node:
@@ -84,7 +84,7 @@ def safe_hops(network: Network, wanted: Iterable[tuple[int, int]]) -> Mask:
 
 
 def still_safe(network: Network, rules: Iterable[Rule]) -> tuple[Rule, ...]:
-    """The rules that can stay after `network` has changed under them. Earlier ones go first."""
+    """The rules that are still safe after `network` has changed. Earlier rules take priority."""
     index = PrefixIndex(network)
     known = [rule for rule in rules if index.covering(rule.destination)]
     hops = safe_hops(network, ((index.owner(rule.destination), rule.link) for rule in known))

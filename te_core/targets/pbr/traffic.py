@@ -13,9 +13,9 @@ from te_core.model.network import Network
 
 
 class Flow(NamedTuple):
-    """`rate` bit/s between two prefixes, from the node `ingress` on.
+    """`rate` bit/s between two prefixes, entering the network at the node `ingress`.
 
-    With no `source`, it comes from addresses that no ACL rule can name.
+    With no `source`, the traffic comes from addresses that no ACL rule can match.
     """
 
     ingress: int
@@ -65,7 +65,7 @@ def prefix_order(prefix: Prefix | None) -> tuple[int, int, int]:
 
 
 def enclosing(prefixes: Iterable[Prefix], others: Iterable[Prefix]) -> set[Prefix]:
-    """Those of `prefixes` that hold a longer one from `others`."""
+    """Those of `prefixes` that contain a longer prefix from `others`."""
     outer, inner = set(prefixes), set(others)
     found: set[Prefix] = set()
     around: list[Prefix] = []
@@ -90,8 +90,8 @@ def node_demands(network: Network, flows: Iterable[Flow]) -> Floats:
 def skewed_flows(network: Network, demands: Floats, prefixes: int, seed: int = 0) -> list[Flow]:
     """Spread a node matrix over `prefixes` parts of each node's first prefix.
 
-    The parts send and receive in Zipf proportions, in an order drawn for each node, and each pair
-    of parts strays from the product by a log-normal factor.
+    The parts send and receive in Zipf proportions, in a random order for each node. The rate of
+    each pair of parts is the product of the two, times log-normal noise.
     """
     random = np.random.default_rng(seed)
     parts = [_parts(node.name, node.prefixes, prefixes) for node in network.nodes]

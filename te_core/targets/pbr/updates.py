@@ -1,8 +1,8 @@
-"""Rules in the reconciler's terms, so that one ordering serves routers and switches.
+"""Expresses rules as forwarding tables, so that the reconciler also orders router updates.
 
-A router's table lists every hop that it may use. Given a table, it holds those of its target
-rules whose hops the table has. So a rule goes at once, which is always safe, and comes only when
-the ordering has made way for its hop.
+A router's table lists every hop that it may use. Given a table, the router holds those target rules
+whose hops are in the table. So an old rule is removed at once, which is always safe, and a new rule
+is added only when the reconciler has found its hop safe.
 """
 
 from collections.abc import Iterable, Iterator
@@ -28,7 +28,7 @@ def tables_of(network: Network, rules: Iterable[Rule]) -> list[Table]:
 
 
 def _as_slots(hops: Entry) -> Entry:
-    """Any other length would mark an entry as the remains of an update that was cut short."""
+    """Repeat the hops to fill the slots, or `is_mixture` would report an interrupted update."""
     return hops if len(hops) <= 1 else tuple(islice(cycle(hops), max(SLOTS, len(hops))))
 
 
@@ -46,9 +46,9 @@ def permitted(network: Network, node: int, table: Table, target: Iterable[Rule])
 def update_steps(
     network: Network, old: Iterable[Rule], new: Iterable[Rule]
 ) -> Iterator[dict[int, list[Rule]]]:
-    """What the routers that change are to hold after each step.
+    """For each step of the update, the rules that each changed router holds afterwards.
 
-    Within a step they, and their commands, may go in any order.
+    Within a step, the routers and their commands may be handled in any order.
     """
     old, new = ordered(old), ordered(new)
     verify_rules(network, new)

@@ -27,7 +27,7 @@ def test_reweighting_moves_no_bystander(before, after, seed):
 
 
 @given(scenarios(), seeds, st.booleans())
-def test_tables_give_back_their_plan_and_laying_it_out_again_changes_nothing(case, seed, routes):
+def test_tables_give_back_their_plan_and_building_them_again_changes_nothing(case, seed, routes):
     network, demands = case
     plan = random_plan(network, seed, routes)
     tables = build_tables(network, plan)

@@ -118,7 +118,7 @@ def test_an_expected_step_is_left_to_compare_the_tables():
     assert reconciler.synced
 
 
-def turned_round():
+def reversing_reconciler():
     """A and B reach C through B's link, and then through A's."""
     network = network_of("AB BC AC:5")
     other = network_of("AB BC:5 AC")
@@ -135,7 +135,7 @@ def turned_round():
 
 
 def test_a_dependent_change_waits_until_the_first_has_settled():
-    reconciler = turned_round()
+    reconciler = reversing_reconciler()
     assert run(reconciler, now=0.0) == [[0]]
     assert reconciler.next_deadline() == 1.0
     assert run(reconciler, now=0.9) == []
@@ -143,7 +143,7 @@ def test_a_dependent_change_waits_until_the_first_has_settled():
 
 
 def test_a_write_of_unknown_fate_holds_back_what_depends_on_it():
-    reconciler = turned_round()
+    reconciler = reversing_reconciler()
     (written,) = reconciler.step(0.0).values()
     reconciler.lost(0)
     assert run(reconciler, now=5.0) == []
@@ -173,7 +173,7 @@ def test_an_old_tunnel_is_built_round_then_left_then_removed_after_draining():
     assert [reconciler.held(node) for node in range(3)] == new
 
 
-def test_waypoints_are_passed_in_turn():
+def test_stages_are_passed_in_turn():
     network = network_of("AB BC AC")
     start, middle, end = (build_tables(network, random_plan(network, seed)) for seed in (1, 2, 3))
     reconciler = started(network, start)
