@@ -147,7 +147,7 @@ class Controller:
         world, devices, installed = self._world, self.devices, session.installed
         switch = world.switches[node]
         while self.sessions.get(node) is session:
-            match devices.next_task(node, world.now, installed.untidy_since):
+            match devices.next_task(node, world.now, installed.draining_since):
                 case Read():
                     devices.found(node, installed.found(switch.rules), world.now)
                     world.tampered.discard(node)
@@ -160,7 +160,7 @@ class Controller:
                     if (count := (yield from self._send(node, session, wanted))) is not None:
                         devices.written(node, count, world.now)
                 case CleanUp(before):
-                    wanted = installed.tidied(before)
+                    wanted = installed.without_drained(before)
                     if (count := (yield from self._send(node, session, wanted))) is not None:
                         devices.cleaned(node, count)
                 case Wait(until):

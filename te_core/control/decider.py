@@ -14,7 +14,7 @@ from te_core.dataplane.capabilities import Capability
 from te_core.dataplane.forwarding import ForwardingState, PlanCompiler, build_tables, plan_of
 from te_core.dataplane.quantising import quantise
 from te_core.dataplane.staging import stage
-from te_core.dataplane.tables import INGRESS, SLOTS, UNTAGGED, Table, is_mixture
+from te_core.dataplane.tables import INGRESS, SLOTS, UNTAGGED, Table, is_inconsistent
 from te_core.errors import UnsafePlanError
 from te_core.model.evaluation import Evaluation, evaluate
 from te_core.model.hop_graph import HopGraph
@@ -128,7 +128,9 @@ class Decider:
             Table(table.entries, table.limits) if table else shortest[node]
             for node, table in enumerate(held)
         ]
-        whole = not any(is_mixture(entry) for table in tables for entry in table.entries.values())
+        whole = not any(
+            is_inconsistent(entry) for table in tables for entry in table.entries.values()
+        )
         self._scheme = None
         self._current = ForwardingState(plan_of(network, tables), tables, whole=whole)
         return self._current

@@ -65,7 +65,7 @@ def merge_entries(one: Entry | None, other: Entry | None) -> Entry:
     return tuple(sorted({*one, *other}))
 
 
-def is_mixture(entry: Entry) -> bool:
+def is_inconsistent(entry: Entry) -> bool:
     """Whether the entry merges inconsistent rules, from an interrupted update or a manual edit."""
     return 1 < len(entry) != SLOTS
 

@@ -12,7 +12,7 @@ from te_core.control.events import EventSink
 from te_core.dataplane.tables import Table
 from te_core.errors import InputError
 from te_core.targets.pbr.rules import Rule, still_safe
-from te_core.targets.pbr.updates import permitted, tables_of
+from te_core.targets.pbr.updates import rules_for_table, tables_of
 
 T = TypeVar("T")
 
@@ -58,7 +58,7 @@ class RouterDevice(Device):
 
     def write(self, table: Table) -> int:
         fleet, network = self._fleet, self._fleet.view.network
-        wanted = permitted(network, self._node, table, fleet.target())
+        wanted = rules_for_table(network, self._node, table, fleet.target())
         # Just after a failure, the reconciler's copy of OSPF's next hops can be out of date. So a
         # new rule is also checked against OSPF's current next hops.
         safe = {*self.rules, *still_safe(network, [*fleet.in_force(self._node), *wanted])}

@@ -24,7 +24,7 @@ from te_core.model.network import Network
 from te_core.model.observation import Observation
 from te_core.model.plan import Routes
 from te_core.targets.pbr.compiler import PbrSettings
-from te_core.targets.pbr.estimation import first_seen
+from te_core.targets.pbr.estimation import deduplicate_flows
 from te_core.targets.pbr.forwarding import by_destination, carried
 from te_core.targets.pbr.inventory import load_inventory
 from te_core.targets.pbr.job import PbrJob
@@ -169,7 +169,7 @@ class Fleet(Driver):
             return None
         counted, link_loads, seconds = measured
         rules = list(still_safe(network, rules))
-        flows = first_seen(network, rules, {flow.ingress for flow in counted}, counted)
+        flows = deduplicate_flows(network, rules, {flow.ingress for flow in counted}, counted)
         steerable = self._steerable({flow.destination for flow in flows})
         self._flows = [flow for flow in flows if flow.destination in steerable]
         rest = [flow for flow in flows if flow.destination not in steerable]

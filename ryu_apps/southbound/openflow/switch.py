@@ -55,10 +55,10 @@ class Switch(Device):
         return self._change_to(self._installed.rules_for(table, time.monotonic(), extra))
 
     def draining_since(self) -> float | None:
-        return self._installed.untidy_since
+        return self._installed.draining_since
 
     def clean_up(self, before: float) -> int:
-        return self._change_to(self._installed.tidied(before))
+        return self._change_to(self._installed.without_drained(before))
 
     def intact(self) -> bool:
         return read_rules(self.session) == self.rules

@@ -18,7 +18,7 @@ from te_core.dataplane.tables import (
     Key,
     Table,
     detour_key,
-    is_mixture,
+    is_inconsistent,
 )
 from te_core.model.addressing import gateway_mac
 from te_core.model.network import Network
@@ -82,7 +82,7 @@ class Compiler:
         meters = {METERS[node]: _meter(rate) for node, rate in table.limits.items()}
         for key, entry in {**self._ingress, **table.entries}.items():
             flow_keys = self._pipeline.flow_keys(key)
-            if is_mixture(entry):
+            if is_inconsistent(entry):
                 # Keep the installed flows: merged hops may be dead ends for some of the prefixes.
                 _keep_installed(held, flow_keys, flows, groups)
                 continue

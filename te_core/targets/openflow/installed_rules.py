@@ -11,7 +11,7 @@ from te_core.targets.openflow.rules import SELECT_GROUPS, Flow, FlowKey, RuleSet
 
 
 class InstalledRules:
-    """The driver sets `rules` when the switch confirms a set from `rules_for` or `tidied`.
+    """The driver sets `rules` when the switch confirms a set from `rules_for` or `without_drained`.
 
     An unused select group is kept for a while, because the datapath's cache may still use it.
     """
@@ -24,7 +24,7 @@ class InstalledRules:
         self._unused_at: dict[int, float] = {}
 
     @property
-    def untidy_since(self) -> float | None:
+    def draining_since(self) -> float | None:
         return min(self._unused_at.values(), default=None)
 
     def found(self, rules: RuleSet) -> Table:
@@ -40,7 +40,7 @@ class InstalledRules:
         lingering = {number: self.rules.groups[number] for number in self._unused_at}
         return replace(wanted, groups={**wanted.groups, **lingering})
 
-    def tidied(self, before: float) -> RuleSet:
+    def without_drained(self, before: float) -> RuleSet:
         """The installed rules, without the groups that became unused at or before `before`."""
         gone = {number for number, since in self._unused_at.items() if since <= before}
         self._unused_at = {n: self._unused_at[n] for n in self._unused_at.keys() - gone}

@@ -13,7 +13,7 @@ from te_core.targets.pbr.rules import Rule
 from te_core.targets.pbr.traffic import Flow, PrefixIndex
 
 
-def first_seen(
+def deduplicate_flows(
     network: Network, rules: Iterable[Rule], exporters: Collection[int], counted: Iterable[Flow]
 ) -> list[Flow]:
     """Subtract from each count the traffic that another exporter counted first, under `rules`.

@@ -28,11 +28,13 @@ def tables_of(network: Network, rules: Iterable[Rule]) -> list[Table]:
 
 
 def _as_slots(hops: Entry) -> Entry:
-    """Repeat the hops to fill the slots, or `is_mixture` would report an interrupted update."""
+    """Repeat the hops to fill the slots, or `is_inconsistent` would report an interrupted update."""
     return hops if len(hops) <= 1 else tuple(islice(cycle(hops), max(SLOTS, len(hops))))
 
 
-def permitted(network: Network, node: int, table: Table, target: Iterable[Rule]) -> list[Rule]:
+def rules_for_table(
+    network: Network, node: int, table: Table, target: Iterable[Rule]
+) -> list[Rule]:
     """The rules that `node` is to hold while it has `table`."""
     index = PrefixIndex(network)
     return [
@@ -58,7 +60,9 @@ def update_steps(
     for node, table in enumerate(tables_of(network, old)):
         reconciler.found(node, table)
     while writes := reconciler.step(0.0):
-        wanted = {node: permitted(network, node, table, new) for node, table in writes.items()}
+        wanted = {
+            node: rules_for_table(network, node, table, new) for node, table in writes.items()
+        }
         if step := {node: rules for node, rules in wanted.items() if rules != held[node]}:
             yield step
         held |= wanted

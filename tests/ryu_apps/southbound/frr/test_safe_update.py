@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from ryu_apps.southbound.frr.config import commands, holding, parse, rules_of, steer_of
 from te_core.dataplane.reconciler import Reconciler
 from te_core.targets.pbr.rules import ordered
-from te_core.targets.pbr.updates import permitted, tables_of, update_steps
+from te_core.targets.pbr.updates import rules_for_table, tables_of, update_steps
 from tests.routers import ModelNetwork, random_rules, rule
 from tests.strategies import network_of, networks, seeds
 
@@ -56,7 +56,9 @@ def test_no_state_loops_whatever_the_order_and_however_plans_interrupt(network, 
             reconciler.touch(node)
         for _ in range(patience):
             for node, table in reconciler.step(0.0).items():
-                busy[node] = typing(model, node, permitted(network, node, table, target), chance)
+                busy[node] = typing(
+                    model, node, rules_for_table(network, node, table, target), chance
+                )
             if not busy:
                 break
             node = chance.choice(sorted(busy))

@@ -24,7 +24,7 @@ from te_core import (
 from te_core.formats import load_demands, load_network
 from te_core.model.routing import shortest_hops
 from te_core.targets.pbr.compiler import PbrSettings, compile_rules
-from te_core.targets.pbr.estimation import first_seen
+from te_core.targets.pbr.estimation import deduplicate_flows
 from te_core.targets.pbr.forwarding import by_destination, carried
 from te_core.targets.pbr.rules import changes, still_safe, verify_rules
 from te_core.targets.pbr.traffic import Flow, PrefixIndex, enclosing, node_demands, skewed_flows
@@ -206,7 +206,7 @@ def test_flows_seen_at_several_routers_are_counted_once(scenario, seed, named):
         for link, rate in walk(network, rules, flow)
         if network.tails[link] in exporters
     ]
-    found = first_seen(network, rules, exporters, counted)
+    found = deduplicate_flows(network, rules, exporters, counted)
     assert all(index.owner(flow.destination) != flow.ingress for flow in found)
     seen, other = network.controlled[network.tails], random_rules(network, seed + 1)
     expected = walked_loads(network, other, flows)[seen]
