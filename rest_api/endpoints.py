@@ -45,7 +45,7 @@ class Call:
 
 @dataclass(frozen=True)
 class Reply:
-    """What a handler returns when it has more to say than the body.
+    """A handler's answer, when it needs to set the status, headers or media type too.
 
     With a `media_type`, the body is text, bytes, or an iterator of text to send as it comes.
     """

@@ -27,7 +27,7 @@ class Guard:
 
     def check_origin(self, request: Request) -> None:
         host = request.headers.get("Host", "").lower()
-        # A page can point its own name at loopback. It cannot know a token.
+        # Without tokens, check the host name, since DNS rebinding lets a web page reach loopback.
         if not self.has_tokens and not self._is_ours(_host_name(host)):
             raise ApiError(403, "address this server as localhost, or add the name to [rest] hosts")
         origin = request.headers.get("Origin")

@@ -77,7 +77,7 @@ def _parameters(endpoint: Endpoint) -> list[dict[str, Any]]:
     ]
     query = endpoint.query.model_json_schema() if endpoint.query else {"properties": {}}
     for name, schema in query["properties"].items():
-        # A query cannot spell null: an optional parameter is just left out.
+        # A query string has no null, so an optional parameter's schema must not offer it.
         for option in schema.pop("anyOf", [])[:1]:
             schema = {key: value for key, value in (schema | option).items() if value is not None}
         required = name in query.get("required", ())

@@ -102,7 +102,7 @@ class Api:
         if length > limit:
             raise too_large
         chunked = "chunked" in request.headers.get("Transfer-Encoding", "").lower()
-        # Browsers let any page send a form or plain text anywhere, but not JSON.
+        # Require JSON, which unlike a form a browser will not send from another origin.
         if (length or chunked or endpoint.body) and request.content_type.lower() != JSON:
             raise ApiError(415, f"send Content-Type: {JSON}")
         try:

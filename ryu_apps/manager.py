@@ -13,7 +13,7 @@ from typing import Any
 def main() -> None:
     """Load the applications named on the command line, and run until interrupted."""
     with warnings.catch_warnings():
-        # Eventlet announces its retirement on import, which a user can do nothing about.
+        # Eventlet warns on import that it is deprecated, which a user can do nothing about.
         warnings.simplefilter("ignore")
         import eventlet
 
@@ -58,7 +58,7 @@ def main() -> None:
 
 
 def _parse_config(parser: Any) -> None:
-    """Oslo would trip over a byte-order mark, and quote a bad line, which may hold a token."""
+    """Replaces oslo's reader, which rejects a byte-order mark and may quote a line with a token."""
     from oslo_config.iniparser import BaseParser, ParseError
 
     try:

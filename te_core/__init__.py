@@ -1,4 +1,9 @@
-"""Traffic engineering without I/O. The names in `__all__` are the API; the rest is internal."""
+"""Traffic engineering without I/O. The names in `__all__` are the API; the rest is internal.
+
+From the bottom up: `model` has networks and plans, `formats` reads files, and `solver` optimises.
+`dataplane` turns a plan into tables, and `targets` those into a device's rules. `schemes` make the
+plans, for the offline `studies` and for the live loop in `control`.
+"""
 
 from te_core.errors import EdgesteerError, InputError, UnsafePlanError
 from te_core.formats import Sample, Series, load_demands, load_network, load_series, network_to_yaml

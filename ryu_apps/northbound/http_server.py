@@ -31,7 +31,7 @@ class Limits:
 @dataclass(eq=False)
 class _Client:
     socket: Any
-    #: Since when it has been the client's turn. None while the application is at work.
+    #: Since when the server has been waiting for this client. None while the application runs.
     waited_since: float | None
     #: Whether the connection is to end after the answer under way.
     retired: bool = False
@@ -89,11 +89,11 @@ class HttpServer:
             try:
                 connection, peer = listener.accept()
             except OSError:
-                # Out of descriptors, most likely, which takes a moment to pass.
+                # The process is probably out of descriptors, so wait for some to be freed.
                 eventlet.sleep(_SWEEP_SECONDS)
                 continue
             if self._make_room():
-                # TLS takes the descriptor over, so hanging up needs one of its own.
+                # TLS takes over the socket's descriptor, so keep a duplicate for `hang_up`.
                 client = _Client(connection.dup(), time.monotonic())
                 self._clients.add(client)
                 eventlet.spawn(self._serve, client, connection, peer)

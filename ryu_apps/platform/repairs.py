@@ -29,18 +29,18 @@ _Parse = Callable[[bytes, int], Any]
 def repair(hub: Any, messages: Any, parser13: Any, parser15: Any) -> None:
     """`messages` is Ryu's `ofproto_parser` module."""
     for parser in (parser13, parser15):
-        _parse_alone(parser.OFPGroupDescStats, length_at=0, remember=0, instead=_unknown_group)
-        _parse_alone(parser.OFPBucket, length_at=0, remember=8192)
+        _parse_alone(parser.OFPGroupDescStats, length_at=0, cache_size=0, instead=_unknown_group)
+        _parse_alone(parser.OFPBucket, length_at=0, cache_size=8192)
         _parse_alone(
             parser.OFPInstruction,
             length_at=2,
-            remember=8192,
+            cache_size=8192,
             seconds=_INSTRUCTION_SECONDS,
             instead=_unknown_step,
         )
-        _parse_alone(parser.OFPMatch, length_at=2, remember=16384)
+        _parse_alone(parser.OFPMatch, length_at=2, cache_size=16384)
         parser.OFPHello._serialize_body = _offer_versions
-    _hasten_statistics(parser15.OFPStats)
+    _speed_up_statistics(parser15.OFPStats)
     _allow_any_length(parser15.OFPPropCommonExperimenter4ByteData)
     _report_failed_handshakes(hub.StreamServer)
     parse, turn_to_parse = messages.msg, hub.Semaphore()
@@ -59,11 +59,11 @@ def repair(hub: Any, messages: Any, parser13: Any, parser15: Any) -> None:
             _turn_away(datapath, version)
             return None
         if length > _LONG_MESSAGE_BYTES:
-            # All switches answer a poll at once. Taking turns lets REST clients in between.
+            # All switches answer a poll at once, so yield between replies to serve REST clients.
             with turn_to_parse:
                 hub.sleep(0)
         message = parse(datapath, version, kind, length, xid, data)
-        # Ryu skips what it cannot parse, and the other parts of a reply would pass for the whole.
+        # Ryu skips a part that it cannot parse, so the rest would be taken for the whole reply.
         if message is None and hasattr(datapath, "on_unreadable"):
             datapath.on_unreadable(xid)
         return message
@@ -72,7 +72,7 @@ def repair(hub: Any, messages: Any, parser13: Any, parser15: Any) -> None:
 
 
 def _turn_away(datapath: Any, first_byte: int) -> None:
-    """Ryu would log a traceback at each attempt to connect."""
+    """Refuse a peer with one line in the log, where Ryu would log a traceback."""
     if datapath.is_active:
         spoken = "TLS, but the port is plain TCP" if first_byte == _TLS_HANDSHAKE else "no OpenFlow"
         _LOG.warning("the peer at %s:%s speaks %s", *datapath.address[:2], spoken)
@@ -81,7 +81,7 @@ def _turn_away(datapath: Any, first_byte: int) -> None:
 
 
 def _report_failed_handshakes(server_type: Any) -> None:
-    """The same goes for a switch that fails to set up TLS."""
+    """Log one line, not a traceback, for a switch that fails to set up TLS."""
     original = server_type.serve_forever
 
     def serve_forever(server: Any) -> None:
@@ -100,7 +100,7 @@ def _report_failed_handshakes(server_type: Any) -> None:
 
 
 def _offer_versions(hello: Any) -> None:
-    """Told only of 1.5, a switch whose best is 1.4 would choose that."""
+    """Send a version bitmap. Without one, a switch whose highest is 1.4 would choose 1.4."""
     bitmap = sum(1 << version for version in hello.datapath.supported_ofp_version)
     hello.buf += struct.pack("!HHI", _VERSION_BITMAP, 8, bitmap)
 
@@ -120,22 +120,22 @@ def _offered_versions(highest: int, hello: bytes) -> set[int]:
 def _parse_alone(
     structure: Any,
     length_at: int,
-    remember: int,
+    cache_size: int,
     seconds: float = inf,
     instead: Callable[[bytes], Any] | None = None,
 ) -> None:
-    """Show a structure's parser only its own bytes, and remember its last answers.
+    """Give a structure's parser only that structure's bytes, and cache its results.
 
     Ryu's OpenFlow 1.5 parsers for groups and buckets read on into the next one, and can spin for
-    ever. Remembering pays because every poll repeats the same matches and instructions.
-    Once `seconds` have passed, the next new answer makes it forget the others.
-    `instead` stands in for one that cannot be parsed, which would take its whole reply with it.
-    Each answer keeps its bytes in `as_sent`, since Ryu cannot write back all that it can read.
+    ever. Caching helps because every poll repeats the same matches and instructions.
+    The cache is cleared at the first miss after every `seconds`.
+    `instead` makes a placeholder for a structure that cannot be parsed, to save the whole reply.
+    Each result keeps its bytes in `as_sent`, since Ryu cannot write back all that it can read.
     """
     original: _Parse = structure.parser
     forget_at = monotonic() + seconds
 
-    @lru_cache(maxsize=remember)
+    @lru_cache(maxsize=cache_size)
     def parse(own: bytes) -> Any:
         nonlocal forget_at
         if (now := monotonic()) > forget_at:
@@ -157,7 +157,7 @@ def _parse_alone(
     structure.parser = staticmethod(parser)
 
 
-def _hasten_statistics(statistics: Any) -> None:
+def _speed_up_statistics(statistics: Any) -> None:
     """Ryu builds each counter a byte at a time, which is most of the cost of a poll."""
     original: _Parse = statistics.parser
 

@@ -14,7 +14,7 @@ class TimeSlice:
         self._running_since = time.monotonic()
 
     def let_others_run(self) -> None:
-        """Give way to other green threads if the slice is used up, and start the next."""
+        """Yield to other green threads if the slice is used up, and start the next."""
         if time.monotonic() - self._running_since >= _LONGEST_SLICE:
             self._sleep(0)
             self._running_since = time.monotonic()

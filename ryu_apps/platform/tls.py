@@ -23,7 +23,7 @@ def server_context(certificate: Path, key: Path | None) -> ssl.SSLContext:
 
 
 def check_openflow_tls(options: Any, file: Path) -> None:
-    """Given only some of its TLS options, Ryu would serve plain TCP and say nothing."""
+    """Refuse incomplete TLS options, with which Ryu would silently serve plain TCP."""
     if not (options.ctl_cert or options.ctl_privkey or options.ca_certs):
         return
     for key in ("ctl_cert", "ctl_privkey", "ofp_ssl_listen_port"):

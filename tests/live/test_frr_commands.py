@@ -9,7 +9,7 @@ import pytest
 from mininet_topos.routers.daemons import PROGRAMS
 from mininet_topos.routers.lab import RouterLab
 from mininet_topos.waiting import wait_until
-from ryu_apps.southbound.frr.config import Steer
+from ryu_apps.southbound.frr.config import RouterRule
 from ryu_apps.southbound.frr.router import Router
 from te_core.formats import load_network, network_to_yaml
 from te_core.targets.pbr.inventory import load_inventory
@@ -67,7 +67,7 @@ def test_updates_that_could_loop_through_three_routers_lose_no_packet(lab, cli, 
 
     # The same counters do show a loop, when the ring is closed behind the ordering's back.
     hop = lab.inventory().routers["B"].links["B-C"]
-    closing = Steer(None, X, hop.via, hop.interface).static_line
+    closing = RouterRule(None, X, hop.via, hop.interface).static_line
     lab.routers["B"].vtysh("configure terminal", closing)
     wait_until(lab.looped_packets, "the loop to show")
     assert traffic.stop().lost
@@ -91,7 +91,7 @@ def test_exported_configuration_loads_and_is_read_back(lab, cli, files, tmp_path
 def test_ipv6_rules_reach_the_kernel(lab, files):
     inventory, (source, *_, target) = lab.inventory(), (node.prefixes[1] for node in NETWORK.nodes)
     via, interface = "fe80::2", inventory.routers["A"].links["A-B"].interface
-    steers = [Steer(named, target, ip_address(via), interface) for named in (None, source)]
+    steers = [RouterRule(named, target, ip_address(via), interface) for named in (None, source)]
     assert Router("A", inventory.routers["A"]).apply(steers) > 2
     run = lab.routers["A"].namespace.run
     assert f"via {via} dev {interface}" in run("ip", "-6", "route", "show", target)

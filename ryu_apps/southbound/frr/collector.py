@@ -1,4 +1,4 @@
-"""Takes routers' flow datagrams, and tells the traffic once it has a whole picture."""
+"""Receives routers' flow records, and gives rates once they cover a whole interval."""
 
 import math
 from collections import defaultdict, deque
@@ -56,26 +56,26 @@ class Collector:
             return
         self.heard[node] = now
         if not was_ready:
-            # Until now its traffic has gone uncounted, and would pass for none.
-            self.disturb(now)
+            # This router's earlier traffic was not counted, and would be misread as zero.
+            self.discard_before(now)
         if not decoder.ready:
             self._warn_once(f"waiting for {name} to send its template for IPv4 flows")
         # An exporter counts time from its own start, and a router may run one for each interface.
         self._meter.add(node, records, self._entries[node].sampling, now, clock=port)
 
-    def disturb(self, now: float) -> None:
-        """Counts from before `now` are of no use, because traffic went other ways."""
+    def discard_before(self, now: float) -> None:
+        """Ignore counts from before `now`, because they are incomplete or routing has changed."""
         self._whole_since = now
 
     def measure(
         self, now: float, interval: float, link_loads: Floats
     ) -> tuple[list[Flow], Floats, float] | None:
-        """What each router counted, the link loads of the same time, and its length."""
+        """What each router counted, the link loads over the same period, and its seconds."""
         seconds = max(interval, self._meter.delay)
         since = now - self._meter.delay - seconds
         counted = self._meter.rates(now, seconds)
         self._loads.append((now, link_loads))
-        # A load is of the time before it was reported, so the earliest could be out of the window.
+        # A load covers the time before its report, so early reports lie outside the period.
         while len(self._loads) > 1 and self._loads[0][0] < since + seconds / 2:
             self._loads.popleft()
         if since < self._whole_since or not counted:

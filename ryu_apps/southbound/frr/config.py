@@ -19,7 +19,7 @@ from te_core.targets.pbr.traffic import PrefixIndex
 #: What marks a static route and a pbr-map as ours. Nothing else is ever changed.
 TAG = 60782
 MAP = "EDGESTEER"
-#: Ahead of OSPF's 110, and behind an operator's own static routes.
+#: The administrative distance: preferred to OSPF's 110, but not to an operator's static routes.
 DISTANCE = 105
 
 _NUMBERS = range(1, 701)
@@ -29,8 +29,8 @@ _ACL = re.compile(r"match src-ip (\S+)\nmatch dst-ip (\S+)\nset nexthop (\S+) (\
 _REDISTRIBUTE = re.compile(r"redistribute (?:ipv4 )?(static|ospf)\b.*")
 
 
-class Steer(NamedTuple):
-    """A rule in a router's own terms."""
+class RouterRule(NamedTuple):
+    """A rule as a router writes it, with a next-hop address and an interface."""
 
     source: Prefix | None
     destination: Prefix
@@ -44,7 +44,7 @@ class Steer(NamedTuple):
 
     @property
     def acl_lines(self) -> tuple[str, ...]:
-        # FRR installs an entry as soon as it has a next hop and any match, so that comes last.
+        # FRR installs an entry as soon as it has a next hop and any match, so the hop comes last.
         return (
             f"match src-ip {self.source}",
             f"match dst-ip {self.destination}",
@@ -53,22 +53,22 @@ class Steer(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Held:
-    """What a router is configured with. A value of None is ours, but not as we would write it."""
+class RouterConfig:
+    """A router's configuration. None stands for an entry with our mark that someone has edited."""
 
     #: By configuration line, and by sequence number.
-    statics: Mapping[str, Steer | None] = field(default_factory=dict)
-    acls: Mapping[int, Steer | None] = field(default_factory=dict)
+    statics: Mapping[str, RouterRule | None] = field(default_factory=dict)
+    acls: Mapping[int, RouterRule | None] = field(default_factory=dict)
     #: The interfaces that apply our pbr-map, and those that apply another.
     attached: frozenset[str] = frozenset()
     taken: frozenset[str] = frozenset()
-    #: Where the operator's own static routes and pbr-maps lead.
+    #: The destinations of the operator's own static routes and pbr-maps.
     foreign: frozenset[Prefix] = frozenset()
-    #: The setting, if any, through which our static routes would change what others are told.
+    #: The `redistribute` line, if any, by which our static routes would change what it advertises.
     redistribution: str | None = None
 
     @property
-    def steers(self) -> list[Steer]:
+    def steers(self) -> list[RouterRule]:
         return [steer for steer in (*self.statics.values(), *self.acls.values()) if steer]
 
     @property
@@ -76,10 +76,10 @@ class Held:
         return self.statics, self.acls, self.attached
 
 
-def parse(running_config: str) -> Held:
+def parse(running_config: str) -> RouterConfig:
     """Read `show running-config`. Only the default VRF counts."""
-    statics: dict[str, Steer | None] = {}
-    acls: dict[int, Steer | None] = {}
+    statics: dict[str, RouterRule | None] = {}
+    acls: dict[int, RouterRule | None] = {}
     policies: dict[str, str] = {}
     foreign: set[Prefix] = set()
     matched: dict[str, set[Prefix]] = {}
@@ -107,15 +107,17 @@ def parse(running_config: str) -> Held:
     foreign.update(prefix for name in policies.values() for prefix in matched.get(name, ()))
     attached = frozenset(name for name, policy in policies.items() if policy == MAP)
     taken = frozenset(policies) - attached
-    return Held(statics, acls, attached, taken, frozenset(foreign), redistribution)
+    return RouterConfig(statics, acls, attached, taken, frozenset(foreign), redistribution)
 
 
-def holding(held: Held, steers: Iterable[Steer], interfaces: Iterable[str]) -> Held:
+def with_rules(
+    held: RouterConfig, steers: Iterable[RouterRule], interfaces: Iterable[str]
+) -> RouterConfig:
     """`held` with exactly these rules of ours. ACL rules that stay keep their numbers."""
     wanted = list(steers)
     numbers = {steer[:2]: number for number, steer in held.acls.items() if steer}
     kept = {numbers[steer[:2]] for steer in wanted if steer[:2] in numbers}
-    # A number that this change frees is taken last, so that its commands suit any order.
+    # Numbers that this change frees are reused last, so that the commands work in any order.
     free = iter(sorted(set(_NUMBERS) - kept, key=lambda number: (number in held.acls, number)))
     if sum(steer.source is not None for steer in wanted) > len(_NUMBERS):
         raise InputError(f"a pbr-map holds at most {len(_NUMBERS)} entries")
@@ -125,12 +127,12 @@ def holding(held: Held, steers: Iterable[Steer], interfaces: Iterable[str]) -> H
     return replace(held, statics=statics, acls=acls, attached=attached)
 
 
-def commands(old: Held, new: Held) -> list[tuple[str, ...]]:
+def commands(old: RouterConfig, new: RouterConfig) -> list[tuple[str, ...]]:
     """The modifications from `old` to `new`, each as its lines."""
 
     matches = {number: steer[:2] for number, steer in new.acls.items() if steer}
     gone = [n for n, steer in old.acls.items() if not steer or matches.get(n) != steer[:2]]
-    # A new static route joins the old one before that goes, so traffic never falls back between.
+    # Add a new static route before removing the old one, so traffic never falls back to OSPF.
     changes: list[tuple[str, ...]] = [(line,) for line in new.statics if line not in old.statics]
     changes += [(f"no pbr-map {MAP} seq {number}",) for number in gone]
     for number, steer in new.acls.items():
@@ -152,7 +154,7 @@ def as_text(changes: Iterable[tuple[str, ...]]) -> str:
     )
 
 
-def steer_of(network: Network, entry: RouterEntry, rule: Rule) -> Steer:
+def router_rule(network: Network, entry: RouterEntry, rule: Rule) -> RouterRule:
     link = network.links[rule.link]
     hop, place = entry.links[link.id], f"router {link.source!r}"
     via = hop.via if rule.destination.version == 4 else hop.via6
@@ -162,10 +164,10 @@ def steer_of(network: Network, entry: RouterEntry, rule: Rule) -> Steer:
         raise InputError(f"link {link.id!r} needs an interface", place=place)
     if rule.source and not entry.interfaces:
         raise InputError("ACL rules need the list of its interfaces", place=place)
-    return Steer(rule.source, rule.destination, via, hop.interface)
+    return RouterRule(rule.source, rule.destination, via, hop.interface)
 
 
-def rules_of(network: Network, name: str, entry: RouterEntry, held: Held) -> list[Rule]:
+def rules_of(network: Network, name: str, entry: RouterEntry, held: RouterConfig) -> list[Rule]:
     """The rules among `held` whose next hop and destination are in the network."""
     node, index = network.node_index(name), PrefixIndex(network)
     hops = {link: entry.links[network.links[link].id] for link in network.outgoing[node]}
@@ -183,7 +185,7 @@ def _blocks(text: str) -> Iterator[tuple[str, list[str]]]:
 
 
 def _redistribution(heading: str, body: list[str]) -> str | None:
-    """Only a prefix's best route is redistributed, and ours takes that place from OSPF's."""
+    """Only a prefix's best route is redistributed, and our static route would displace OSPF's."""
     ipv4 = takewhile(lambda line: not line.startswith("address-family ipv6"), body)
     lines = {found[1]: found[0] for found in map(_REDISTRIBUTE.fullmatch, ipv4) if found}
     if len(lines) != 1 or "route-map" in lines.get("static", ""):
@@ -191,10 +193,10 @@ def _redistribution(heading: str, body: list[str]) -> str | None:
     return f"{heading}: {lines.popitem()[1]}"
 
 
-def _steer(source: str | None, destination: str, via: str, interface: str) -> Steer | None:
+def _steer(source: str | None, destination: str, via: str, interface: str) -> RouterRule | None:
     try:
         named = ip_network(source, strict=False) if source else None
-        return Steer(named, ip_network(destination, strict=False), ip_address(via), interface)
+        return RouterRule(named, ip_network(destination, strict=False), ip_address(via), interface)
     except ValueError:
         return None
 

@@ -4,7 +4,14 @@ from collections.abc import Callable
 from typing import Any, Protocol, TypeVar
 
 from ryu_apps.control.driver import Device, DeviceError
-from ryu_apps.southbound.frr.config import Held, as_text, commands, holding, rules_of, steer_of
+from ryu_apps.southbound.frr.config import (
+    RouterConfig,
+    as_text,
+    commands,
+    router_rule,
+    rules_of,
+    with_rules,
+)
 from ryu_apps.southbound.frr.ospf import View
 from ryu_apps.southbound.frr.router import Router
 from ryu_apps.southbound.frr.settings import FrrSettings
@@ -38,8 +45,8 @@ class RouterDevice(Device):
         #: The rules of a write that is under way, or whose fate is unknown.
         self.pending: list[Rule] = []
         self._fleet, self._node = fleet, node
-        self._read: tuple[Held | None, list[Rule]] = None, []
-        self._dry_run_state: Held | None = None
+        self._read: tuple[RouterConfig | None, list[Rule]] = None, []
+        self._dry_run_state: RouterConfig | None = None
 
     @property
     def rules(self) -> list[Rule]:
@@ -47,7 +54,7 @@ class RouterDevice(Device):
         router = self.router
         if router.held is not self._read[0]:
             network = self._fleet.view.network
-            rules = rules_of(network, router.name, router.entry, router.held or Held())
+            rules = rules_of(network, router.name, router.entry, router.held or RouterConfig())
             self._read = router.held, rules
         return self._read[1]
 
@@ -64,12 +71,12 @@ class RouterDevice(Device):
         safe = {*self.rules, *still_safe(network, [*fleet.in_force(self._node), *wanted])}
         rules = [rule for rule in wanted if rule in safe or fleet.settings.dry_run]
         try:
-            steers = [steer_of(network, self.router.entry, rule) for rule in rules]
+            steers = [router_rule(network, self.router.entry, rule) for rule in rules]
         except InputError as error:
             raise DeviceError(error.cause) from None
         if fleet.settings.dry_run:
-            before = self._dry_run_state or self.router.held or Held()
-            self._dry_run_state = holding(before, steers, self.router.entry.interfaces)
+            before = self._dry_run_state or self.router.held or RouterConfig()
+            self._dry_run_state = with_rules(before, steers, self.router.entry.interfaces)
             if text := as_text(commands(before, self._dry_run_state)):
                 fleet.events.info("dry-run", f"{self.router.name}: " + "; ".join(text.splitlines()))
             return 0

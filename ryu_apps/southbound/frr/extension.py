@@ -89,7 +89,7 @@ class Frr(Extension[FrrSettings]):
                 {
                     "name": device.router.name,
                     "answering": device.answering,
-                    "takes_acls": not device.router.obstacle(acl=True),
+                    "takes_acls": not device.router.refusal(acl=True),
                     "flow_age": now - heard[node] if node in heard else None,
                     "rules": [rule_document(network, rule) for rule in device.rules],
                 }

@@ -134,7 +134,7 @@ class Fleet(Driver):
         self._loop.wake()
 
     def note_change(self) -> None:
-        self.collector.disturb(time.monotonic())
+        self.collector.discard_before(time.monotonic())
 
     def in_force(self, besides: int | None = None) -> list[Rule]:
         """The rules that routers hold, or are being given."""
@@ -239,7 +239,7 @@ class Fleet(Driver):
     def _barred(self) -> dict[int, str]:
         """The routers that get no rules because they cannot take static routes, with the cause."""
         read = {n: device.router for n, device in self.devices.items() if device.router.held}
-        return {n: cause for n, router in read.items() if (cause := router.obstacle(acl=False))}
+        return {n: cause for n, router in read.items() if (cause := router.refusal(acl=False))}
 
     def _stuck(self) -> list[Rule]:
         """The rules on routers that do not answer."""
@@ -247,9 +247,7 @@ class Fleet(Driver):
         return [rule for device in silent for rule in (*device.rules, *device.pending)]
 
     def _static_only(self) -> frozenset[int]:
-        return frozenset(
-            n for n, device in self.devices.items() if device.router.obstacle(acl=True)
-        )
+        return frozenset(n for n, device in self.devices.items() if device.router.refusal(acl=True))
 
     def _steerable(self, prefixes: set[Prefix]) -> set[Prefix]:
         """The prefixes that OSPF routes to their own node only, and no operator's rule covers."""

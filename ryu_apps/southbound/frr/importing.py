@@ -17,8 +17,8 @@ from te_core.targets.pbr.traffic import enclosing
 from te_core.units import format_rate
 
 
-class Visit(NamedTuple):
-    """What only a router itself can tell."""
+class RouterFacts(NamedTuple):
+    """Facts read from a router itself, which OSPF's database lacks."""
 
     router_id: IPv4Address
     command: tuple[str, ...]
@@ -40,7 +40,7 @@ def import_network(
     visits = []
     for shell in shells:
         try:
-            visits.append(_visit(shell))
+            visits.append(_read_facts(shell))
             if shell is shells[0]:
                 database = read_database(shell, area)
         except DeviceError as error:
@@ -49,7 +49,7 @@ def import_network(
     return network, inventory.model_copy(update={"area": area})
 
 
-def _visit(vtysh: Vtysh) -> Visit:
+def _read_facts(vtysh: Vtysh) -> RouterFacts:
     ospf, enabled, brief = vtysh.show("ip ospf", "ip ospf interface", "interface brief")
     if "routerId" not in ospf:
         raise DeviceError("OSPF is not running there")
@@ -65,11 +65,11 @@ def _visit(vtysh: Vtysh) -> Visit:
         for name, facts in enabled.get("interfaces", {}).items()
     }
     router_id = IPv4Address(ospf["routerId"])
-    return Visit(router_id, vtysh.command, named[1] if named else "", interfaces, capacities)
+    return RouterFacts(router_id, vtysh.command, named[1] if named else "", interfaces, capacities)
 
 
 def assemble(
-    database: Database, visits: Sequence[Visit], default_capacity: float, warn: Warn
+    database: Database, visits: Sequence[RouterFacts], default_capacity: float, warn: Warn
 ) -> tuple[Network, Inventory]:
     visited = {visit.router_id: visit for visit in visits}
     for router in visited.keys() - database.reachable:
@@ -139,7 +139,7 @@ def assemble(
 
 
 def _prefixes(database: Database, warn: Warn) -> dict[IPv4Address, tuple[IPv4Network, ...]]:
-    """What lies behind each router alone. A router with nothing behind it gets its own id."""
+    """The prefixes that only one router advertises. A router with none gets its own id."""
     ends = [IPv4Network(adjacency.via) for adjacency in database.adjacencies]
     stubs = {stub for router in database.reachable for stub in database.routers[router].stubs}
     cables = enclosing(stubs, ends) | set(ends)

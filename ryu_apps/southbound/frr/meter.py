@@ -28,7 +28,7 @@ class _Count(NamedTuple):
 
 
 class Meter:
-    """A router reports traffic up to `delay` seconds late, so rates are of a time that long ago.
+    """A router reports traffic up to `delay` seconds late, so the rates lag by that much.
 
     `subdivide` cuts each of the network's prefixes into 2^subdivide, for finer rules.
     """
@@ -58,7 +58,7 @@ class Meter:
         for node, counts in self._counts.items():
             while counts and counts[0].arrived < now - self.delay - 2 * seconds:
                 counts.popleft()
-            # The record that came soonest after its last packet tells its clock best.
+            # Estimate each clock's offset from the record that arrived soonest after its end.
             ahead: dict[int, float] = defaultdict(lambda: -math.inf)
             for count in counts:
                 ahead[count.clock] = max(ahead[count.clock], count.end - count.arrived)

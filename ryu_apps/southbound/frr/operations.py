@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from ryu_apps.control.driver import DeviceError
 from ryu_apps.southbound.frr.config import (
-    Held,
-    Steer,
+    RouterConfig,
+    RouterRule,
     as_text,
     commands,
-    holding,
+    router_rule,
     rules_of,
-    steer_of,
+    with_rules,
 )
 from ryu_apps.southbound.frr.ospf import read_database, view_of
 from ryu_apps.southbound.frr.router import Router
@@ -72,14 +72,14 @@ def install(
                 f"{rule.destination} cannot be steered: OSPF does not take it to its node alone, "
                 "or an operator's own rule leads there"
             )
-        if obstacle := routers[name].obstacle(acl=rule.source is not None):
-            raise DeviceError(f"{name}: {obstacle}")
-        steers[rule] = steer_of(network, routers[name].entry, rule)
+        if refusal := routers[name].refusal(acl=rule.source is not None):
+            raise DeviceError(f"{name}: {refusal}")
+        steers[rule] = router_rule(network, routers[name].entry, rule)
 
     old = {n: rules_of(network, n, router.entry, held[n]) for n, router in routers.items()}
     planned = update_steps(view.network, [rule for own in old.values() for rule in own], rules)
     steps = [{network.names[node]: own for node, own in step.items()} for step in planned]
-    # The first step visits every router, to clear away whatever of ours is no rule at all.
+    # The first step includes every router, to remove entries with our mark that are not rules.
     for number, step in enumerate([old | (steps[0] if steps else {}), *steps[1:]], 1):
         for name, own in step.items():
             wanted = [steers[rule] for rule in own]
@@ -91,7 +91,7 @@ def install(
             yield change
 
 
-def _read(router: Router) -> Held:
+def _read(router: Router) -> RouterConfig:
     try:
         return router.read()
     except DeviceError as error:
@@ -99,9 +99,9 @@ def _read(router: Router) -> Held:
 
 
 def _change(
-    step: int, router: Router, before: Held, steers: list[Steer], dry_run: bool
-) -> tuple[Change, Held]:
-    after = holding(before, steers, router.entry.interfaces)
+    step: int, router: Router, before: RouterConfig, steers: list[RouterRule], dry_run: bool
+) -> tuple[Change, RouterConfig]:
+    after = with_rules(before, steers, router.entry.interfaces)
     if (changes := commands(before, after)) and not dry_run:
         router.apply(steers)
     return Change(step, router.name, as_text(changes).splitlines()), after

@@ -53,7 +53,7 @@ class Database:
     externals: frozenset[tuple[IPv4Network, IPv4Address | None]] = frozenset()
 
     def __or__(self, other: "Database") -> "Database":
-        """The newest of both, for two sides of a partition."""
+        """Merge the databases of two sides of a partition, keeping the newer advertisements."""
         both = sorted([*self.routers.items(), *other.routers.items()], key=lambda i: i[1].sequence)
         return Database(self.viewers | other.viewers, dict(both), self.externals | other.externals)
 
@@ -161,13 +161,13 @@ class View(NamedTuple):
 
     #: With OSPF's costs, and links down where it has no adjacency.
     network: Network
-    #: The prefixes that OSPF takes to their node and nowhere else.
+    #: The prefixes that OSPF routes to their own node only.
     steerable: frozenset[Prefix]
     #: Adjacencies that the network lacks. While there is one, no rule can be proved safe.
     unknown: tuple[Adjacency, ...]
 
     def steerable_among(self, prefixes: set[Prefix], foreign: set[Prefix]) -> set[Prefix]:
-        """Those that are steerable or lie in one that is, with no `foreign` rule in the way."""
+        """The `prefixes` inside a steerable one that no `foreign` rule would conflict with."""
         index, homes = PrefixIndex(self.network), self.steerable - foreign
         free = prefixes - foreign - enclosing(prefixes, foreign)
         return {prefix for prefix in free if index.covering(prefix) in homes}
@@ -192,6 +192,6 @@ def view_of(network: Network, inventory: Inventory, database: Database) -> View:
     listed = {prefix for node in network.nodes for prefix in node.prefixes}
     others: set[Prefix] = {*database.owners, *(IPv4Network(a.via) for a in database.adjacencies)}
     steerable = frozenset(own - enclosing(own, others - listed))
-    # OSPF carries anybody's traffic through any router.
+    # OSPF ignores `transit: false` and roles, so every router carries transit traffic.
     nodes = [replace(node, transit=True, role="router") for node in network.nodes]
     return View(Network(nodes, links, network.name), steerable, tuple(adjacent.values()))

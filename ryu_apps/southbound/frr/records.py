@@ -20,7 +20,7 @@ _VARIABLE_LENGTH = 65535
 
 # Element numbers, which both protocols share.
 _BYTES, _PACKETS, _SOURCE, _DESTINATION, _PADDING = 1, 2, 8, 12, 210
-#: The elements for a flow's start and end, and their seconds a unit.
+#: The elements for a flow's start and end, and the seconds in one of their units.
 _CLOCKS = ((152, 153, 1e-3), (22, 21, 1e-3), (150, 151, 1.0))
 _USED = {_BYTES, _PACKETS, _SOURCE, _DESTINATION, *(n for clock in _CLOCKS for n in clock[:2])}
 _NAMES = {number: v9.V9_FIELD_TYPES.get(number) for number in _USED}
@@ -49,7 +49,7 @@ class Decoder:
         return bool(self._templates)
 
     def decode(self, datagram: bytes) -> list[Record]:
-        """Records whose template has not come yet are lost. Raises `ValueError` for nonsense."""
+        """Records whose template has not come yet are lost. Bad input raises `ValueError`."""
         version = int.from_bytes(datagram[:2])
         if version not in _HEADER_BYTES:
             raise ValueError(f"expected NetFlow v9 or IPFIX, not version {version}")
@@ -64,7 +64,7 @@ class Decoder:
                     records += map(_record, _values(version, number, content, template))
         except ValueError:
             raise
-        except Exception as error:  # The library raises whatever a bad byte leads it into.
+        except Exception as error:  # The library raises errors of many types on bad input.
             raise ValueError(f"a damaged datagram ({type(error).__name__})") from None
         return records
 

@@ -5,13 +5,21 @@ from collections.abc import Iterable
 from typing import Any
 
 from ryu_apps.control.driver import DeviceError
-from ryu_apps.southbound.frr.config import MAP, TAG, Held, Steer, commands, holding, parse
+from ryu_apps.southbound.frr.config import (
+    MAP,
+    TAG,
+    RouterConfig,
+    RouterRule,
+    commands,
+    parse,
+    with_rules,
+)
 from ryu_apps.southbound.frr.vtysh import CONFIGURE, DEFAULT_TIMEOUT, Vtysh
 from te_core.errors import InputError
 from te_core.targets.pbr.inventory import RouterEntry
 
-# One visit must end within the timeout, and FRR commits each line at a cost that grows with its
-# configuration.
+# Changes are sent in batches, so that each vtysh call ends within the timeout. FRR takes longer to
+# commit a line the larger its configuration is.
 _BATCH = 50
 _CONFIRM_PAUSE = 0.05
 
@@ -24,12 +32,12 @@ class Router:
             raise InputError("needs a vtysh command", place=f"router {name!r}")
         self.name, self.entry = name, entry
         self.vtysh = Vtysh(entry.vtysh, timeout)
-        self.held: Held | None = None
+        self.held: RouterConfig | None = None
         self.daemons: frozenset[str] = frozenset()
         self._timeout = timeout
         self._confirmed: object = None
 
-    def obstacle(self, acl: bool) -> str | None:
+    def refusal(self, acl: bool) -> str | None:
         """Why the router, as last read, cannot take ACL rules or else static routes."""
         if (daemon := "pbrd" if acl else "staticd") not in self.daemons:
             return f"{daemon} is not running"
@@ -42,11 +50,11 @@ class Router:
             return f"{min(taken)} has a pbr-policy of its own"
         return None
 
-    def read(self) -> Held:
+    def read(self) -> RouterConfig:
         daemons, _, text = self.vtysh.run("show daemons", "show running-config").partition("\n")
         if "zebra" not in daemons.split() or "\nend" not in text:
             raise DeviceError("FRR is not running there, or its configuration came cut short")
-        # A wrong command would put one router's rules on another.
+        # Check the id, since a wrong vtysh command would put one router's rules on another.
         if f"router-id {self.entry.router_id}\n" not in text.replace("\r", ""):
             (ospf,) = self.vtysh.show("ip ospf") if "ospfd" in daemons.split() else ({},)
             if ospf.get("routerId", str(self.entry.router_id)) != str(self.entry.router_id):
@@ -55,20 +63,20 @@ class Router:
         self.daemons, self.held = frozenset(daemons.split()), parse(text)
         return self.held
 
-    def wanting(self, steers: Iterable[Steer]) -> Held:
-        return holding(self.held or self.read(), steers, self.entry.interfaces)
+    def config_with(self, steers: Iterable[RouterRule]) -> RouterConfig:
+        return with_rules(self.held or self.read(), steers, self.entry.interfaces)
 
-    def apply(self, steers: Iterable[Steer]) -> int:
+    def apply(self, steers: Iterable[RouterRule]) -> int:
         """Make these our only rules, and return how many modifications that took."""
         steers = list(steers)
-        if self.held and self._confirmed == self.held.ours == self.wanting(steers).ours:
+        if self.held and self._confirmed == self.held.ours == self.config_with(steers).ours:
             return 0
         self._confirmed = None
-        # The operator may have been at work since the last reading.
-        before, wanted = self.read(), self.wanting(steers)
+        # Read again, since the operator may have changed the configuration.
+        before, wanted = self.read(), self.config_with(steers)
         for acl in {steer.source is not None for steer in steers}:
-            if obstacle := self.obstacle(acl):
-                raise DeviceError(obstacle)
+            if refusal := self.refusal(acl):
+                raise DeviceError(refusal)
         changes = commands(before, wanted)
         for start in range(0, len(changes), _BATCH):
             lines = (line for change in changes[start : start + _BATCH] for line in change)
@@ -102,13 +110,13 @@ class Router:
             raise DeviceError("its routing table came in an unknown form") from None
 
 
-def _route_fault(held: Held, table: dict[str, Any]) -> str | None:
+def _route_fault(held: RouterConfig, table: dict[str, Any]) -> str | None:
     active = {
         (prefix, hop.get("ip"))
         for prefix, routes in table.items()
         for route in routes
         for hop in route["nexthops"]
-        # A route that gives way to a better one is as installed as it can be.
+        # A route that lost to a better one is never installed, and that is no fault.
         if route.get("tag") == TAG and hop.get("active")
         if route.get("installed") or not route.get("selected")
     }
@@ -119,7 +127,7 @@ def _route_fault(held: Held, table: dict[str, Any]) -> str | None:
     return None
 
 
-def _acl_fault(held: Held, maps: Iterable[dict[str, Any]] = ()) -> str | None:
+def _acl_fault(held: RouterConfig, maps: Iterable[dict[str, Any]] = ()) -> str | None:
     entries = {e["sequenceNumber"]: e for m in maps if m["name"] == MAP for e in m["policies"]}
     for number in held.acls:
         entry = entries.get(number, {})

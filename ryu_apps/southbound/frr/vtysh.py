@@ -23,7 +23,7 @@ class Vtysh:
         self._through_shell = any(PurePath(word).name == "ssh" for word in command)
 
     def run(self, *lines: str) -> str:
-        """The output of these commands. They stop at the first that fails, unlike a file's."""
+        """The output of these commands. Unlike `vtysh -f`, this stops at the first that fails."""
         quoted = map(shlex.quote, lines) if self._through_shell else lines
         arguments = [*self.command, *(word for line in quoted for word in ("-c", line))]
         pipe, program = subprocess.PIPE, self.command[0]
@@ -49,7 +49,7 @@ class Vtysh:
         return output.decode(errors="replace")
 
     def show(self, *subjects: str) -> list[Any]:
-        """The answer to `show SUBJECT json` for each subject, in one visit."""
+        """The answer to `show SUBJECT json` for each subject, in one vtysh call."""
         text = self.run(*(f"show {subject} json" for subject in subjects))
         answers, decoder = [], json.JSONDecoder()
         for subject in subjects:

@@ -20,7 +20,7 @@ from te_core.targets.openflow.rules import (
 
 WHOLE_COOKIE = 2**64 - 1
 PREFIX_FIELDS = ("ipv4_dst", "ipv6_dst")
-#: A match that we would never write has this one field: its bytes as the switch sent them, in hex.
+#: A match that is not ours is kept under this one field name, as its raw bytes in hex.
 FOREIGN_MATCH = "foreign"
 # The group property with which Open vSwitch lets a controller choose the hash.
 SELECTION_EXPERIMENTER, SELECTION_METHOD = 0x154D, 1
@@ -37,7 +37,7 @@ def encode(session: Session, modification: Modification) -> Any:
 
 
 class _Encoded:
-    """Stands in for a Ryu structure whose bytes are known. Most recur many times an update."""
+    """A Ryu structure that is already serialised. Most of them recur many times in an update."""
 
     def __init__(self, data: bytes) -> None:
         self._bytes = data
@@ -85,7 +85,7 @@ def _match(parser: Any, fields: tuple[tuple[str, Any], ...]) -> _Encoded:
     return _Encoded.of(parser.OFPMatch(**values))
 
 
-# Small, since flows name groups whose ids are not reused, and one switch has few other kinds.
+# The cache is small because group ids are not reused, so most entries soon go out of date.
 @lru_cache(maxsize=512)
 def _instructions(parser: Any, flow: Flow) -> list[_Encoded]:
     actions = [_action(parser, action) for action in flow.actions]

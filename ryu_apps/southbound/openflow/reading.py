@@ -30,7 +30,7 @@ from te_core.targets.openflow.rules import (
 )
 
 ALL_TABLES = ofproto15.OFPTT_ALL
-# Marks a rule that somebody edited into a form that we never write, so that it differs.
+# Stands for any action that we never write, so that an edited rule compares as changed.
 _FOREIGN = Action("foreign")
 _NO_DURATION = 0xFFFF_FFFF
 # Ryu would write any other field ahead of those that it depends on, which a switch rejects.

@@ -8,7 +8,7 @@ from typing import Any
 from ryu_apps.control.driver import DeviceError
 from ryu_apps.platform.framework import hub, ofproto15
 
-# A wait is counted in this many parts, so that a stall of our own uses up only one.
+# The timeout is counted in this many parts, so that a stall in the controller uses up only one.
 _WAIT_PARTS = 5
 
 
@@ -42,7 +42,7 @@ class Session:
         self.sent: Counter[str] = Counter()
         self._exchanges: dict[int, _Exchange] = {}
         self._in_order: list[_Exchange] = []
-        self._tells_liveness = False
+        self._reports_liveness = False
         datapath.on_unreadable = self._take_unreadable
 
     @property
@@ -89,9 +89,9 @@ class Session:
         if port is None or port.config & ofproto.OFPPC_PORT_DOWN:
             return False
         # Some switches never set the bit.
-        if not self._tells_liveness:
-            self._tells_liveness = any(each.state & ofproto.OFPPS_LIVE for each in ports.values())
-        live = port.state & ofproto.OFPPS_LIVE or not self._tells_liveness
+        if not self._reports_liveness:
+            self._reports_liveness = any(each.state & ofproto.OFPPS_LIVE for each in ports.values())
+        live = port.state & ofproto.OFPPS_LIVE or not self._reports_liveness
         return bool(live) and not port.state & ofproto.OFPPS_LINK_DOWN
 
     def take_reply(self, message: Any) -> None:
@@ -110,7 +110,7 @@ class Session:
             self._answered(exchange, message.xid)
 
     def take_error(self, message: Any) -> bool:
-        """Take an error. False if nobody is waiting to hear of it."""
+        """Take an error. False if it answers no request that is under way."""
         exchange = self._exchanges.get(message.xid)
         if exchange is not None:
             exchange.errors.append(self.describe_error(message))

@@ -116,7 +116,7 @@ def test_nothing_is_measured_until_a_whole_undisturbed_window_has_passed(collect
             "198.18.1.1", datagram(9, [(1000, 0, now * 1000, now * 1000 + 1000)]), now
         )
         if now == 4:
-            collector.disturb(now)
+            collector.discard_before(now)
         if now == 8:
             collector.receive("198.19.0.6", datagram(10, [(1, 1, 0, 0)], template=False), now)
         whole.append(collector.measure(now, 1.0, NO_LOADS) is not None)

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 
 from ryu_apps.control.driver import DeviceError
-from ryu_apps.southbound.frr.importing import Visit, assemble
+from ryu_apps.southbound.frr.importing import RouterFacts, assemble
 from ryu_apps.southbound.frr.ospf import parse_database, view_of
 from tests.routers import ModelNetwork, example
 from tests.strategies import networks
@@ -60,7 +60,7 @@ def test_a_shared_segment_joins_every_pair_and_dead_routers_are_left_out():
         ],
     )
     own = {IPv4Address("192.0.2.1"): "eth0"}
-    visit = Visit(IPv4Address("1.1.1.1"), ("vtysh",), "core", own, {"eth0": 4e10})
+    visit = RouterFacts(IPv4Address("1.1.1.1"), ("vtysh",), "core", own, {"eth0": 4e10})
     network, inventory = assemble(found, [visit], 1e9, warnings.append)
     assert [(n.name, n.controlled, *map(str, n.prefixes)) for n in network.nodes] == [
         ("core", True, "10.1.0.0/24"),

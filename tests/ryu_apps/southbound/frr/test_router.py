@@ -6,7 +6,7 @@ from ipaddress import ip_address, ip_network
 import pytest
 
 from ryu_apps.control.driver import DeviceError
-from ryu_apps.southbound.frr.config import Steer, parse, steer_of
+from ryu_apps.southbound.frr.config import RouterRule, parse, router_rule
 from ryu_apps.southbound.frr.router import Router
 from ryu_apps.southbound.frr.vtysh import Vtysh
 from tests.routers import ModelNetwork, example, paper_rules
@@ -23,7 +23,7 @@ def at_d(monkeypatch):
     network, _ = example()
     model = ModelNetwork(network).stand_in(monkeypatch)
     entry = model.inventory.routers["D"]
-    acl = steer_of(network, entry, paper_rules(network)[1])
+    acl = router_rule(network, entry, paper_rules(network)[1])
     return Router("D", entry, timeout=0.01), model.routers["D"], [acl, acl._replace(source=None)]
 
 
@@ -96,7 +96,7 @@ def test_routes_in_another_vrf_or_table_are_not_read():
         "ipv6 route fd00:6::/64 fe80::5 p1 tag 60782 105\r\nip route 10.0.0.0/8 p1 table 9\r\n"
         "vrf red\r\n ip route 10.6.2.0/24 192.0.2.1 p2 tag 60782 105\r\nexit-vrf\r\nend\r\n"
     )
-    assert held.steers == [Steer(None, ip_network("fd00:6::/64"), ip_address("fe80::5"), "p1")]
+    assert held.steers == [RouterRule(None, ip_network("fd00:6::/64"), ip_address("fe80::5"), "p1")]
     assert not held.foreign
 
 

@@ -5,7 +5,7 @@ import random
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ryu_apps.southbound.frr.config import commands, holding, parse, rules_of, steer_of
+from ryu_apps.southbound.frr.config import commands, parse, router_rule, rules_of, with_rules
 from te_core.dataplane.reconciler import Reconciler
 from te_core.targets.pbr.rules import ordered
 from te_core.targets.pbr.updates import rules_for_table, tables_of, update_steps
@@ -18,8 +18,8 @@ def typing(model, node, rules, chance=None):
     name = model.network.names[node]
     router, entry = model.routers[name], model.inventory.routers[name]
     held = parse(router.running_config())
-    steers = [steer_of(model.network, entry, each) for each in rules if each.node == node]
-    changes = commands(held, holding(held, steers, entry.interfaces))
+    steers = [router_rule(model.network, entry, each) for each in rules if each.node == node]
+    changes = commands(held, with_rules(held, steers, entry.interfaces))
     if chance:
         chance.shuffle(changes)
     for lines in changes:
