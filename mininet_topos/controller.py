@@ -6,7 +6,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from http.client import HTTPConnection, HTTPException
+from http.client import HTTPException
 from threading import Event, Thread
 from typing import Any, Self
 
@@ -15,6 +15,7 @@ from mininet_topos.links.counters import Counters
 from mininet_topos.sandbox.owner import Sandbox
 from mininet_topos.sandbox.tcp_relay import LOOPBACK
 from mininet_topos.waiting import wait_until
+from rest_api.client import RestClient
 from te_core.formats import network_to_yaml
 from te_core.model.network import Network
 
@@ -101,16 +102,12 @@ class Controller:
 
     def request(self, method: str, path: str, body: Any = None) -> Any:
         """Call the API. An error status raises `LabError`."""
-        connection = HTTPConnection(LOOPBACK, self.rest_port, timeout=30)
+        client = RestClient(f"http://{LOOPBACK}:{self.rest_port}", timeout=30)
         try:
-            text = None if body is None else json.dumps(body)
-            connection.request(method, path, text, {"Content-Type": "application/json"})
-            response = connection.getresponse()
-            answer = response.read().decode()
+            with client.request(method, path, body) as response:
+                answer = response.read().decode()
         except (OSError, HTTPException) as error:
             raise LabError(f"the controller did not answer {path}: {error}") from None
-        finally:
-            connection.close()
         if response.status >= 400:
             raise LabError(f"{method} {path} gave {response.status}: {answer}")
         kind = response.getheader("Content-Type", "")

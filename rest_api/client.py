@@ -1,8 +1,11 @@
-"""A client for a running controller's REST API."""
+"""The client of the REST API, for `edgesteer ctl`, the lab and a domain's peers.
+
+It uses only `http.client`, so it is quick to import and cooperates with eventlet once patched.
+"""
 
 import json
 import ssl
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
@@ -12,26 +15,43 @@ from urllib.parse import urlencode, urlsplit
 
 from te_core.errors import EdgesteerError, InputError
 
-# A dry run takes as long as a solve, and the wait for the switches may follow.
-_TIMEOUT = 180
-_CALLERS_FAULT = {400, 404, 409, 412, 413, 422}
+_BAD_INPUT_STATUSES = {400, 404, 409, 412, 413, 422}
 
 
 @dataclass(frozen=True)
 class RestClient:
-    """It follows no redirect and uses no proxy, so the token goes to `url` and nowhere else."""
+    """Follows no redirect and uses no proxy, so the token goes to `url` and nowhere else."""
 
     url: str
     token: str | None = field(default=None, repr=False)
     ca_file: Path | None = None
+    #: Seconds for each socket operation. The default covers a solve and the wait for the switches.
+    timeout: float | None = 180
+
+    @contextmanager
+    def request(
+        self, method: str, target: str, body: Any = None, headers: Mapping[str, str] | None = None
+    ) -> Iterator[HTTPResponse]:
+        """Send `body` as JSON, and yield the response whatever its status.
+
+        Unlike the other methods, this leaves `OSError` and `HTTPException` for the caller to word.
+        """
+        connection, root = self._connect()
+        headers = {"Content-Type": "application/json", **(headers or {})}
+        if self.token:
+            headers["Authorization"] = f"Bearer {self.token}"
+        text = None if body is None else json.dumps(body)
+        with closing(connection):
+            connection.request(method, root + target, text, headers)
+            yield connection.getresponse()
 
     def call(self, method: str, path: str, body: Any = None, **query: Any) -> dict[str, Any]:
-        """Parameters that are None are left out."""
+        """Return the JSON answer. Query parameters that are None are left out."""
         with self._exchange(method, path, query, body, "application/json") as response:
             return dict(json.load(response))
 
     def get_all(self, path: str, *lists: str, **query: Any) -> dict[str, Any]:
-        """An answer with the named lists of all its pages joined."""
+        """Fetch every page, and return one answer in which the named lists are joined."""
         whole = page = self.call("GET", path, **query)
         while page["next_offset"] is not None:
             page = self.call("GET", path, offset=page["next_offset"], **query)
@@ -55,18 +75,11 @@ class RestClient:
     def _exchange(
         self, method: str, path: str, query: dict[str, Any], body: Any, accept: str
     ) -> Iterator[HTTPResponse]:
-        connection, root = self._connect()
         given = urlencode({name: value for name, value in query.items() if value is not None})
-        headers = {"Accept": accept, "Content-Type": "application/json"}
-        if self.token:
-            headers["Authorization"] = f"Bearer {self.token}"
-        text = None if body is None else json.dumps(body)
         try:
-            with closing(connection):
-                connection.request(method, f"{root}{path}?{given}", text, headers)
-                response = connection.getresponse()
+            with self.request(method, f"{path}?{given}", body, {"Accept": accept}) as response:
                 if response.status >= 300:
-                    kind = InputError if response.status in _CALLERS_FAULT else EdgesteerError
+                    kind = InputError if response.status in _BAD_INPUT_STATUSES else EdgesteerError
                     raise kind(json.load(response)["detail"])
                 yield response
         except ssl.SSLCertVerificationError as error:
@@ -85,10 +98,10 @@ class RestClient:
                 raise ValueError
             root = url.path.rstrip("/")
             if url.scheme == "http":
-                return HTTPConnection(url.hostname, url.port or 80, _TIMEOUT), root
+                return HTTPConnection(url.hostname, url.port or 80, self.timeout), root
             context = ssl.create_default_context(cafile=self.ca_file)
             port = url.port or 443
-            return HTTPSConnection(url.hostname, port, timeout=_TIMEOUT, context=context), root
+            return HTTPSConnection(url.hostname, port, timeout=self.timeout, context=context), root
         except OSError:
             raise InputError("cannot read a PEM certificate from it", str(self.ca_file)) from None
         except (ValueError, HTTPException):

@@ -1,14 +1,15 @@
 """Following another domain's feed of advertisements over HTTP."""
 
 import time
-from http.client import HTTPConnection, HTTPException, HTTPSConnection
+from http.client import HTTPException
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import urlencode
 
 from eventlet import Timeout
 from pydantic import ValidationError
 
+from rest_api.client import RestClient
 from ryu_apps.platform.events import Events
 from ryu_apps.platform.framework import hub
 from te_core.errors import InputError
@@ -37,7 +38,7 @@ class PeerAddress(NamedTuple):
 
 
 class Subscriber:
-    """Polls one peer. Each answer is also the peer's sign of life."""
+    """Polls one peer. Each valid answer also counts as a keepalive."""
 
     def __init__(self, address: PeerAddress, timeout: float, events: Events) -> None:
         self.subscription = Subscription(address.domain, timeout)
@@ -57,13 +58,13 @@ class Subscriber:
         subscription, domain = self.subscription, self._address.domain
         try:
             page = self._fetch()
-            trouble = subscription.take(time.monotonic(), page)
+            cause = subscription.take(time.monotonic(), page)
         except (InputError, OSError, HTTPException) as error:
             self.problem = str(error)[:200] or type(error).__name__
         else:
             self.problem = None
-            if trouble:
-                self._events.info("peer-resynchronised", f"{domain}, after a {trouble}")
+            if cause:
+                self._events.info("peer-resynchronised", f"{domain}, after a {cause}")
         now = time.monotonic()
         alive = not subscription.silent(now)
         if alive and not self._alive:
@@ -75,20 +76,16 @@ class Subscriber:
         self._alive = alive
 
     def _fetch(self) -> FeedPage:
-        """Uses no proxy and follows no redirect, so only the configured address is contacted."""
-        url, subscription = urlsplit(self._address.url), self.subscription
+        """The client uses no proxy and follows no redirect, so only the peer is contacted."""
+        client, subscription = RestClient(self._address.url, timeout=None), self.subscription
         known = {"after": subscription.sequence, "epoch": subscription.epoch}
         query = "" if subscription.epoch is None else "?" + urlencode(known)
-        connection = (HTTPSConnection if url.scheme == "https" else HTTPConnection)(url.netloc)
-        try:
-            # One limit for the whole exchange, which a trickle of bytes cannot extend.
-            with Timeout(subscription.timeout, TimeoutError("no answer in time")):
-                path = url.path.rstrip("/") + FEED_PATH + query
-                connection.request("GET", path, headers=self._address.headers())
-                response = connection.getresponse()
-                body = response.read(_LARGEST_PAGE + 1)
-        finally:
-            connection.close()
+        # One deadline covers the whole exchange, so a peer cannot extend it by sending slowly.
+        with (
+            Timeout(subscription.timeout, TimeoutError("no answer in time")),
+            client.request("GET", FEED_PATH + query, headers=self._address.headers()) as response,
+        ):
+            body = response.read(_LARGEST_PAGE + 1)
         if response.status != 200:
             raise InputError(f"it answered with status {response.status}")
         if len(body) > _LARGEST_PAGE:

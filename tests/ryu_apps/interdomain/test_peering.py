@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Thread
 
@@ -54,6 +56,7 @@ def test_a_subscriber_asks_for_what_it_lacks_with_its_token(peer, tmp_path):
     [
         (302, page(), "status 302"),
         (200, b"<html>", "no feed"),
+        pytest.param(200, page() + b" " * (8 << 20), "larger than 8 MiB", id="too-large"),
         (200, page(version=2), "version"),
         (200, page(domain="north"), "speaks for 'north'"),
         (200, page(LINK | {"available_bps": -1}), "available_bps"),
@@ -67,6 +70,31 @@ def test_a_bad_answer_is_reported_and_not_believed(peer, status, body, problem):
     subscriber.poll()
     assert problem in subscriber.problem
     assert (subscriber.subscription.heard_at, len(peer.seen)) == (None, 1)
+
+
+SLOW_PEER = """
+import eventlet; eventlet.monkey_patch()
+from ryu_apps.interdomain.peering import PeerAddress, Subscriber
+from ryu_apps.platform.events import Events
+
+def drip(sock, _):
+    sock.sendall(b"HTTP/1.0 200 OK\\r\\n\\r\\n")
+    for _ in range(3000):
+        sock.sendall(b" ")
+        eventlet.sleep(0.01)
+
+listener = eventlet.listen(("127.0.0.1", 0))
+eventlet.spawn(lambda: drip(*listener.accept()))
+url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+subscriber = Subscriber(PeerAddress("east", url), 0.3, Events())
+subscriber.poll()
+print(subscriber.problem)
+"""
+
+
+def test_a_peer_that_sends_slowly_cannot_extend_the_deadline():
+    result = subprocess.run([sys.executable, "-c", SLOW_PEER], capture_output=True, text=True)
+    assert result.stdout == "no answer in time\n", result.stderr
 
 
 def configured(tmp_path, text, network="nsfnet"):
