@@ -1,1 +1,4 @@
-"""One module for each command. Importing a module registers its command."""
+"""One module or package for each command. Importing it registers the command: see `plan`.
+
+`main` imports them all on every run, so each imports its slow dependencies inside its functions.
+"""

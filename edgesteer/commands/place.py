@@ -9,8 +9,8 @@ from edgesteer.app import app
 from edgesteer.inputs import NetworkInput, SeriesInput, grouped, with_controlled
 from edgesteer.output import JsonFlag, print_json, printable, stdout, table
 from edgesteer.parallel import ClusterOption, JobsOption, workers
-from edgesteer.plotting import PlotOption, check_plot, figure
 from edgesteer.progress import progress
+from edgesteer.report.plotting import PlotOption, check_plot, figure
 from te_core.errors import InputError
 from te_core.model.network import Network
 

@@ -11,8 +11,8 @@ from edgesteer.app import study
 from edgesteer.inputs import SeedOption
 from edgesteer.output import JsonFlag, print_json, stdout, table
 from edgesteer.parallel import ClusterOption, JobsOption, workers
-from edgesteer.plotting import PlotOption, check_plot, figure
 from edgesteer.progress import track
+from edgesteer.report.plotting import PlotOption, check_plot, figure
 from te_core.errors import InputError
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from edgesteer.files import check_outputs, write_csv
 from edgesteer.inputs import NetworkFlags, SeedOption, grouped
 from edgesteer.output import JsonFlag, print_json, printable, stdout, table
 from edgesteer.parallel import ClusterOption, JobsOption, workers
-from edgesteer.plotting import PlotOption, check_plot, figure
 from edgesteer.progress import progress
+from edgesteer.report.plotting import PlotOption, check_plot, figure
 from te_core.errors import InputError, unknown
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgesteer.files import Cell
-from edgesteer.plotting import COLOURS
+from edgesteer.report.plotting import COLOURS
 from te_core.arrays import Floats
 from te_core.model.elements import Link
 from te_core.model.network import Network

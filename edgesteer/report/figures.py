@@ -13,9 +13,9 @@ from matplotlib.figure import SubFigure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter
 
-from edgesteer.plotting import figure
 from edgesteer.report.content import Chart, Drawing, Maps, Page, Ranking, shorten
-from edgesteer.report.geometry import LOAD_COLOURS, NAME_SIZE, WIDTH, Geometry, build_tables
+from edgesteer.report.geometry import LOAD_COLOURS, NAME_SIZE, WIDTH, Geometry, map_geometry
+from edgesteer.report.plotting import figure
 
 _INCHES = 10.0
 # Points on paper for each unit of a map that takes half of the width.
@@ -28,7 +28,7 @@ def draw(page: Page, path: Path) -> None:
     """Save the drawings one below another, with narrow charts in pairs."""
     rows = _rows(page.drawings)
     geometries = {
-        id(each): build_tables(each.network) for each, *_ in rows if isinstance(each, Maps)
+        id(each): map_geometry(each.network) for each, *_ in rows if isinstance(each, Maps)
     }
     heights = [_height(first, geometries.get(id(first))) for first, *_ in rows]
     with figure(path, _INCHES, sum(heights) + 0.4) as whole:

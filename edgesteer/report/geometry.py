@@ -45,7 +45,7 @@ class Geometry:
         return 0.35 * self.radius + (2 + 0.45 * self.radius) * levels
 
 
-def build_tables(network: Network) -> Geometry:
+def map_geometry(network: Network) -> Geometry:
     """Use the file's coordinates as far as there are any, and the topology for the rest."""
     points = _coordinates(network)
     points -= points.min(axis=0)

@@ -5,7 +5,7 @@ from importlib.resources import files
 
 from edgesteer.report import svg
 from edgesteer.report.content import Chart, Drawing, Maps, Page, Ranking, Table, percent
-from edgesteer.report.geometry import LOAD_COLOURS, build_tables
+from edgesteer.report.geometry import LOAD_COLOURS, map_geometry
 from edgesteer.report.markup import Markup, element
 
 _HEAD = Markup(
@@ -73,7 +73,7 @@ def _drawing(drawing: Drawing) -> Markup:
 
 
 def _maps(maps: Maps) -> list[Markup]:
-    geometry = build_tables(maps.network)
+    geometry = map_geometry(maps.network)
     figures = (
         element(
             "figure",

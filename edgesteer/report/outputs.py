@@ -12,8 +12,8 @@ from edgesteer import output
 from edgesteer.files import check_outputs, write_csv, write_file
 from edgesteer.inputs import Group
 from edgesteer.output import JsonFlag, complain, print_json, printable, stdout
-from edgesteer.plotting import PlotOption, check_plot
 from edgesteer.report.content import Page, Sheet, Table
+from edgesteer.report.plotting import PlotOption, check_plot
 
 _REPORT_ROWS = 500
 _PIPED_WIDTH = 200

@@ -12,7 +12,7 @@ from scipy.spatial.distance import pdist
 
 from edgesteer.files import write_csv, write_file
 from edgesteer.report.content import distribution, timeline
-from edgesteer.report.geometry import WIDTH, build_tables
+from edgesteer.report.geometry import WIDTH, map_geometry
 from te_core import InputError, Link, Network, Node
 from tests.needs import need
 from tests.strategies import networks
@@ -77,7 +77,7 @@ def test_a_plot_takes_its_format_from_its_name(cli, ring, tmp_path, command, nam
 
 
 def test_without_matplotlib_a_plot_names_the_extra(cli, ring, tmp_path, monkeypatch):
-    monkeypatch.setattr("edgesteer.plotting.find_spec", lambda name: None)
+    monkeypatch.setattr("edgesteer.report.plotting.find_spec", lambda name: None)
     result = cli("plan", ring, "gravity", "--plot", tmp_path / "a.png")
     assert (result.status, result.out) == (1, "")
     assert "edgesteer[plot]" in result.err
@@ -128,7 +128,7 @@ def test_a_long_series_is_thinned_but_keeps_its_extremes():
 @settings(max_examples=8)
 @given(networks(max_nodes=20))
 def test_a_map_keeps_nodes_apart_and_on_the_page(network):
-    geometry = build_tables(network)
+    geometry = map_geometry(network)
     assert ((geometry.nodes > 0) & (geometry.nodes < (WIDTH, geometry.height))).all()
     assert pdist(geometry.nodes).min() > 2 * geometry.radius
 
@@ -136,7 +136,7 @@ def test_a_map_keeps_nodes_apart_and_on_the_page(network):
 def test_a_map_has_north_up_and_finds_room_for_nodes_without_a_place_of_their_own():
     places = {"north": (10, 60), "twin": (10, 60), "south": (10, 40), "nowhere": None}
     nodes = [Node(name, position=position) for name, position in places.items()]
-    geometry = build_tables(Network(nodes, [Link("south", "nowhere", 1e9)]))
+    geometry = map_geometry(Network(nodes, [Link("south", "nowhere", 1e9)]))
     north, twin, south, nowhere = geometry.nodes[:, 1]
     assert max(north, twin) < min(south, nowhere)
     assert pdist(geometry.nodes).min() > 2 * geometry.radius

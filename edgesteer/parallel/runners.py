@@ -13,7 +13,7 @@ from uuid import uuid4
 
 import typer
 
-from edgesteer.pools import ClusterPool, LocalPool, Pool, WorkerLostError
+from edgesteer.parallel.pools import ClusterPool, LocalPool, Pool, WorkerLostError
 from te_core.errors import EdgesteerError, InputError
 from te_core.runner import Item, Result
 

@@ -13,9 +13,8 @@ from itertools import count, islice
 import numpy as np
 import pytest
 
-from edgesteer import pools
-from edgesteer.parallel import Workers, workers
-from edgesteer.pools import LocalPool
+from edgesteer.parallel import Workers, pools, workers
+from edgesteer.parallel.pools import LocalPool
 from te_core import EdgesteerError, InputError
 from te_core.studies.outcome import Recipe
 from te_core.studies.replay import Interval, replay

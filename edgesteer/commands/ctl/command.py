@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from edgesteer import ctl_views as views
 from edgesteer.app import app
+from edgesteer.commands.ctl import views
 from edgesteer.inputs import Group, grouped
 from edgesteer.output import JsonFlag, print_json
 from te_core.errors import EdgesteerError, InputError

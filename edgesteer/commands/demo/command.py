@@ -32,7 +32,7 @@ def demo(
     as_json: JsonFlag = False,
 ) -> None:
     """Watch real packets being rebalanced in an emulated network. Needs root on Linux."""
-    from edgesteer.live_view import LiveView
+    from edgesteer.commands.demo.live_view import LiveView
     from mininet_topos.errors import require
 
     if seconds is not None and not 0 < seconds <= _LONGEST:

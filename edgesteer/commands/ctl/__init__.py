@@ -1,0 +1,3 @@
+"""`edgesteer ctl`: `command` calls a controller's REST API, and `views` prints the answers."""
+
+from edgesteer.commands.ctl import command as command
