@@ -33,6 +33,13 @@ def check_outputs(*paths: Path | None, inputs: Iterable[str | Path] = ()) -> Non
                 raise _refusal(path, _cause(error)) from None
 
 
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot be made a folder: {error.strerror}", str(folder)) from None
+
+
 def write_file(path: Path, content: str | bytes) -> None:
     """Replace `path` in one step, so that a failure leaves what was there."""
     data = content.encode() if isinstance(content, str) else content

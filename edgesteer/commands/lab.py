@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from edgesteer.app import app
-from edgesteer.files import check_outputs, write_file
+from edgesteer.files import check_outputs, make_folder, write_file
 from edgesteer.inputs import NetworkInput, OptionalDemandsInput, SchemeInput, grouped, warn
 from edgesteer.output import printable, stdout, table
 from te_core.errors import InputError
@@ -168,10 +168,7 @@ def _write_files(folder: Path, net: Network, sections: _Sections, source: str = 
         if values
     )
     files = {folder / "network.yaml": network_to_yaml(net), folder / "edgesteer.conf": config}
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot be made a folder: {error.strerror}", file=str(folder)) from None
+    make_folder(folder)
     check_outputs(*files, inputs=[source])
     for path, text in files.items():
         if path.exists() and path.read_bytes() != text.encode():

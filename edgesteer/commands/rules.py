@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from edgesteer.app import app
-from edgesteer.files import check_outputs, write_file
+from edgesteer.files import check_outputs, make_folder, write_file
 from edgesteer.inputs import NetworkInput, SchemeFlags, TrafficFlags, grouped, warn
 from edgesteer.output import JsonFlag, print_json, stdout, table
 from te_core.errors import InputError
@@ -177,10 +177,7 @@ def _export(
                 stem += f"_{index + 1}"
             stems.add(stem.casefold())
             files[node.name] = folder / f"{stem}.conf", f"! Router {node.name!a}\n{text}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot be made a folder: {error.strerror}", str(folder)) from None
+    make_folder(folder)
     check_outputs(*(path for path, _ in files.values()), inputs=inputs)
     for path, text in files.values():
         write_file(path, text)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 from mininet_topos.errors import LabError, require
 from mininet_topos.links.openvswitch import OpenVSwitch
-from mininet_topos.links.wiring import TRUNK_MTU, Wiring, shaping_commands
+from mininet_topos.links.wiring import TRUNK_MTU, Wiring, both_directions, shaping_commands
 from mininet_topos.sandbox.namespace import Namespace
 from mininet_topos.waiting import wait_until
 from te_core.errors import InputError
@@ -33,13 +33,7 @@ class Cables:
         self._network = network = wiring.network
         self._switches = switches
         self._queue_seconds = queue_seconds
-        chosen = {network.link_index(link_id) for link_id in spliced}
-        self._spliced = {
-            network.links[index].id
-            for cable in network.cables
-            if not chosen.isdisjoint(cable)
-            for index in cable
-        }
+        self._spliced = {link.id for link in both_directions(network, spliced)}
 
     def lay(self) -> None:
         """Create every cable, with the capacity, delay and loss that the network gives it."""

@@ -2,7 +2,6 @@
 
 import json
 import math
-import socket
 import subprocess
 import sys
 from collections.abc import Iterable
@@ -13,13 +12,11 @@ from typing import Any, NamedTuple, Self
 from mininet_topos.errors import LabError
 from mininet_topos.links import relay_process
 from mininet_topos.links.cables import Cables
-from mininet_topos.sandbox import syscalls
+from mininet_topos.links.wiring import both_directions
 from mininet_topos.sandbox.namespace import Namespace
 from te_core.errors import InputError, unknown
 from te_core.model.network import Network
 
-_ETH_P_ALL = 3
-_SOL_PACKET, _PACKET_IGNORE_OUTGOING = 263, 23
 _BUFFER = 8 << 20
 
 
@@ -45,19 +42,13 @@ class DelayRelay:
         spliced: Iterable[str],
         seed: int = 0,
     ) -> None:
-        chosen = {network.link_index(link_id) for link_id in spliced}
-        links = [
-            network.links[index]
-            for cable in network.cables
-            if not chosen.isdisjoint(cable)
-            for index in cable
-        ]
+        links = both_directions(network, spliced)
         ends = {link.id: cables.splice_ends(link.id) for link in links}
         self._lock = Lock()
         self._link_ids = list(ends)
         with ExitStack() as stack:
             taps = {
-                interface: stack.enter_context(_tap(namespace, interface)).fileno()
+                interface: stack.enter_context(namespace.packet_socket(interface, _BUFFER)).fileno()
                 for interface in {interface for pair in ends.values() for interface in pair}
             }
             self._process = namespace.spawn(
@@ -118,11 +109,3 @@ class DelayRelay:
                 return json.loads(self._process.stdout.readline())
             except (OSError, ValueError):
                 raise LabError("the delay relay has stopped") from None
-
-
-def _tap(namespace: Namespace, interface: str) -> socket.socket:
-    sock = namespace.socket(socket.AF_PACKET, socket.SOCK_RAW)
-    syscalls.force_buffers(sock, _BUFFER)
-    sock.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
-    sock.bind((interface, _ETH_P_ALL))
-    return sock

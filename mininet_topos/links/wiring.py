@@ -1,6 +1,6 @@
 """What a network looks like in a lab: short names, addresses and shaping. Describes only."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from ipaddress import ip_address
 
 from te_core.model.addressing import Address, gateway_address, gateway_mac, host_address
@@ -63,6 +63,13 @@ class Wiring:
             numbers[link.source].append(link.source_port)
             numbers[link.target].append(link.target_port)
         return numbers
+
+
+def both_directions(network: Network, link_ids: Iterable[str]) -> list[Link]:
+    """The named links and their reverse links, cable by cable."""
+    chosen = {network.link_index(link_id) for link_id in link_ids}
+    cables = (cable for cable in network.cables if not chosen.isdisjoint(cable))
+    return [network.links[index] for cable in cables for index in cable]
 
 
 def host_commands(node: Node, interface: str, static_neighbours: bool = False) -> Iterator[str]:

@@ -13,6 +13,8 @@ from mininet_topos.errors import LabError, forbidden
 from mininet_topos.sandbox import syscalls
 
 _OWN = "/proc/thread-self/ns/net"
+_ETH_P_ALL = 3
+_SOL_PACKET, _PACKET_IGNORE_OUTGOING = 263, 23
 Argument = str | int | float | Path
 
 
@@ -53,6 +55,14 @@ class Namespace:
         with _returning():
             syscalls.join_network(self.descriptor)
             yield
+
+    def packet_socket(self, interface: str, buffer_bytes: int) -> socket.socket:
+        """A raw socket that sends frames on `interface`, and reads only those that arrive."""
+        sock = self.socket(socket.AF_PACKET, socket.SOCK_RAW)
+        syscalls.force_buffers(sock, buffer_bytes)
+        sock.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
+        sock.bind((interface, _ETH_P_ALL))
+        return sock
 
     def socket(
         self, family: int = socket.AF_INET, kind: int = socket.SOCK_STREAM, protocol: int = 0

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from mininet_topos.controller import Controller
-from mininet_topos.errors import LabError
 from mininet_topos.lab import Lab
 from mininet_topos.scenarios import Options, Outcome, Screen
+from mininet_topos.scenarios._display import LinkTable, announce
 from te_core.arrays import Floats
 from te_core.model.network import Network
 from te_core.model.observation import Observation
@@ -27,15 +27,6 @@ _MEASURING_SECONDS = 3.0
 _PACKETS_A_SECOND = 6000
 # Ends the traffic even if the controller never settles.
 _SLACK_SECONDS = 120.0
-
-
-def announce(lab: Lab, controller: Controller, screen: Screen) -> None:
-    """Make the REST port reachable from the user's shell, and say where."""
-    try:
-        port = lab.expose(controller.rest_port, controller.rest_port)
-    except LabError:
-        port = lab.expose(controller.rest_port)
-    screen.say(f"Dashboard: http://127.0.0.1:{port}/   REST: http://127.0.0.1:{port}/v1/status")
 
 
 def rebalance(
@@ -83,24 +74,15 @@ def rebalance(
 
 class _Watch:
     def __init__(self, lab: Lab, controller: Controller, screen: Screen) -> None:
-        self._lab = lab
-        self._controller = controller
-        self._screen = screen
-        self._columns: dict[str, Sequence[float]] = {}
+        self._lab, self._controller = lab, controller
+        self._links = LinkTable(lab.network, screen)
 
     def phase(self, heading: str, seconds: float, turns: int) -> float:
         """Show the loads for `seconds`, or longer if the loop needs it. Returns the last MLU."""
         until = time.monotonic() + seconds - _MEASURING_SECONDS
         last_turn = self._controller.status()["turns"] + turns
         for _ in range(int((seconds + _SLACK_SECONDS / 4) / _REFRESH)):
-            self._show(heading, _REFRESH)
+            self._links.show(heading, self._lab.measure_loads(_REFRESH))
             if time.monotonic() >= until and self._controller.status()["turns"] >= last_turn:
                 break
-        return float(np.max(self._show(heading, _MEASURING_SECONDS)))
-
-    def _show(self, heading: str, seconds: float) -> Floats:
-        network = self._lab.network
-        utilisation = self._lab.measure_loads(seconds) / network.capacities
-        self._columns[heading] = utilisation.tolist()
-        self._screen.links([link.id for link in network.links], self._columns)
-        return utilisation
+        return self._links.show(heading, self._lab.measure_loads(_MEASURING_SECONDS))

@@ -1,7 +1,7 @@
 """The CTE paper's example on six unmodified FRR routers, with no OpenFlow switch."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from ipaddress import ip_network
 from typing import Any
 
@@ -11,7 +11,7 @@ from mininet_topos.errors import LabError
 from mininet_topos.routers.lab import RouterLab
 from mininet_topos.scaling import scale
 from mininet_topos.scenarios import Options, Outcome, Screen
-from mininet_topos.scenarios._rebalancing import announce
+from mininet_topos.scenarios._display import LinkTable, announce
 from te_core.formats import load_network
 from te_core.model.elements import Prefix
 from te_core.model.network import Network
@@ -82,7 +82,7 @@ def run(options: Options, screen: Screen) -> Outcome:
 class _Watch:
     def __init__(self, lab: RouterLab, controller: Controller, screen: Screen) -> None:
         self._lab, self._controller, self._screen = lab, controller, screen
-        self._columns: dict[str, Sequence[float]] = {}
+        self._links = LinkTable(lab.network, screen)
 
     def phase(self, heading: str, seconds: float, ready: Callable[[dict[str, Any]], Any]) -> float:
         """Show the loads for `seconds`, or until the status is `ready`. Returns the last MLU."""
@@ -99,14 +99,12 @@ class _Watch:
         return [rule for router in routers for rule in router["rules"]]
 
     def _show(self, heading: str, seconds: float) -> float:
-        network, before = self._lab.network, self._lab.counters()
+        before = self._lab.counters()
         time.sleep(seconds)
-        utilisation = self._lab.counters().loads_since(before) / network.capacities
-        self._columns[heading] = utilisation.tolist()
-        self._screen.links([link.id for link in network.links], self._columns)
+        mlu = self._links.show(heading, self._lab.counters().loads_since(before))
         rows = [
             (rule["node"], rule["source"] or "any", rule["destination"], rule["next_node"])
             for rule in self.rules()
         ]
         self._screen.table("Rules on the routers", ["At", "From", "To", "Via"], rows)
-        return float(utilisation.max())
+        return mlu

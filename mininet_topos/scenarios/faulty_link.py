@@ -12,7 +12,7 @@ from mininet_topos.errors import LabError
 from mininet_topos.lab import Lab
 from mininet_topos.scaling import lab_factor, scale
 from mininet_topos.scenarios import Options, Outcome, Screen
-from mininet_topos.scenarios._rebalancing import announce
+from mininet_topos.scenarios._display import LinkTable, announce
 from te_core.arrays import Floats
 from te_core.formats import load_network
 from te_core.model.evaluation import evaluate
@@ -100,17 +100,15 @@ def run(options: Options, screen: Screen) -> Outcome:
 
 class _Watch:
     def __init__(self, lab: Lab, controller: Controller, screen: Screen) -> None:
-        self._lab = lab
-        self._controller = controller
-        self._screen = screen
-        self._columns: dict[str, list[float]] = {}
+        self._lab, self._controller, self._screen = lab, controller, screen
+        self._links = LinkTable(lab.network, screen)
         self._last_event = 0
 
     def turns(self, heading: str, count: int) -> float:
         """Show so many intervals. Returns the MLU of the last."""
         for _ in range(count):
             self._turn(heading)
-        return max(self._columns[heading])
+        return max(self._links.columns[heading])
 
     def until(self, kind: str, heading: str) -> int:
         """Show intervals until there is an event of this kind. Returns how many that took."""
@@ -120,11 +118,9 @@ class _Watch:
         raise LabError(f"there was no {kind} event in {_MOST_TURNS} intervals")
 
     def _turn(self, heading: str) -> list[str]:
-        network, before = self._lab.network, self._lab.counters()
+        before = self._lab.counters()
         self._controller.wait_turns(1)
-        loads = self._lab.counters().loads_since(before)
-        self._columns[heading] = (loads / network.capacities).tolist()
-        self._screen.links([link.id for link in network.links], self._columns)
+        self._links.show(heading, self._lab.counters().loads_since(before))
         rows = [
             [suspect["link"], str(suspect["rank"]), str(suspect["lossy_tunnels"]), fault["state"]]
             for fault in scheme_state(self._controller)["faults"]

@@ -3,6 +3,7 @@
 from typing import Any
 
 from mininet_topos.scenarios import Options, Outcome, Screen
+from mininet_topos.scenarios._display import LinkTable, announce
 from mininet_topos.scenarios._provider_trouble import (
     ADDED_DELAY,
     HEAVY,
@@ -10,7 +11,6 @@ from mininet_topos.scenarios._provider_trouble import (
     Trouble,
     provider_trouble,
 )
-from mininet_topos.scenarios._rebalancing import announce
 from te_core.schemes.registry import make_scheme
 
 DEFAULT_SECONDS = 40.0
@@ -73,15 +73,15 @@ class _Watch:
     def __init__(self, trouble: Trouble, screen: Screen) -> None:
         self._trouble = trouble
         self._screen = screen
+        self._links = LinkTable(trouble.lab.network, screen)
         self._counters = trouble.lab.counters()
 
     def __call__(self) -> None:
-        lab, counters = self._trouble.lab, self._trouble.lab.counters()
+        counters = self._trouble.lab.counters()
         if counters.time - self._counters.time < 0.5:
             return
-        utilisation = counters.loads_since(self._counters) / lab.network.capacities
+        self._links.show("now", counters.loads_since(self._counters))
         self._counters = counters
-        self._screen.links([link.id for link in lab.network.links], {"now": utilisation.tolist()})
         if self._trouble.steering:
             rows = [_row(name, path) for name, path in self._trouble.paths().items()]
             self._screen.table("Chicago to Dallas", _COLUMNS, rows)

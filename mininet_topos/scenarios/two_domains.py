@@ -12,7 +12,7 @@ from mininet_topos.controller import Controller
 from mininet_topos.lab import Lab
 from mininet_topos.sandbox.tcp_relay import LOOPBACK
 from mininet_topos.scenarios import Options, Outcome, Screen
-from mininet_topos.scenarios._rebalancing import announce
+from mininet_topos.scenarios._display import LinkTable, announce
 from mininet_topos.waiting import wait_until
 from te_core.formats import load_network
 from te_core.model.elements import Link, Node
@@ -163,7 +163,7 @@ class _Story:
     def __init__(self, both: TwoDomains, screen: Screen) -> None:
         self.answers: list[Mapping[str, Any]] = []
         self._both, self._screen = both, screen
-        self._columns: dict[str, list[float]] = {}
+        self._links = LinkTable(both.lab.network, screen)
 
     def expect(self, phase: str, wanted: Callable[[float], bool]) -> None:
         """Wait until west's answer shows what has happened, and put it on the screen."""
@@ -188,9 +188,6 @@ class _Story:
 
     def watch(self, heading: str, seconds: float) -> float:
         """Show the links' loads for a while. Returns the last MLU."""
-        lab = self._both.lab
         for _ in range(max(round(seconds / _MEASURING_SECONDS), 1)):
-            loads = lab.measure_loads(_MEASURING_SECONDS)
-            self._columns[heading] = (loads / lab.network.capacities).tolist()
-            self._screen.links([link.id for link in lab.network.links], self._columns)
-        return max(self._columns[heading])
+            mlu = self._links.show(heading, self._both.lab.measure_loads(_MEASURING_SECONDS))
+        return mlu

@@ -13,15 +13,12 @@ from typing import Any, Self
 import numpy as np
 
 from mininet_topos.errors import LabError
-from mininet_topos.sandbox import syscalls
 from mininet_topos.traffic import generator
 from mininet_topos.traffic.hosts import Host
 from mininet_topos.traffic.streams import Demands, Streams
 from te_core.arrays import Floats
 from te_core.errors import InputError
 
-_ETH_P_ALL = 3
-_SOL_PACKET, _PACKET_IGNORE_OUTGOING = 263, 23
 _BUFFER = 64 << 20
 
 
@@ -109,7 +106,8 @@ class Traffic:
         self._channel, theirs = Pipe()
         with ExitStack() as stack:
             stack.callback(theirs.close)
-            taps = [stack.enter_context(_tap(host)).fileno() for host in hosts.values()]
+            sockets = (h.namespace.packet_socket(h.interface, _BUFFER) for h in hosts.values())
+            taps = [stack.enter_context(sock).fileno() for sock in sockets]
             sinks = [stack.enter_context(_sink(host)).fileno() for host in hosts.values()]
             self._process = hosts[self._names[0]].namespace.spawn(
                 *(sys.executable, "-IS", generator.__file__, theirs.fileno()),
@@ -186,14 +184,6 @@ class Traffic:
         return Report(
             lap["seconds"], pairs, offered, delivered, lap["strays"], lap["longest_pause"]
         )
-
-
-def _tap(host: Host) -> socket.socket:
-    sock = host.namespace.socket(socket.AF_PACKET, socket.SOCK_RAW)
-    syscalls.force_buffers(sock, _BUFFER)
-    sock.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
-    sock.bind((host.interface, _ETH_P_ALL))
-    return sock
 
 
 def _sink(host: Host) -> socket.socket:
