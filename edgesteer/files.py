@@ -1,4 +1,4 @@
-"""Output files: checked before long work, and written whole or not at all."""
+"""Output files: checked before long work, and written atomically."""
 
 import csv
 import io
@@ -18,19 +18,19 @@ def check_outputs(*paths: Path | None, inputs: Iterable[str | Path] = ()) -> Non
     for path in filter(None, paths):
         target = os.path.realpath(path)
         if target in taken:
-            raise _refusal(path, taken[target])
+            raise _write_error(path, taken[target])
         taken[target] = "it is named for two outputs"
         if os.path.isdir(target):
-            raise _refusal(path, "it is a folder")
+            raise _write_error(path, "it is a folder")
         if os.path.exists(path) and not os.access(path, os.W_OK):
-            raise _refusal(path, "permission denied")
+            raise _write_error(path, "permission denied")
         if not _is_stream(path):
             try:
-                draft = _draft_beside(target)
-                draft.touch(exist_ok=False)
-                draft.unlink()
+                temporary = _temporary_beside(target)
+                temporary.touch(exist_ok=False)
+                temporary.unlink()
             except OSError as error:
-                raise _refusal(path, _cause(error)) from None
+                raise _write_error(path, _cause(error)) from None
 
 
 def make_folder(folder: Path) -> None:
@@ -41,40 +41,40 @@ def make_folder(folder: Path) -> None:
 
 
 def write_file(path: Path, content: str | bytes) -> None:
-    """Replace `path` in one step, so that a failure leaves what was there."""
+    """Replace `path` atomically, so that a failure leaves the old file intact."""
     data = content.encode() if isinstance(content, str) else content
     target = os.path.realpath(path)
-    draft = _draft_beside(target)
+    temporary = _temporary_beside(target)
     try:
         if _is_stream(path):
             path.write_bytes(data)
             return
-        with draft.open("xb") as file:
+        with temporary.open("xb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
         if os.path.exists(target):
-            shutil.copymode(target, draft)
-        draft.replace(target)
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
     except OSError as error:
-        raise _refusal(path, _cause(error)) from None
+        raise _write_error(path, _cause(error)) from None
     finally:
-        if os.path.exists(draft):
-            draft.unlink()
+        if os.path.exists(temporary):
+            temporary.unlink()
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
     """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(map(_inert, columns))
-    writer.writerows(map(_inert, row) for row in rows)
+    writer.writerow(map(_escape_formula, columns))
+    writer.writerows(map(_escape_formula, row) for row in rows)
     content = text.getvalue()
     # Without a byte-order mark, Excel reads UTF-8 as a legacy code page.
     write_file(path, content.encode("utf-8" if content.isascii() else "utf-8-sig"))
 
 
-def _inert(cell: Cell) -> Cell:
+def _escape_formula(cell: Cell) -> Cell:
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return "'" + cell
     return cell
@@ -85,7 +85,7 @@ def _is_stream(path: Path) -> bool:
     return os.path.exists(path) and not os.path.isfile(path)
 
 
-def _draft_beside(target: str) -> Path:
+def _temporary_beside(target: str) -> Path:
     return Path(target).parent / f".edgesteer-{os.urandom(6).hex()}.tmp"
 
 
@@ -95,5 +95,5 @@ def _cause(error: OSError) -> str:
     return (error.strerror or str(error)).lower()
 
 
-def _refusal(path: Path, cause: str) -> InputError:
+def _write_error(path: Path, cause: str) -> InputError:
     return InputError(f"cannot be written: {cause}", file=str(path))

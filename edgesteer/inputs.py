@@ -1,6 +1,6 @@
 """The arguments and options that commands share.
 
-A command names a group as one parameter, and `grouped` spreads it out for typer:
+A command names a group as one parameter, and `grouped` expands its fields for Typer:
 
     @app.command()
     @grouped
@@ -70,7 +70,7 @@ class Group:
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of each `Group` parameter, and hand the command the groups."""
+    """Expand each `Group` parameter into its fields for Typer, and rebuild it for the command."""
     own = inspect.signature(command).parameters
     groups = {
         name: parameter.annotation
@@ -78,10 +78,10 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
         if inspect.isclass(parameter.annotation) and Group in parameter.annotation.__mro__
     }
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
-    spread: dict[str, inspect.Parameter] = {}
+    expanded: dict[str, inspect.Parameter] = {}
     for name, parameter in own.items():
         for member in members[name].values() if name in groups else [parameter]:
-            spread.setdefault(member.name, member.replace(kind=member.KEYWORD_ONLY))
+            expanded.setdefault(member.name, member.replace(kind=member.KEYWORD_ONLY))
 
     @wraps(command)
     def run(**values: Any) -> None:
@@ -91,8 +91,8 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
         }
         command(**{name: built[name] if name in built else values[name] for name in own})
 
-    run.__signature__ = inspect.Signature(list(spread.values()))  # type: ignore[attr-defined]
-    run.__annotations__ = {name: parameter.annotation for name, parameter in spread.items()}
+    run.__signature__ = inspect.Signature(list(expanded.values()))  # type: ignore[attr-defined]
+    run.__annotations__ = {name: parameter.annotation for name, parameter in expanded.items()}
     return run
 
 
@@ -196,7 +196,7 @@ class DemandsInput(_MatrixFlags):
 
 @dataclass(frozen=True, kw_only=True)
 class OptionalDemandsInput(_MatrixFlags):
-    """`--demands DEMANDS`, for a command that can do without."""
+    """`--demands DEMANDS`, for a command whose demands are optional."""
 
     demands: Annotated[
         str | None, typer.Option("--demands", metavar="DEMANDS", help=_DEMANDS_HELP)
@@ -240,7 +240,7 @@ class SchemeFlags(Group):
     ] = None
 
     def settings_for(self, names: Sequence[str]) -> dict[str, dict[str, Any]]:
-        """Checked keywords for `make_scheme`, by scheme. A key goes to all that have it."""
+        """Checked keywords for `make_scheme`, by scheme. A bare key goes to each scheme with it."""
         if self.gap is not None and not 0 <= self.gap < float("inf"):
             raise InputError(f"must be finite and not negative, not {self.gap}", place="--gap")
         known = {name: scheme_type(name).settings_type.model_fields for name in names}
@@ -256,11 +256,11 @@ class SchemeFlags(Group):
             if scheme and scheme not in known:
                 raise InputError(f"{scheme!r} is not among the chosen schemes", place="--set")
             key, addressed = key.replace("-", "_"), [scheme] if scheme else list(known)
-            takers = [name for name in addressed if key in known[name]]
-            if not takers:
+            accepting = [name for name in addressed if key in known[name]]
+            if not accepting:
                 keys = [key for name in addressed for key in known[name]]
                 raise InputError(unknown("setting", key, keys), place="--set")
-            for name in takers:
+            for name in accepting:
                 settings[name][key] = value
         for name, values in settings.items():
             make_scheme(name, **values)
@@ -282,7 +282,7 @@ class SchemeInput(SchemeFlags):
 
 @dataclass(frozen=True, kw_only=True)
 class SchemesInput(SchemeFlags):
-    """A repeatable `--scheme`, for a command that compares."""
+    """A repeatable `--scheme`, for a command that compares schemes."""
 
     scheme: Annotated[
         list[str] | None,
@@ -318,7 +318,7 @@ def _demand_source(source: str) -> str:
 
 
 def _refuse_misspelt(source: str, kind: str, names: Sequence[str]) -> None:
-    """A bare word that is no file was probably meant as one of `names`."""
+    """Refuse a bare word that is neither a file nor in `names`, and suggest the nearest name."""
     bare = source.replace("-", "").isalnum()
     if bare and source not in names and not os.path.lexists(source):
         raise InputError(f"no such file, and {unknown(kind, source, names)}", source)

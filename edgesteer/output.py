@@ -1,4 +1,4 @@
-"""Terminal and JSON output. Names come from users' files, so nothing here reads markup."""
+"""Terminal and JSON output. Names come from users' files, so rich's markup is turned off."""
 
 import json
 import re
@@ -21,7 +21,7 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def printable(text: str) -> str:
-    """`text` with the control characters that a terminal would obey spelt out."""
+    """`text` with control characters escaped, so that a terminal does not act on them."""
     return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
 
 

@@ -1,4 +1,4 @@
-"""A progress bar on standard error. It shows only on a terminal, and leaves nothing behind."""
+"""A progress bar on standard error. It shows only on a terminal, and is erased at the end."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager

@@ -68,7 +68,7 @@ def _is_configuration(file: str) -> bool:
 
 
 def _configured_network(file: str, note: Warn) -> Network:
-    # The OpenFlow framework's dependencies announce their own deprecations on import.
+    # The OpenFlow framework's dependencies emit deprecation warnings on import.
     with catch_warnings(action="ignore"):
         from ryu_apps.config import load_config
 

@@ -39,7 +39,7 @@ def _write(path: Path, content: bytes) -> None:
     if path.exists() and not path.is_file():
         path.write_bytes(content)
         return
-    # A full disk must not cost the user the file that was there.
+    # Write a temporary file and rename it, so that a full disk leaves the old file intact.
     target = path.resolve()
     partial = target.with_name(f".{target.name}.{os.getpid()}")
     try:

@@ -28,7 +28,7 @@ def plan(
     matrix = demands.load(net, warn)
     warn_unroutable(net, matrix, warn)
     warn_uninstallable(net, scheme.scheme, warn)
-    # Shortest paths found while reading the input are part of the work to be timed.
+    # Drop the shortest paths cached while reading the input, so that the timing includes them.
     igp_distances.cache_clear()
     igp_splits.cache_clear()
     with progress(f"Planning with {scheme.scheme}"):

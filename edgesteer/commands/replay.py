@@ -73,7 +73,7 @@ def replay(
             warn(f"left out {recipe.name}: {cause}")
             recipes.remove(recipe)
         warn_uninstallable(net, recipe.name, warn)
-    # The yardstick is held to a tenth of the gap that the schemes are allowed.
+    # The reference optimum is solved to a tenth of the gap that the schemes are allowed.
     gap = (_DEFAULT_GAP if schemes.gap is None else schemes.gap) / 10
     with workers(jobs, cluster) as pool, progress("Replaying", len(intervals)) as advance:
         result = study.replay(
@@ -93,13 +93,13 @@ def replay(
 
 
 def _expand_all(schemes: SchemesInput) -> tuple[list[str], SchemesInput]:
-    """The schemes that were asked for by name, and the choice with `all` spelt out."""
+    """The schemes that were asked for by name, and the choice with `all` expanded."""
     named = [
         name.strip() for each in schemes.scheme or [DEFAULT_SCHEME] for name in each.split(",")
     ]
     everything = DEFAULT_SCHEME, *scheme_names()
-    spelt = chain.from_iterable(everything if name == "all" else [name] for name in named)
-    return named, replace(schemes, scheme=list(dict.fromkeys(spelt)))
+    expanded = chain.from_iterable(everything if name == "all" else [name] for name in named)
+    return named, replace(schemes, scheme=list(dict.fromkeys(expanded)))
 
 
 class _Intervals:
@@ -123,7 +123,7 @@ class _Intervals:
     def __iter__(self) -> Iterator["Interval"]:
         from te_core.studies.replay import Interval
 
-        # A log that is still being written must not grow under the study.
+        # Stop at the count from the first pass, in case the file is still being appended to.
         samples = islice(self._series.samples(), self._count)
         length, count = self._seconds, 0
         for sample, following in pairwise(chain(samples, [None])):

@@ -158,7 +158,7 @@ def _export(
     chosen: "Sequence[Rule]",
     inputs: list[str],
 ) -> dict[str, str]:
-    """Every controlled router gets a file, so that none from an earlier run is left standing."""
+    """Write a file for every controlled router, even without rules, to replace any stale one."""
     from mininet_topos.routers.addressing import RouterWiring
     from ryu_apps.southbound.frr.config import Held, as_text, commands, holding, steer_of
 

@@ -107,7 +107,7 @@ def _settings(assignments: Sequence[str]) -> tuple["PolicySettings", "Workload"]
     from te_core.interdomain.policies import PolicySettings
     from te_core.interdomain.requests import Workload
 
-    # The period is not the user's to set: it follows V-PLMA's number of advertisements.
+    # `period` cannot be set: the study derives it from V-PLMA's number of advertisements.
     known = [key for key in PolicySettings.model_fields | Workload.model_fields if key != "period"]
     policy: dict[str, Any] = {}
     workload: dict[str, Any] = {}

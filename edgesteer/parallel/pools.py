@@ -22,7 +22,7 @@ _WORKER_WAIT_SECONDS = 60
 
 
 class WorkerLostError(EdgesteerError):
-    """A worker has gone, and with it whatever it held."""
+    """A worker has died or left, and its state is lost."""
 
 
 class Pool(Protocol):
@@ -30,12 +30,12 @@ class Pool(Protocol):
         """How many calls can run at once."""
 
     def choose_worker(self) -> Hashable:
-        """A worker for `submit`: each in turn."""
+        """Pick a worker for `submit`, round-robin."""
 
     def submit(
         self, function: Callable[[Item], Result], item: Item, worker: Any = None
     ) -> Callable[[], Result]:
-        """Start a call, on any worker unless one is named. Returns what waits for its result."""
+        """Start a call, on `worker` if given. Returns a function that waits for the result."""
 
 
 class LocalPool:
@@ -44,14 +44,14 @@ class LocalPool:
     def __init__(self, size: int) -> None:
         self._executors: dict[int, ProcessPoolExecutor] = {}
         self._unfinished: list[list[Future[Any]]] = [[] for _ in range(size)]
-        self._turns = count()
-        self._watched, self._lifeline = multiprocessing.Pipe(duplex=False)
+        self._round_robin = count()
+        self._child_end, self._parent_end = multiprocessing.Pipe(duplex=False)
 
     def size(self) -> int:
         return len(self._unfinished)
 
     def choose_worker(self) -> int:
-        return next(self._turns) % self.size()
+        return next(self._round_robin) % self.size()
 
     def submit(
         self, function: Callable[[Item], Result], item: Item, worker: int | None = None
@@ -61,19 +61,21 @@ class LocalPool:
         if worker is None:
             worker = min(range(self.size()), key=lambda index: len(self._unfinished[index]))
         if worker not in self._executors:
-            # Not forked: this process has threads, the solver's among them.
+            # Forking is unsafe, because this process has threads, such as the solver's.
             context = multiprocessing.get_context("spawn")
-            self._executors[worker] = ProcessPoolExecutor(1, context, _serve, (self._watched,))
-        with _deaths_explained(), _interrupts_held():
+            self._executors[worker] = ProcessPoolExecutor(
+                1, context, _init_worker, (self._child_end,)
+            )
+        with _explain_worker_death(), _sigint_blocked():
             future = self._executors[worker].submit(function, item)
         self._unfinished[worker].append(future)
-        return _deaths_explained()(lambda: future.result())
+        return _explain_worker_death()(lambda: future.result())
 
     def close(self) -> None:
-        self._lifeline.close()
+        self._parent_end.close()
         for executor in self._executors.values():
             executor.shutdown()
-        self._watched.close()
+        self._child_end.close()
 
 
 class ClusterPool:
@@ -85,11 +87,11 @@ class ClusterPool:
             from distributed.comm.addressing import get_address_host_port
         except ImportError:
             raise EdgesteerError("--cluster needs Dask: pip install 'edgesteer[cluster]'") from None
-        # Dask logs a traceback for each failure that is explained here in one line.
+        # Silence Dask, which logs a traceback for failures that this class reports in one line.
         for name in list(logging.root.manager.loggerDict):
             if name.partition(".")[0] == "distributed":
                 logging.getLogger(name).disabled = True
-        self._address, self._turns = address, count()
+        self._address, self._round_robin = address, count()
         try:
             get_address_host_port(address, strict=False)
         except (ValueError, TypeError, NotImplementedError):
@@ -102,7 +104,7 @@ class ClusterPool:
         except (RuntimeError, TypeError, ValueError, OverflowError) as error:
             raise EdgesteerError(f"cannot use the Dask scheduler at {address}: {error}") from None
         try:
-            with self._failures_explained():
+            with self._explain_failures():
                 if not self._client.nthreads():
                     complain("warning", f"waiting for a worker to join {address}")
                 self._size = sum(self._threads().values())
@@ -115,19 +117,19 @@ class ClusterPool:
         return self._size
 
     def choose_worker(self) -> str:
-        with self._failures_explained():
+        with self._explain_failures():
             addresses = sorted(self._threads())
-        return addresses[next(self._turns) % len(addresses)]
+        return addresses[next(self._round_robin) % len(addresses)]
 
     def submit(
         self, function: Callable[[Item], Result], item: Item, worker: str | None = None
     ) -> Callable[[], Result]:
-        with self._failures_explained():
+        with self._explain_failures():
             future = self._client.submit(
                 _Call(function, item), key="edgesteer-" + os.urandom(16).hex(), workers=worker
             )
 
-        @self._failures_explained()
+        @self._explain_failures()
         def wait() -> Result:
             while True:
                 with suppress(TimeoutError):
@@ -153,7 +155,7 @@ class ClusterPool:
         return dict(self._client.nthreads()) or self._threads()
 
     def _check_installation(self) -> None:
-        # Nested, so that it travels by value to where this module may be missing.
+        # A nested function is pickled by value, so it runs even where this module is missing.
         def installed() -> bool:
             from importlib.util import find_spec
 
@@ -165,7 +167,7 @@ class ClusterPool:
             raise EdgesteerError(f"Edgesteer is not installed at {', '.join(missing)}")
 
     @contextmanager
-    def _failures_explained(self) -> Iterator[None]:
+    def _explain_failures(self) -> Iterator[None]:
         from distributed import KilledWorker
         from distributed.client import ClosedClientError, FutureCancelledError
 
@@ -178,7 +180,7 @@ class ClusterPool:
 
 
 class _Call:
-    """Hides an argument from Dask, which would take tuples for tasks and strings for keys."""
+    """Hides an argument from Dask, which would treat tuples as tasks and strings as keys."""
 
     def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
         self._function, self._item = function, item
@@ -187,10 +189,10 @@ class _Call:
         return self._function(self._item)
 
 
-def _serve(watched: Connection) -> None:
+def _init_worker(parent: Connection) -> None:
     def end_with_parent() -> None:
         with suppress(EOFError, OSError):
-            watched.recv()
+            parent.recv()
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -198,7 +200,7 @@ def _serve(watched: Connection) -> None:
 
 
 @contextmanager
-def _deaths_explained() -> Iterator[None]:
+def _explain_worker_death() -> Iterator[None]:
     try:
         yield
     except BrokenProcessPool:
@@ -206,8 +208,8 @@ def _deaths_explained() -> Iterator[None]:
 
 
 @contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """A process started in this block inherits the mask, so Ctrl-C cannot hit its imports."""
+def _sigint_blocked() -> Iterator[None]:
+    """A process started in this block inherits the mask, so Ctrl-C cannot stop its imports."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return

@@ -1,4 +1,4 @@
-"""Where a study's work runs: in this process, on local cores, or on a Dask cluster."""
+"""Applying a function to many items, in this process at first and in workers if that is slow."""
 
 import math
 import os
@@ -26,29 +26,29 @@ ClusterOption = Annotated[
     typer.Option("--cluster", metavar="ADDRESS", help="Run on the Dask scheduler at this address."),
 ]
 
-# Starting workers takes about a second, so less work than this is quicker done here.
-_PATIENCE_SECONDS = 2.0
+# Starting workers takes about a second, so less work than this is quicker in this process.
+_INLINE_SECONDS = 2.0
 _RESTARTS = 3
 
-# In a worker: for each series that it follows, the position expected next and the function.
+# Worker-side state of `follow`: for each series, the next position and the stateful function.
 _followed: dict[str, tuple[int, Callable[[Any], Any]]] = {}
 
 
 class Workers:
-    """`map` and `follow` are both `te_core.studies.Runner`s, and read only a few items ahead.
+    """`map` and `follow` are both `te_core.runner.Runner`s, and read only a few items ahead.
 
-    Work stays in this process until it looks like taking more than `patience` seconds.
+    Work stays in this process until its estimated time exceeds `inline_seconds`.
     """
 
-    def __init__(self, pool: Pool | None = None, patience: float = _PATIENCE_SECONDS) -> None:
+    def __init__(self, pool: Pool | None = None, inline_seconds: float = _INLINE_SECONDS) -> None:
         self._pool = pool
-        self._patience = patience if pool else math.inf
+        self._inline_seconds = inline_seconds if pool else math.inf
         self._spent = 0.0
 
     def map(self, function: Callable[[Item], Result], items: Iterable[Item], /) -> Iterator[Result]:
         """Apply a function that keeps no state, to several items at once."""
         rest = iter(items)
-        yield from self._while_quick(function, rest, _length(items))
+        yield from self._run_inline(function, rest, _length(items))
         if self._pool is None:
             return
         pending: deque[Callable[[], Result]] = deque()
@@ -64,12 +64,12 @@ class Workers:
     ) -> Iterator[Result]:
         """Apply a function that keeps state to every item in turn, all in one worker.
 
-        State never moves. To change worker, the series starts again from its first item with a
-        fresh copy of the function. So `items` must bear being iterated more than once.
+        State is never copied between processes. To change worker, the series restarts from its
+        first item with a fresh copy of the function, so `items` must be iterable more than once.
         """
         fresh = pickle.dumps(function)
         rest, done = iter(items), 0
-        for result in self._while_quick(function, rest, _length(items)):
+        for result in self._run_inline(function, rest, _length(items)):
             done += 1
             yield result
         if self._pool is None or not list(islice(rest, 1)):
@@ -84,18 +84,20 @@ class Workers:
             return
         raise EdgesteerError(f"gave up after losing {1 + _RESTARTS} workers to one series")
 
-    def _while_quick(
+    def _run_inline(
         self, function: Callable[[Item], Result], items: Iterator[Item], total: int | None
     ) -> Iterator[Result]:
         done, spent = 0, 0.0
-        while self._patience > 0:
+        while self._inline_seconds > 0:
             if total is None:
-                outlook = self._spent
+                estimate = self._spent
             else:
-                # The first call pays for imports, so it says little unless it was slow itself.
-                outlook = spent / done * (total - done) if spent > self._patience / 4 else 0.0
-            if outlook > self._patience:
-                self._patience = 0.0
+                # Imports inflate the first call, so extrapolate only after enough time has passed.
+                estimate = (
+                    spent / done * (total - done) if spent > self._inline_seconds / 4 else 0.0
+                )
+            if estimate > self._inline_seconds:
+                self._inline_seconds = 0.0
                 return
             if not (upcoming := list(islice(items, 1))):
                 return
@@ -113,7 +115,7 @@ def workers(jobs: int | None = None, cluster: str | None = None) -> Iterator[Wor
         if jobs is not None:
             raise InputError("give --jobs or --cluster, not both")
         with closing(ClusterPool(cluster)) as remote:
-            yield Workers(remote, patience=0.0)
+            yield Workers(remote, inline_seconds=0.0)
     elif (count := jobs or _cores()) == 1:
         yield Workers()
     else:

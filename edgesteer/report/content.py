@@ -1,4 +1,4 @@
-"""What a study has to show, whatever it is shown on. All text is plain, never markup."""
+"""A study's tables and drawings, independent of the output format. Text is never markup."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -26,7 +26,7 @@ class Table(NamedTuple):
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str = ""
-    #: How many rows there would be, if `rows` are only the first.
+    #: The full number of rows, if `rows` is truncated.
     total: int = 0
 
 
@@ -84,7 +84,7 @@ Drawing = Chart | Ranking | Maps
 class Page:
     title: str
     subtitle: str
-    #: The few numbers that answer the question, by what they are.
+    #: The main results, by label.
     headlines: dict[str, str]
     tables: Sequence[Table]
     drawings: Sequence[Drawing] = field(default_factory=list)
@@ -119,7 +119,7 @@ def describe_network(network: Network) -> str:
 
 
 def link_label(link: Link) -> str:
-    """The link's id, after its ends unless it names them itself."""
+    """The link's id, preceded by its two nodes unless the id already contains their names."""
     named = link.source in link.id and link.target in link.id
     return link.id if named else f"{link.source}-{link.target} ({link.id})"
 
@@ -132,10 +132,10 @@ def shorten(name: str, length: int) -> str:
 
 
 def timeline(label: str, colour: str, x: Floats, y: Floats, dashed: bool = False) -> Line:
-    """A line over time. A long one is thinned to the peak and the trough of each stretch."""
+    """A line over time. A long one is downsampled to each bucket's minimum and maximum."""
     if len(y) > _MOST_POINTS:
-        stretches = np.array_split(np.arange(len(y)), _MOST_POINTS // 2)
-        kept = np.unique([part[[y[part].argmin(), y[part].argmax()]] for part in stretches])
+        buckets = np.array_split(np.arange(len(y)), _MOST_POINTS // 2)
+        kept = np.unique([part[[y[part].argmin(), y[part].argmax()]] for part in buckets])
         x, y = x[kept], y[kept]
     return Line(label, colour, x, y, dashed)
 

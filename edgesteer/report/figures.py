@@ -20,7 +20,7 @@ from edgesteer.report.plotting import figure
 _INCHES = 10.0
 # Points on paper for each unit of a map that takes half of the width.
 _MAP_SCALE = 0.64
-# Each is smaller than the one beneath it, so that equal values all show.
+# Each marker is smaller than the one drawn beneath it, so that equal values all show.
 _MARKERS = (("^", 10.0), ("s", 6.0), ("o", 5.5))
 
 

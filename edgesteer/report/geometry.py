@@ -1,4 +1,4 @@
-"""Where the nodes, links and names of a map go. Both the page and the plot draw from this."""
+"""The positions of a map's nodes, links and names, for both the HTML page and the plot."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -41,7 +41,7 @@ class Geometry:
     names: list[Name]
 
     def thickness(self, levels: Floats) -> Floats:
-        """The width of links at these shares of the top of the scale."""
+        """The line width for each level, from 0 to 1 at the top of the scale."""
         return 0.35 * self.radius + (2 + 0.45 * self.radius) * levels
 
 
@@ -61,7 +61,7 @@ def map_geometry(network: Network) -> Geometry:
 
 
 def load_colour(level: float) -> str:
-    """The colour at this share of the top of the scale."""
+    """The colour for a level, from 0 to 1 at the top of the scale."""
     stops = np.array([list(bytes.fromhex(colour[1:])) for colour in LOAD_COLOURS])
     levels = np.linspace(0, 1, len(stops))
     return "#" + bytes(round(np.interp(level, levels, channel)) for channel in stops.T).hex()
@@ -74,7 +74,7 @@ def _coordinates(network: Network) -> Floats:
     known = np.isfinite(points).all(axis=1)
     origin = ~points.any(axis=1)
     if origin.sum() > 1:
-        # Files that must give every node a position put those without one here.
+        # Formats that require a position use (0, 0) for nodes whose position is unknown.
         known &= ~origin
     if len(np.unique(points[known], axis=0)) < max(2, len(points) / 2):
         return _by_topology(graph)
@@ -89,7 +89,7 @@ def _coordinates(network: Network) -> Floats:
 
 
 def _by_topology(graph: nx.Graph) -> Floats:
-    # Joined up for the layout's sake, or the parts would fly apart.
+    # Connect the components, or the layout would place them far apart.
     nx.add_path(graph, [min(part) for part in nx.connected_components(graph)])
     places = nx.kamada_kawai_layout(graph) if len(graph) > 2 else nx.circular_layout(graph)
     points = np.array([places[node] for node in graph], dtype=np.float64)
@@ -133,7 +133,7 @@ def _names(network: Network, points: Floats, radius: float, links: Floats) -> li
     if len(points) > _MOST_NAMES:
         return []
     along = np.linspace(0, 1, 14)[:, None, None]
-    ink = (links[:, 0] * along + links[:, 1] * (1 - along)).reshape(-1, 2)
+    link_points = (links[:, 0] * along + links[:, 1] * (1 - along)).reshape(-1, 2)
     sides = np.array([(0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1)])
     clearance = (radius + 2) / np.linalg.norm(sides, axis=1, keepdims=True)
     centres, halves = points, np.full_like(points, radius)
@@ -145,7 +145,7 @@ def _names(network: Network, points: Floats, radius: float, links: Floats) -> li
         options = points[node] + sides * (half + clearance)
         covers = (abs(options[:, None] - centres) < half + halves).all(axis=2).any(axis=1)
         covers |= abs(options[:, 0] - WIDTH / 2) > WIDTH / 2 - half[0]
-        crossed = (abs(options[:, None] - ink) < half + 2).all(axis=2).sum(axis=1)
+        crossed = (abs(options[:, None] - link_points) < half + 2).all(axis=2).sum(axis=1)
         if not covers.all():
             best = options[np.where(covers, np.inf, crossed).argmin()]
             centres, halves = np.vstack([centres, best]), np.vstack([halves, half])

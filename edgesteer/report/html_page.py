@@ -1,4 +1,4 @@
-"""A study as one HTML page that loads nothing and runs nothing."""
+"""A study as one self-contained HTML page, with no scripts."""
 
 from collections.abc import Iterable, Sequence
 from importlib.resources import files

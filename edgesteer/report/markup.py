@@ -10,7 +10,7 @@ class Markup(str):
 
 
 def element(name: str, /, *children: str, **attributes: str | float) -> Markup:
-    """In an attribute's name, an underscore stands for a hyphen, or for nothing at the end."""
+    """Underscores in an attribute's name become hyphens, and a trailing one is dropped."""
     listed = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{_value(value)}"'
         for key, value in attributes.items()

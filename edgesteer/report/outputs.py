@@ -29,18 +29,18 @@ class Presentation(Protocol):
         """The CSV file."""
 
     def page(self, rows: int) -> Page:
-        """What people read, with at most so many rows in a ranked table."""
+        """The content for the terminal, HTML and plots. Ranked tables have at most `rows` rows."""
 
 
 class Warnings:
-    """Says each warning once, and keeps it for the JSON and the report."""
+    """Prints each warning once, and keeps it for the JSON and the report."""
 
     def __init__(self) -> None:
-        self.said: list[str] = []
+        self.messages: list[str] = []
 
     def __call__(self, message: str) -> None:
-        if message not in self.said:
-            self.said.append(message)
+        if message not in self.messages:
+            self.messages.append(message)
             complain("warning", message)
 
 
@@ -58,7 +58,7 @@ class Outputs(Group):
     top: Annotated[int, typer.Option(min=1, help="Rows to print in a ranked table.")] = 10
 
     def check(self, *inputs: str) -> None:
-        """Refuse, before any long work, what could not be written after it."""
+        """Refuse output paths that cannot be written, before any long work starts."""
         check_plot(self.plot)
         check_outputs(self.csv, self.report, self.plot, inputs=inputs)
 
@@ -68,7 +68,7 @@ class Outputs(Group):
             self._write_files(result, warnings)
         finally:
             if self.as_json:
-                print_json(result.document() | {"warnings": warnings.said})
+                print_json(result.document() | {"warnings": warnings.messages})
             else:
                 _print_page(result.page(self.top))
 
@@ -78,7 +78,7 @@ class Outputs(Group):
         if self.report:
             from edgesteer.report.html_page import html_page
 
-            write_file(self.report, html_page(result.page(_REPORT_ROWS), warnings.said))
+            write_file(self.report, html_page(result.page(_REPORT_ROWS), warnings.messages))
         if self.plot:
             from edgesteer.report.figures import draw
 
@@ -111,7 +111,7 @@ def _print_table(table: Table) -> None:
             pieces = [*str(column.header).split(), *(row[index] for row in table.rows)]
             column.header = "\n".join(wrap(str(column.header), max(map(len, pieces))))
             column.no_wrap = True
-    # A file or a pipe has no width to fold a row into.
+    # A file or a pipe has no width limit, so use a wide console to avoid wrapping rows.
     (stdout if stdout.is_terminal else Console(width=_PIPED_WIDTH)).print(grid)
     if table.note:
         stdout.print(printable(table.note), style="dim")

@@ -42,7 +42,7 @@ class PlanResult:
     scheme: str
     outcome: Outcome
     seconds: float
-    #: What the scheme says of itself.
+    #: The scheme's own state, from its `describe`.
     state: dict[str, Any]
 
     def document(self) -> dict[str, Any]:

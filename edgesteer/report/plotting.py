@@ -24,7 +24,7 @@ PlotOption = Annotated[
 #: From Okabe and Ito's palette, which stays distinct under the common colour blindnesses.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 
-# Without dates, the same result gives the same file.
+# Leave dates out, so that the same result gives the same file.
 _METADATA: dict[str, dict[str, None]] = {
     "png": {},
     "svg": {"Date": None},

@@ -39,7 +39,7 @@ class ReplayResult:
     network: Network
     replay: Replay
     lag: int
-    #: Whether the series gives times, as opposed to a mere order.
+    #: Whether the series gives times, and not only the order of its matrices.
     timed: bool
 
     def document(self) -> dict[str, Any]:

@@ -103,7 +103,7 @@ class WhatIfResult:
         return None if impact.busiest is None else self.network.links[impact.busiest].id
 
     def _extra_loss(self, impact: Impact) -> float:
-        """What a failure loses, beyond the demand that never had a path."""
+        """The traffic that a failure loses, beyond the demand that never had a path."""
         anyway = self.study.intact.exact.unreachable_bps
         return impact.lost_bps - anyway if impact.lost_bps > anyway * (1 + 1e-9) else 0.0
 
@@ -172,7 +172,7 @@ class WhatIfResult:
         return _PREFIXES.get(scenario.kind, "") + scenario.name
 
     def _marked_label(self, consequence: Consequence) -> str:
-        """A low MLU is no good news if it comes from lost traffic, so say where it may."""
+        """Mark failures that cut traffic off with `*`, because lost traffic lowers their MLU."""
         cuts_off = consequence.scenario.links and self._cut_off(consequence)
         return self._label(consequence) + (" *" if cuts_off else "")
 

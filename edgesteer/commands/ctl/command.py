@@ -84,7 +84,7 @@ class Change(Remote):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Order(Change):
+class OverrideRequest(Change):
     reason: Annotated[str, typer.Option("--reason", "-m", help="Why, for whoever comes next.")]
     lasting: Annotated[
         str | None, typer.Option("--for", metavar="DURATION", help="Expire after, say, '30 min'.")
@@ -163,21 +163,21 @@ def events(
 
 
 @_command(_OVERRULE)
-def drain(link: Link, order: Order, one_way: OneWay = False) -> None:
+def drain(link: Link, request: OverrideRequest, one_way: OneWay = False) -> None:
     """Move all traffic off a link."""
-    order.add("drain_link", link=link, both_directions=not one_way)
+    request.add("drain_link", link=link, both_directions=not one_way)
 
 
 @_command(_OVERRULE)
-def drain_node(node: str, order: Order) -> None:
+def drain_node(node: str, request: OverrideRequest) -> None:
     """Move transit traffic off a node."""
-    order.add("drain_node", node=node)
+    request.add("drain_node", node=node)
 
 
 @_command(_OVERRULE)
-def pin(node: str, destination: str, shares: Shares, order: Order) -> None:
+def pin(node: str, destination: str, shares: Shares, request: OverrideRequest) -> None:
     """Fix a node's split over its links: pin A F A-B=70 A-D=30"""
-    order.add("pin_split", node=node, destination=destination, next=_shares(shares))
+    request.add("pin_split", node=node, destination=destination, next=_shares(shares))
 
 
 @_command(_OVERRULE)
@@ -185,58 +185,62 @@ def pin_path(
     source: str,
     destination: str,
     links: Annotated[list[str], typer.Argument(help="Link ids, in order.")],
-    order: Order,
+    request: OverrideRequest,
 ) -> None:
     """Fix a pair's or a tunnel's path: pin-path A F A-D D-F"""
-    order.add("pin_path", source=source, destination=destination, paths=[{"links": links}])
+    request.add("pin_path", source=source, destination=destination, paths=[{"links": links}])
 
 
 @_command(_OVERRULE)
-def pin_ratio(source: str, destination: str, ratios: list[float], order: Order) -> None:
+def pin_ratio(source: str, destination: str, ratios: list[float], request: OverrideRequest) -> None:
     """Fix a pair's ratios over mtr's topologies: pin-ratio A F 70 30 0 0"""
-    order.add("pin_ratio", source=source, destination=destination, ratios=ratios)
+    request.add("pin_ratio", source=source, destination=destination, ratios=ratios)
 
 
 @_command(_OVERRULE)
-def pin_fraction(source: str, destination: str, shares: Shares, order: Order) -> None:
+def pin_fraction(source: str, destination: str, shares: Shares, request: OverrideRequest) -> None:
     """Fix a site's fractions over its providers: pin-fraction S T isp1=70 isp2=30"""
-    order.add("pin_fraction", source=source, destination=destination, fractions=_shares(shares))
+    request.add("pin_fraction", source=source, destination=destination, fractions=_shares(shares))
 
 
 @_command(_OVERRULE)
-def cap(source: str, destination: str, rate: str, order: Order) -> None:
+def cap(source: str, destination: str, rate: str, request: OverrideRequest) -> None:
     """Limit a pair or a tunnel to a rate, such as 10Mbps."""
-    order.add("cap", source=source, destination=destination, rate_bps=parse_rate(rate))
+    request.add("cap", source=source, destination=destination, rate_bps=parse_rate(rate))
 
 
 @_command(_OVERRULE)
-def set_capacity(link: Link, rate: str, order: Order, one_way: OneWay = False) -> None:
+def set_capacity(link: Link, rate: str, request: OverrideRequest, one_way: OneWay = False) -> None:
     """Plan as if a link had this capacity."""
-    order.add("set_capacity", link=link, capacity_bps=parse_rate(rate), both_directions=not one_way)
+    request.add(
+        "set_capacity", link=link, capacity_bps=parse_rate(rate), both_directions=not one_way
+    )
 
 
 @_command(_OVERRULE)
-def set_weight(link: Link, weight: float, order: Order, one_way: OneWay = False) -> None:
+def set_weight(
+    link: Link, weight: float, request: OverrideRequest, one_way: OneWay = False
+) -> None:
     """Change a link's IGP weight."""
-    order.add("set_weight", link=link, weight=weight, both_directions=not one_way)
+    request.add("set_weight", link=link, weight=weight, both_directions=not one_way)
 
 
 @_command(_OVERRULE)
-def freeze(order: Order) -> None:
+def freeze(request: OverrideRequest) -> None:
     """Keep the installed plan."""
-    order.add("freeze")
+    request.add("freeze")
 
 
 @_command(_OVERRULE)
-def igp(order: Order) -> None:
+def igp(request: OverrideRequest) -> None:
     """Fall back to shortest paths."""
-    order.add("igp")
+    request.add("igp")
 
 
 @_command(_OVERRULE)
 def scheme(
     name: str,
-    order: Order,
+    request: OverrideRequest,
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Repeatable.")
     ] = None,
@@ -246,13 +250,13 @@ def scheme(
     for key, _, _ in (parts for parts in given if not parts[1]):
         raise InputError(f"expected KEY=VALUE, not {key!r}", place="--set")
     values = {key.replace("-", "_"): value for key, _, value in given}
-    order.add("scheme", scheme=name, settings=values)
+    request.add("scheme", scheme=name, settings=values)
 
 
 @_command(_OVERRULE)
-def reoptimise(order: Order) -> None:
+def reoptimise(request: OverrideRequest) -> None:
     """Install the scheme's plan now, however little it gains."""
-    order.add("reoptimise")
+    request.add("reoptimise")
 
 
 @_command(_MANAGE)

@@ -1,4 +1,4 @@
-"""The controller's answers, for a terminal."""
+"""The controller's REST answers, formatted for a terminal."""
 
 import time
 from collections.abc import Iterable, Sequence
@@ -169,7 +169,7 @@ def _table(columns: Sequence[str], rows: Iterable[Sequence[str]], empty: str = "
     if listed := list(rows):
         shown = table("", columns, listed)
         for column in shown.columns:
-            # An id that is cut short cannot be typed into the next command.
+            # Wrap long ids, because a truncated id cannot be copied into the next command.
             column.overflow = "fold"
         stdout.print(shown)
     else:

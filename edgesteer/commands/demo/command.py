@@ -1,4 +1,4 @@
-"""`edgesteer demo`"""
+"""`edgesteer demo`: run one of the lab's scenarios."""
 
 from dataclasses import asdict
 from typing import Annotated

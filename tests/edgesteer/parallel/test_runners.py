@@ -51,18 +51,20 @@ def test_quick_work_starts_no_process():
 
 
 def test_local_workers_give_the_same_replay(local):
-    pool = Workers(local, patience=0)
+    pool = Workers(local, inline_seconds=0)
     assert figures(run=pool.map, follow=pool.follow) == figures()
 
 
 def test_map_keeps_the_order_and_reads_only_a_little_ahead(local):
     endless = count()
-    assert list(islice(Workers(local, patience=0).map(str, endless), 20)) == [*map(str, range(20))]
+    assert list(islice(Workers(local, inline_seconds=0).map(str, endless), 20)) == [
+        *map(str, range(20))
+    ]
     assert next(endless) < 30
 
 
 def test_slow_work_moves_to_a_worker_with_its_state_intact(local):
-    pool = Workers(local, patience=1e-9)
+    pool = Workers(local, inline_seconds=1e-9)
     # Each call gives the next number, whatever its argument.
     counter = partial(next, iter(range(100)))
     assert list(pool.follow(counter, "abcde")) == [0, 1, 2, 3, 4]
@@ -71,7 +73,7 @@ def test_slow_work_moves_to_a_worker_with_its_state_intact(local):
 
 def test_an_error_in_a_worker_is_raised_as_itself(local):
     with pytest.raises(InputError, match="unknown node 'x'"):
-        list(Workers(local, patience=0).map(NETWORK.node_index, ["n0", "x"]))
+        list(Workers(local, inline_seconds=0).map(NETWORK.node_index, ["n0", "x"]))
 
 
 def test_a_worker_that_dies_gives_a_message_and_busy_ones_end_with_the_pool():
