@@ -6,21 +6,21 @@ import typer
 
 from benchmarks.harness import QuickFlag, report, run
 from edgesteer.output import JsonFlag
-from mininet_topos.scenarios._provider_trouble import HEAVY, provider_trouble
+from mininet_topos.scenarios._provider_faults import HEAVY, provider_faults
 
 
 def measure(period: float, openflow: str) -> dict[str, Any]:
     """Times are in seconds. All settings but the period are the defaults."""
     with (
-        provider_trouble({"period": period}, 600, openflow) as trouble,
+        provider_faults({"period": period}, 600, openflow) as trouble,
         trouble.transfers() as transfers,
     ):
         trouble.offer(HEAVY)
-        even = trouble.spell(3)
+        even = trouble.measure(3)
         trouble.steer()
         relieved = trouble.relieve()
-        settling = trouble.spell(25 * period)
-        steady = trouble.spell(20 * period)
+        settling = trouble.measure(25 * period)
+        steady = trouble.measure(20 * period)
         moved = trouble.slow_red(leaving=0.5)
         outage = trouble.silence_blue()
         returned = trouble.restore_blue(taking=0.1)

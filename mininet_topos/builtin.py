@@ -11,5 +11,5 @@ def names() -> list[str]:
 
 
 def resolve(name_or_path: str) -> str:
-    """The file of a built-in network. Anything else is returned as it came."""
+    """The file of a built-in network. Any other argument is returned unchanged."""
     return str(_FOLDER / f"{name_or_path}.yaml") if name_or_path in names() else name_or_path

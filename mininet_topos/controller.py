@@ -1,4 +1,4 @@
-"""A real `ryu-manager` inside a lab, and a client for its REST API."""
+"""A real `ryu-manager` inside a lab, driven through its REST API."""
 
 import json
 import signal
@@ -24,7 +24,7 @@ OWN_MANAGER = (sys.executable, "-P", "-m", "ryu_apps.manager")
 
 
 class Controller:
-    """Runs while it is open. `settings` go in `[edgesteer]`, and `sections` are any others."""
+    """Runs inside a `with` block. `settings` go in `[edgesteer]`, and `sections` are the rest."""
 
     def __init__(
         self,
@@ -63,7 +63,7 @@ class Controller:
         self.stop()
 
     def start(self) -> None:
-        """Start the process, and wait until it answers. `Lab.connect` then hurries the switches."""
+        """Start the process and wait for REST. `Lab.connect` makes the switches connect at once."""
         self.process: subprocess.Popen[Any] = self._sandbox.start_daemon(
             self._name, *self._manager, "ryu_apps.controller", "--config-file", self.config_file
         )
@@ -78,7 +78,7 @@ class Controller:
             self.process.wait()
 
     def configure(self, sections: Sections | None = None, **settings: Any) -> None:
-        """Change the files: these values, and `self.network`."""
+        """Merge these values into the configuration file, and write `self.network` beside it."""
         for section, values in {**(sections or {}), "edgesteer": settings}.items():
             self._sections.setdefault(section, {}).update(values)
         lines = []
@@ -89,7 +89,7 @@ class Controller:
         (self.folder / "network.yaml").write_text(network_to_yaml(self.network), encoding="utf-8")
 
     def reload(self, sections: Sections | None = None, **settings: Any) -> None:
-        """`configure`, send SIGHUP, and wait until the controller has taken the change."""
+        """`configure`, send SIGHUP, and wait until the controller has applied the change."""
         self.configure(sections, **settings)
         seen = max((event["id"] for event in self.events()), default=0)
         self.process.send_signal(signal.SIGHUP)
@@ -146,7 +146,7 @@ class Controller:
         return self.wait_for(lambda status: status["synced"], "the switches' rules", timeout)
 
     def wait_turns(self, count: int) -> dict[str, Any]:
-        """Wait until the loop has taken `count` more turns, and the switches have caught up."""
+        """Wait until the control loop has run `count` more times, and the switches are in sync."""
         now = self.status()
         return self.wait_for(
             lambda status: status["turns"] >= now["turns"] + count and status["synced"],

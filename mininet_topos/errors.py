@@ -38,7 +38,7 @@ def require(*programs: str) -> None:
 
 
 def forbidden(error: OSError) -> LabError:
-    """Explain that being root was not enough."""
+    """The error for a root user who may not create namespaces, as in an unprivileged container."""
     return LabError(
         f"cannot create a network namespace: {error.strerror}. A container needs the SYS_ADMIN "
         f"and NET_ADMIN capabilities and /dev/net/tun (docker run --privileged). {_OFFLINE}"

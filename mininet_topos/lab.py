@@ -30,21 +30,21 @@ from te_core.model.addressing import gateway_mac
 from te_core.model.network import Network
 
 DEFAULT_CONTROLLER = f"{LOOPBACK}:6653"
-# Nothing listens here. A switch with no controller at all would empty its tables.
-_NOWHERE = f"tcp:{LOOPBACK}:1"
+# Disconnected switches point at this closed port: removing a controller would empty their tables.
+_CLOSED_PORT = f"tcp:{LOOPBACK}:1"
 
 
 class Lab:
     """One Open vSwitch bridge and one host for each node, joined by shaped links.
 
-    While the lab is open the calling thread is inside its `Sandbox`, with the threads, sockets and
-    processes that it makes. Capacities are taken as they are: see `scaling`.
+    While the lab is open, the calling thread and any threads, sockets and processes that it creates
+    are inside the lab's `Sandbox`. Capacities are not scaled here: see `scaling`.
 
     `controller` is an address inside the lab, one for each node name, or None. `openflow` is the
     highest version that switches offer. With `static_neighbours`, hosts need no ARP or neighbour
-    discovery. The cables of the `spliced` links are left open in the middle: see `Cables`.
-    Those of the `relayed` links get their delay and loss from `relay`, which needs no netem. By
-    default that is every other cable with a delay if the network has sites, which steer by delay.
+    discovery. The cables of `spliced` links are split in two for the caller to join: see `Cables`.
+    The cables of `relayed` links get delay and loss from `relay`, which needs no netem. Sites steer
+    by delay, so in a network with sites every unspliced cable with a delay is relayed by default.
     """
 
     ovs: OpenVSwitch
@@ -71,9 +71,9 @@ class Lab:
         self.sandbox = Sandbox()
         if isinstance(controller, str):
             controller = dict.fromkeys(network.names, controller)
-        self._targets = dict.fromkeys(network.names, _NOWHERE)
+        self._targets = dict.fromkeys(network.names, _CLOSED_PORT)
         for name, address in (controller or {}).items():
-            self._aim(name, address)
+            self._set_target(name, address)
         self._datapath = datapath
         self._static_neighbours = static_neighbours
         self.relay: DelayRelay | None = None
@@ -87,7 +87,7 @@ class Lab:
         require("ip", "tc", *PROGRAMS)
         with ExitStack() as stack:
             inside = stack.enter_context(self.sandbox).inside
-            # Switch ports must not speak for themselves.
+            # The kernel must not send IPv6 packets or ARP replies from switch ports.
             inside.sysctl({"ipv6/conf/default/disable_ipv6": 1, "ipv4/conf/all/arp_ignore": 8})
             self.ovs = OpenVSwitch(self.sandbox, self._datapath or best_datapath(), self.openflow)
             self._add_hosts()
@@ -139,24 +139,24 @@ class Lab:
         return float((self.measure_loads(seconds) / self.network.capacities).max(initial=0))
 
     def disconnect(self, *nodes: str) -> None:
-        """End these switches' sessions (by default all) until `connect`. They go on forwarding."""
+        """End these switches' sessions (by default all) until `connect`. They keep forwarding."""
         names = nodes or self.network.names
-        self.ovs.set_controllers({self.wiring.switch(name): _NOWHERE for name in names})
+        self.ovs.set_controllers({self.wiring.switch(name): _CLOSED_PORT for name in names})
 
     def connect(self, *nodes: str, controller: str | None = None) -> None:
-        """Make these switches (by default all) call their controller, or another one, afresh.
+        """Reconnect these switches (by default all) now, to their controller or to another one.
 
-        Left alone, a switch without a session tries once a second.
+        Without this call, a switch that has no session retries once a second.
         """
         names = nodes or self.network.names
         if controller:
             for name in names:
-                self._aim(name, controller)
+                self._set_target(name, controller)
         self.disconnect(*names)
         self.ovs.set_controllers({self.wiring.switch(name): self._targets[name] for name in names})
 
     def wipe(self, node: str) -> None:
-        """Empty a switch's flows, groups and meters, behind its controller's back."""
+        """Empty a switch's flows, groups and meters, without telling its controller."""
         for kind in ("flows", "groups", "meters"):
             self.ofctl(f"del-{kind}", node)
 
@@ -169,16 +169,16 @@ class Lab:
         self.connect(node)
 
     def expose(self, port: int, outside_port: int = 0) -> int:
-        """Offer a port of the lab's loopback on the machine's own. Returns the port there."""
+        """Forward a loopback port of the machine to `port` in the lab. Returns the outside port."""
         relay = Relay(self.sandbox.outside, outside_port, self.sandbox.inside, (LOOPBACK, port))
         return self._stack.enter_context(closing(relay)).port
 
     def reach(self, address: str) -> str:
-        """Offer an outside `HOST:PORT` on the lab's loopback. Returns the address there."""
+        """Forward a loopback port of the lab to an outside `HOST:PORT`. Returns its address."""
         relay = Relay(self.sandbox.inside, 0, self.sandbox.outside, parse_address(address))
         return f"{LOOPBACK}:{self._stack.enter_context(closing(relay)).port}"
 
-    def _aim(self, node: str, address: str) -> None:
+    def _set_target(self, node: str, address: str) -> None:
         self.network.node_index(node)
         parse_address(address)
         self._targets[node] = f"tcp:{address}"

@@ -15,7 +15,7 @@ def scale(network: Network, factor: float) -> Network:
     """`network` with every capacity multiplied by `factor`."""
     if not 0 < factor < math.inf:
         raise InputError(f"the scale must be positive and finite, not {factor}")
-    # Twelve digits drop the product's rounding error, which would show in a saved file.
+    # Round to twelve digits, or floating-point error would show in a saved file.
     links = [replace(ln, capacity=float(f"{ln.capacity * factor:.12g}")) for ln in network.links]
     return Network(network.nodes, links, network.name)
 
@@ -42,6 +42,6 @@ def scale_down(
     largest_capacity: float = LARGEST_CAPACITY,
     total_demand: float = TOTAL_DEMAND,
 ) -> tuple[Network, Floats]:
-    """Shrink both by `lab_factor`, which leaves every utilisation as it was."""
+    """Shrink both by `lab_factor`, which leaves every utilisation unchanged."""
     factor = lab_factor(network, demands, largest_capacity, total_demand)
     return scale(network, factor), demands * factor

@@ -3,8 +3,8 @@
     mn --custom mininet_topos/topo.py --topo abilene --controller remote
     mn --custom mininet_topos/topo.py --topo network,my-network.yaml --controller remote
 
-`mn` may belong to a Python that has only Mininet, so this file imports nothing of Edgesteer. It
-also copies this file's global names over its own, so they must not clash.
+`mn` may run under a Python that has only Mininet, so this file imports nothing of Edgesteer.
+`mn` also copies this file's global names into its own module, so they must not clash with its own.
 """
 
 import json
@@ -29,18 +29,18 @@ class NetworkTopo(Topo):  # type: ignore[misc]
     """A switch and a host for each node of a built-in network or a file, scaled for a lab."""
 
     def build(self, network: str = "abilene") -> None:
-        blueprint = _blueprint(str(network))
-        for node in blueprint["nodes"]:
+        spec = _load_topology_spec(str(network))
+        for node in spec["nodes"]:
             switch = self.addSwitch(
                 node["switch"],
                 dpid=node["dpid"],
-                datapath=blueprint["datapath"],
-                protocols=blueprint["protocols"],
+                datapath=spec["datapath"],
+                protocols=spec["protocols"],
             )
-            host = self.addHost(node["host"], cls=RoutedHost, blueprint=node)
+            host = self.addHost(node["host"], cls=RoutedHost, spec=node)
             port = {"setup": node["port_setup"]}
             self.addLink(host, switch, 0, node["port"], cls2=ShapedIntf, params2=port)
-        for near, far in blueprint["cables"]:
+        for near, far in spec["cables"]:
             self.addLink(
                 *(near["switch"], far["switch"], near["port"], far["port"]),
                 cls1=ShapedIntf,
@@ -55,12 +55,12 @@ class RoutedHost(Host):  # type: ignore[misc]
 
     def __init__(self, name: str, **params: Any) -> None:
         super().__init__(name, **params)
-        _run_all(self, params["blueprint"]["settings"])
+        _run_all(self, params["spec"]["settings"])
 
-    def config(self, blueprint: dict[str, Any], **_: Any) -> None:
-        _run_all(self, blueprint["setup"])
+    def config(self, spec: dict[str, Any], **_: Any) -> None:
+        _run_all(self, spec["setup"])
         interface = self.defaultIntf()
-        interface.ip, interface.mac = blueprint["address"], blueprint["mac"]
+        interface.ip, interface.mac = spec["address"], spec["mac"]
 
 
 class ShapedIntf(TCIntf):  # type: ignore[misc]
@@ -72,13 +72,13 @@ class ShapedIntf(TCIntf):  # type: ignore[misc]
 
 def _run_all(node: Any, commands: list[str]) -> None:
     for command in commands:
-        said = node.cmd(f"{{ {command}; }} || echo failed").strip()
-        if said.endswith("failed"):
-            raise RuntimeError(f"{node}: `{command}`: {said}")
+        printed = node.cmd(f"{{ {command}; }} || echo failed").strip()
+        if printed.endswith("failed"):
+            raise RuntimeError(f"{node}: `{command}`: {printed}")
 
 
-def _blueprint(network: str) -> dict[str, Any]:
-    # SystemExit, because any other exception makes `mn` kill processes by name.
+def _load_topology_spec(network: str) -> dict[str, Any]:
+    # Errors raise SystemExit, because any other exception makes `mn` kill processes by name.
     for python in _pythons():
         result = subprocess.run(
             [python, "-P", "-m", "mininet_topos.interactive.topology_spec", network],
@@ -87,10 +87,10 @@ def _blueprint(network: str) -> dict[str, Any]:
             check=False,
         )
         if result.returncode == 0:
-            blueprint: dict[str, Any] = json.loads(result.stdout)
-            if "error" in blueprint:
-                raise SystemExit(f"error: {blueprint['error']}")
-            return blueprint
+            spec: dict[str, Any] = json.loads(result.stdout)
+            if "error" in spec:
+                raise SystemExit(f"error: {spec['error']}")
+            return spec
     raise SystemExit(
         "error: found no Python with Edgesteer installed. Put the `edgesteer` command on the path: "
         'sudo env "PATH=$PATH" mn ...'

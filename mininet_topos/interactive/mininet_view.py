@@ -1,4 +1,4 @@
-"""A running lab as Mininet's objects, which is what Mininet's prompt works on."""
+"""A running lab wrapped in the Mininet objects that Mininet's prompt needs."""
 
 import shlex
 from typing import Any
@@ -17,7 +17,7 @@ class LabNet(Mininet):  # type: ignore[misc]
     def __init__(self, lab: Lab) -> None:
         # Skip Mininet's first step, which raises limits for the whole machine.
         Mininet.inited = True
-        super().__init__(controller=None, link=_LaidLink, intf=_LaidIntf)
+        super().__init__(controller=None, link=_ExistingLink, intf=_ExistingIntf)
         wiring = lab.wiring
         for node in lab.network.nodes:
             switch = self.addSwitch(wiring.switch(node.name), LabSwitch, lab=lab, node=node.name)
@@ -48,18 +48,18 @@ class LabSwitch(Switch):  # type: ignore[misc]
         self._lab.wipe(self._node)
 
 
-class _LaidIntf(Intf):  # type: ignore[misc]
+class _ExistingIntf(Intf):  # type: ignore[misc]
     def config(self, **_: Any) -> None:
-        """The lab has configured it."""
+        """Do nothing: the lab has already configured the interface."""
 
     def updateIP(self) -> str | None:
-        # Mininet sees only IPv4, and would forget the address of a host that has none.
+        # Mininet sees only IPv4, and would forget the address of an IPv6-only host.
         known = self.ip
         self.ip: str | None = super().updateIP() or known
         return self.ip
 
 
-class _LaidLink(Link):  # type: ignore[misc]
+class _ExistingLink(Link):  # type: ignore[misc]
     @classmethod
     def makeIntfPair(cls, *_: Any, **__: Any) -> None:
-        """The lab has laid it."""
+        """Do nothing: the lab has already created the veth pair."""

@@ -1,6 +1,6 @@
 """A network as plain data for `topo.py`, which may run under a Python that lacks Edgesteer.
 
-`python -m mininet_topos.blueprint NETWORK` prints it as JSON.
+`python -m mininet_topos.interactive.topology_spec NETWORK` prints it as JSON.
 """
 
 import json
@@ -25,13 +25,13 @@ from te_core.model.elements import Link, Node
 from te_core.model.network import Network
 
 
-def blueprint(network: Network, datapath: Datapath) -> dict[str, Any]:
+def topology_spec(network: Network, datapath: Datapath) -> dict[str, Any]:
     """Switches, hosts and cables, with the shell commands that set each up."""
     wiring = Wiring(network)
-    # A userspace daemon of the machine's own has one small buffer for the queues of all links.
+    # The machine's userspace ovs-vswitchd has one small buffer for all queues, so keep them short.
     queue_seconds = QUEUE_SECONDS if datapath == "kernel" else 0.0
     ends = {
-        interface: [_quiet(interface), f"ip link set {interface} mtu {TRUNK_MTU}"]
+        interface: [_disable_ipv6(interface), f"ip link set {interface} mtu {TRUNK_MTU}"]
         for link in wiring.cables()
         for interface in wiring.ends(link)
     }
@@ -64,7 +64,7 @@ def _node(wiring: Wiring, node: Node) -> dict[str, Any]:
         "switch": wiring.switch(node.name),
         "dpid": f"{node.dpid:016x}",
         "port": node.host_port,
-        "port_setup": [_quiet(wiring.port(node.name, node.host_port))],
+        "port_setup": [_disable_ipv6(wiring.port(node.name, node.host_port))],
         "host": wiring.host(node.name),
         "address": str(host_address(min(node.prefixes, key=lambda prefix: prefix.version))),
         "mac": node.host_mac,
@@ -78,7 +78,7 @@ def _node(wiring: Wiring, node: Node) -> dict[str, Any]:
     }
 
 
-def _quiet(interface: str) -> str:
+def _disable_ipv6(interface: str) -> str:
     return f"echo 1 > /proc/sys/net/ipv6/conf/{interface}/disable_ipv6"
 
 
@@ -99,7 +99,7 @@ def main(source: str) -> None:
     except InputError as error:
         print(json.dumps({"error": str(error)}))
     else:
-        print(json.dumps(blueprint(scale(network, lab_factor(network)), best_datapath())))
+        print(json.dumps(topology_spec(scale(network, lab_factor(network)), best_datapath())))
 
 
 if __name__ == "__main__":

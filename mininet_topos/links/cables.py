@@ -1,4 +1,4 @@
-"""The cables between switches: laying them, shaping them, and making them fail."""
+"""The cables between switches: creating them, shaping them, and making them fail."""
 
 import json
 import re
@@ -37,7 +37,7 @@ class Cables:
 
     def lay(self) -> None:
         """Create every cable, with the capacity, delay and loss that the network gives it."""
-        self._namespace.batch("ip", self._laying_commands())
+        self._namespace.batch("ip", self._creation_commands())
         links = self._network.links
         self._namespace.batch("tc", (line for link in links for line in self._shaping(link)))
         for link in links:
@@ -46,7 +46,7 @@ class Cables:
 
     @cached_property
     def has_netem(self) -> bool:
-        """Whether the kernel can delay packets. If not, only a splice can."""
+        """Whether the kernel can delay packets. If not, only a `DelayRelay` can."""
         try:
             self._namespace.batch("tc", [f"qdisc add dev {_SINK} root netem"])
         except LabError:
@@ -80,7 +80,7 @@ class Cables:
         table = _loss_table(interface)
         script = f"add table netdev {table}\ndelete table netdev {table}\n"
         if share:
-            # On the way out, because the userspace datapath reads ahead of any ingress hook.
+            # Drop on egress, because the userspace datapath reads packets before any ingress hook.
             chance = f"numgen random mod {_LOSS_STEPS} <= {max(round(share * _LOSS_STEPS), 1) - 1}"
             script += (
                 f"table netdev {table} {{ chain loss {{\n"
@@ -108,7 +108,7 @@ class Cables:
     def _link(self, link_id: str) -> Link:
         return self._network.links[self._network.link_index(link_id)]
 
-    def _laying_commands(self) -> Iterator[str]:
+    def _creation_commands(self) -> Iterator[str]:
         yield f"link add {_SINK} type veth peer name {_SINK}-end"
         for cable in self._network.cables:
             link = self._network.links[cable[0]]

@@ -1,4 +1,4 @@
-"""Link loads from the kernel's interface counters, which owe nothing to the controller."""
+"""Link loads from the kernel's interface counters, measured independently of the controller."""
 
 import time
 from collections.abc import Sequence

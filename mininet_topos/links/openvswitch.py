@@ -22,12 +22,12 @@ PROGRAMS = ("ovsdb-tool", "ovsdb-server", "ovs-vswitchd", "ovs-vsctl", "ovs-ofct
 PROTOCOLS = {"1.3": ["OpenFlow13"], "1.5": ["OpenFlow13", "OpenFlow15"]}
 
 _SOCKET_BUFFER = 64 << 20
-# An Ethernet header with the type that is set aside for experiments.
+# An Ethernet header with the EtherType that is reserved for experiments.
 _HARMLESS_FRAME = "020000000000" * 2 + "88b5"
 
 
 def best_datapath() -> Datapath:
-    """The kernel's datapath if it has or can load one."""
+    """The kernel datapath if its module is loaded or can be, and otherwise the userspace one."""
     module = Path("/sys/module/openvswitch")
     if not module.exists() and shutil.which("modprobe"):
         subprocess.run(["modprobe", "-q", "openvswitch"], capture_output=True, check=False)
@@ -64,7 +64,7 @@ class OpenVSwitch:
 
     def add_switches(self, wiring: Wiring, controllers: Mapping[str, str]) -> None:
         """Make a bridge for each node in one transaction, and check that it has every port."""
-        # Any other kind of QoS, or none, lets the daemon remove the links' shaping.
+        # With any other QoS type, or none, ovs-vswitchd removes the qdiscs that shape the links.
         rows = [_row("QoS", "untouched", type="linux-noop")]
         ports = wiring.port_numbers()
         for node in wiring.network.nodes:
@@ -97,7 +97,7 @@ class OpenVSwitch:
             *rows,
             {"op": "update", "table": "Open_vSwitch", "where": [], "row": {"bridges": bridges}},
         )
-        # A change made by ovs-vsctl returns when the daemon has caught up with the database.
+        # Make a trivial change with ovs-vsctl, which waits until the daemon has caught up.
         self.vsctl("set", "Open_vSwitch", ".", "external_ids:owner=edgesteer")
         self._check_ports()
         if self.datapath == "userspace":
@@ -114,10 +114,10 @@ class OpenVSwitch:
         self.vsctl(*commands)
 
     def enlarge_buffers(self, bridge: str, port: int) -> None:
-        """Give the userspace datapath's packet sockets room, without changing the machine's limits.
+        """Enlarge the userspace datapath's socket buffers, without changing the machine's limits.
 
-        It sends on every port through one socket, which is charged for the packets that wait in
-        links' queues. At the default size, one full queue makes every link drop.
+        The datapath sends on every port through one socket, and packets queued on any link count
+        against that socket's buffer. At the default size, one full queue makes every link drop.
         """
         # The sending socket exists only once something has been sent.
         packet = f"in_port=controller packet={_HARMLESS_FRAME} actions=output:{port}"
@@ -149,7 +149,7 @@ class OpenVSwitch:
         return process
 
     def _transact(self, *operations: dict[str, Any]) -> list[dict[str, Any]]:
-        """Speak RFC 7047 directly: a large network does not fit on a command line."""
+        """Use the OVSDB protocol (RFC 7047): a large network does not fit on a command line."""
         request = {"method": "transact", "params": ["Open_vSwitch", *operations], "id": 0}
         with socket.socket(socket.AF_UNIX) as sock:
             sock.settimeout(60)

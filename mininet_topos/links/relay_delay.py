@@ -1,4 +1,4 @@
-"""Delay and loss on spliced cables, from a process in the middle. It needs no netem."""
+"""Delay and loss on spliced cables, from a process that relays their frames. Needs no netem."""
 
 import json
 import math
@@ -30,8 +30,8 @@ class Tally(NamedTuple):
 class DelayRelay:
     """Joins the cables of the `spliced` links, with the delay and loss that the network gives.
 
-    Links are named by id, and each direction is set apart. A change has taken effect by the time
-    that its call returns.
+    Links are named by id, and each direction is set separately. A change has taken effect by the
+    time that its call returns.
     """
 
     def __init__(
@@ -58,7 +58,7 @@ class DelayRelay:
                 text=True,
                 pass_fds=list(taps.values()),
             )
-        lanes = {
+        settings = {
             link.id: {
                 "source": taps[ends[link.id][0]],
                 "sink": taps[ends[link.id][1]],
@@ -67,7 +67,7 @@ class DelayRelay:
             }
             for link in links
         }
-        self._ask({"seed": seed, "sockets": list(taps.values()), "lanes": lanes})
+        self._ask({"seed": seed, "sockets": list(taps.values()), "links": settings})
 
     def __enter__(self) -> Self:
         return self
@@ -99,7 +99,7 @@ class DelayRelay:
     def _change(self, link_id: str, **values: float) -> Tally:
         if link_id not in self._link_ids:
             raise InputError(unknown("relayed link", link_id, self._link_ids))
-        return Tally(**self._ask({"lane": link_id, **values}))
+        return Tally(**self._ask({"link": link_id, **values}))
 
     def _ask(self, request: dict[str, Any]) -> Any:
         assert self._process.stdin and self._process.stdout

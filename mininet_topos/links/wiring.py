@@ -1,4 +1,4 @@
-"""What a network looks like in a lab: short names, addresses and shaping. Describes only."""
+"""A lab's interface names, and the commands that address and shape them. Runs nothing."""
 
 from collections.abc import Iterable, Iterator
 from ipaddress import ip_address
@@ -14,7 +14,7 @@ _FRAME = TRUNK_MTU + 18
 _BURST_SECONDS = 0.01
 _SPARE_GATEWAYS = {4: ip_address("169.254.0.1"), 6: ip_address("fe80::1")}
 
-# A new namespace inherits some IPv4 settings from the machine, so these are spelt out.
+# A new namespace inherits some IPv4 settings from the machine, so set them explicitly.
 HOST_SETTINGS: dict[str, int | str] = {
     "ipv4/ip_forward": 0,
     "ipv4/conf/all/rp_filter": 0,
@@ -29,7 +29,7 @@ HOST_SETTINGS: dict[str, int | str] = {
 class Wiring:
     """The names of the n-th node's switch and host are `sN` and `hN`, counting from 1.
 
-    Node names can be too long for an interface, or hold anything, so none reaches a command.
+    Node names may be too long for an interface or hold any character, so commands never use them.
     """
 
     def __init__(self, network: Network) -> None:

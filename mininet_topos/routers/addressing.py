@@ -1,4 +1,4 @@
-"""The addresses and the configuration of a lab's routers. Describes only."""
+"""The addresses and the configuration of a lab's routers. Runs nothing."""
 
 from collections.abc import Iterator
 from ipaddress import IPv4Address
@@ -44,7 +44,7 @@ class RouterWiring(Wiring):
                 raise InputError(cause, place=f"link {link.id!r}")
 
     def inventory(self) -> Inventory:
-        """The routers file, but for the commands that reach the routers."""
+        """The routers file, without the `vtysh` commands that reach the routers."""
         network, ports = self.network, self.port_numbers()
         routers = {}
         for name, leaving in zip(network.names, network.outgoing, strict=True):
@@ -66,7 +66,7 @@ class RouterWiring(Wiring):
         yield "link set lo up"
         yield f"link set {edge} address {gateway_mac(node)} up"
         for prefix in _ipv4_prefixes(node):
-            # The host stands for the whole prefix, so nobody would answer ARP for the rest.
+            # Route the whole prefix via the host, which answers ARP only for its own address.
             host, own = host_address(prefix), gateway_address(prefix)
             yield f"address add {own}/{prefix.prefixlen} dev {edge} noprefixroute"
             yield f"neighbour add {host} lladdr {node.host_mac} dev {edge}"
@@ -87,7 +87,7 @@ class RouterWiring(Wiring):
             yield "exit"
 
     def ospf_configuration(self, node: Node) -> Iterator[str]:
-        """Plain OSPF, with timers cut short."""
+        """Plain OSPF, with short timers."""
         yield "router ospf"
         yield f" ospf router-id {self.router_id(node.name)}"
         yield " timers throttle spf 0 20 200"

@@ -1,4 +1,4 @@
-"""One router's FRR daemons, kept apart from any FRR that the machine itself runs."""
+"""One router's FRR daemons, isolated from any FRR that the machine itself runs."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,8 +10,8 @@ from mininet_topos.waiting import wait_until
 
 PROGRAMS = ("ip", "tc", "nft", "unshare", "vtysh", "softflowd")
 _DAEMON_FOLDERS = ("/usr/lib/frr", "/usr/libexec/frr")
-# FRR writes to both places whatever it is told, so each daemon gets a private view of them.
-_PRIVATELY = 'mount --bind "$0" /var/run/frr 2>/dev/null; mount -t tmpfs none /var/tmp && exec "$@"'
+# FRR always writes to /var/run/frr and /var/tmp, so each daemon gets private mounts there.
+_MOUNTS = 'mount --bind "$0" /var/run/frr 2>/dev/null; mount -t tmpfs none /var/tmp && exec "$@"'
 
 
 def daemon_folder() -> Path:
@@ -38,7 +38,7 @@ class Frr:
         (folder / f"{daemon}.conf").write_text("".join(f"{line}\n" for line in configuration))
         self._sandbox.start_daemon(
             f"{self._name}-{daemon}",
-            *("unshare", "--mount", "sh", "-c", _PRIVATELY, folder, daemon_folder() / daemon),
+            *("unshare", "--mount", "sh", "-c", _MOUNTS, folder, daemon_folder() / daemon),
             # FRR's own user could not enter the sandbox's folder.
             *("--user", "root", "--group", "frrvty", "--vty_port", 0, "--log", "stdout"),
             *("--vty_socket", folder, "--socket", folder / "zserv.api"),

@@ -25,7 +25,7 @@ from te_core.model.routing import shortest_hops
 from te_core.targets.pbr.inventory import Inventory
 
 FLOW_PORT = 2055
-#: The longest that a lab's router holds traffic back before it reports it, in seconds.
+#: The longest delay between traffic passing a router and its flow record, in seconds.
 FLOW_TIMEOUT = 2.5
 _FIRST_TTL = 64
 _ROUTER_SETTINGS = HOST_SETTINGS | {
@@ -39,8 +39,8 @@ _ROUTER_SETTINGS = HOST_SETTINGS | {
 class RouterLab:
     """One router and one host for each node, joined by shaped links, for IPv4.
 
-    As with `Lab`, the calling thread is inside the `Sandbox` while this is open. Each router has a
-    management link to it, outside OSPF, over which it exports flow records.
+    As with `Lab`, the calling thread is inside the `Sandbox` while the lab is open. Each router
+    exports flow records over a management link to the sandbox, which is outside OSPF.
     """
 
     def __init__(self, network: Network) -> None:
@@ -82,10 +82,10 @@ class RouterLab:
         return {"frr": own | settings}
 
     def export_flows(self, node: str, version: int = 9) -> None:
-        """Have a router report what comes in, as NetFlow v9 or, with 10, as IPFIX.
+        """Make a router export its inbound flows, as NetFlow (`version` 9) or IPFIX (10).
 
-        softflowd is handed packets only in blocks of 256 KiB, so it captures them whole to fill a
-        block sooner. Below about 2 Mbit/s its reports still come late.
+        softflowd receives packets only in blocks of 256 KiB, so it captures whole packets to fill
+        a block sooner. Below about 2 Mbit/s its records still come late.
         """
         files = self.sandbox.folder / f"{self.wiring.switch(node)}-softflowd"
         self.sandbox.start_daemon(
@@ -112,17 +112,17 @@ class RouterLab:
         return Counters(float(np.mean(times)), sent[0], sent[1])
 
     def looped_packets(self) -> int:
-        """How often a router saw a test packet that had passed more routers than there are."""
+        """How often routers saw a test packet whose TTL shows more hops than there are routers."""
         listings = (r.namespace.run("nft", "list", "table", "loops") for r in self.routers.values())
         return sum(int(count) for text in listings for count in re.findall(r"packets (\d+)", text))
 
     def expose(self, port: int, outside_port: int = 0) -> int:
-        """Offer a port of the lab's loopback on the machine's own. Returns the port there."""
+        """Forward a loopback port of the machine to `port` in the lab. Returns the outside port."""
         relay = Relay(self.sandbox.outside, outside_port, self.sandbox.inside, (LOOPBACK, port))
         return self._stack.enter_context(closing(relay)).port
 
     def set_link(self, link_id: str, up: bool) -> None:
-        """Cut a link's cable, so that both routers lose the carrier, or mend it."""
+        """Cut a link's cable, so that both routers lose the carrier, or restore it."""
         link = self.network.links[self.network.link_index(link_id)]
         command = f"link set {self.wiring.ends(link)[0]} {'up' if up else 'down'}"
         self.routers[link.source].namespace.batch("ip", [command])
@@ -179,7 +179,7 @@ class RouterLab:
             commands.append(f"link add {near} netns {here} type veth peer {far} netns {there}")
         self.sandbox.inside.batch("ip", commands)
 
-        too_old = f"udp dport {PORT} ip ttl <= {max(_FIRST_TTL - len(self.routers), 1)} counter"
+        low_ttl = f"udp dport {PORT} ip ttl <= {max(_FIRST_TTL - len(self.routers), 1)} counter"
         hook = "type filter hook prerouting priority 0"
         for node, leaving in zip(self.network.nodes, self.network.outgoing, strict=True):
             router, own = self.routers[node.name].namespace, self.hosts[node.name]
@@ -188,7 +188,7 @@ class RouterLab:
             links = [self.network.links[link] for link in leaving]
             shaping = (shaping_commands(wiring.ends(link)[0], link.capacity) for link in links)
             router.batch("tc", (line for lines in shaping for line in lines))
-            router.run("nft", f"table ip loops {{ chain count {{ {hook}; {too_old}; }}; }}")
+            router.run("nft", f"table ip loops {{ chain count {{ {hook}; {low_ttl}; }}; }}")
 
     def _start_daemons(self) -> None:
         started = []

@@ -26,20 +26,20 @@ class Namespace:
     """
 
     def __init__(self, environment: Mapping[str, str] | None = None) -> None:
-        """Take hold of the namespace that this thread is in."""
+        """Open the namespace that this thread is in."""
         self.descriptor = os.open(_OWN, os.O_RDONLY)
         self.environment = {} if environment is None else environment
 
     @classmethod
     def create(cls, environment: Mapping[str, str] | None = None) -> "Namespace":
         """A new, empty namespace."""
-        with _returning():
+        with _restoring_namespace():
             syscalls.unshare_network()
             return cls(environment)
 
     @property
     def path(self) -> str:
-        """What `ip link ... netns` and `nsenter --net=` take."""
+        """The path that names this namespace to `ip link ... netns` and `nsenter --net=`."""
         return f"/proc/{os.getpid()}/fd/{self.descriptor}"
 
     def close(self) -> None:
@@ -49,10 +49,10 @@ class Namespace:
 
     @contextmanager
     def entered(self) -> Iterator[None]:
-        """Put this thread inside. The sockets, threads and processes that it makes stay there."""
+        """Move this thread inside for the block. New sockets, threads and processes stay inside."""
         if self.descriptor < 0:
             raise LabError("the lab is closed")
-        with _returning():
+        with _restoring_namespace():
             syscalls.join_network(self.descriptor)
             yield
 
@@ -99,7 +99,7 @@ class Namespace:
         return str(output)
 
     def batch(self, program: str, lines: Iterable[str]) -> None:
-        """Give `ip` or `tc` many commands at the price of one."""
+        """Run many `ip` or `tc` commands in one process."""
         if script := "".join(f"{line}\n" for line in lines):
             self.run(program, "-batch", "-", input=script)
 
@@ -113,18 +113,18 @@ class Namespace:
                     raise LabError(f"cannot set net/{name}: {error.strerror}") from None
 
     def disable_offload(self, *interfaces: str) -> None:
-        """Finish checksums before sending: a userspace switch would forward them unfinished."""
+        """Turn checksum offload off, or a userspace switch would forward invalid checksums."""
         with self.socket(kind=socket.SOCK_DGRAM) as sock:
             for interface in interfaces:
                 syscalls.disable_checksum_offload(sock, interface)
 
 
 @contextmanager
-def _returning() -> Iterator[None]:
+def _restoring_namespace() -> Iterator[None]:
     origin = os.open(_OWN, os.O_RDONLY)
     try:
         try:
-            syscalls.join_network(origin)  # Leave only if the way back is open.
+            syscalls.join_network(origin)  # Check first that this thread will be able to return.
         except PermissionError as error:
             raise forbidden(error) from None
         try:

@@ -1,4 +1,4 @@
-"""Namespaces, processes and files that vanish together, however their owner ends."""
+"""Owning a lab's namespaces, processes and files, which are removed however this process ends."""
 
 import os
 import socket

@@ -1,4 +1,4 @@
-"""A process that outlives a sandbox's owner just long enough to clear up after it.
+"""Kills a sandbox's processes and removes its folder, once its owner has closed it or died.
 
 Usage: reaper.py OWNER_PID FOLDER, with a socket as standard input over which the owner sends each
 namespace that it creates. It runs as a plain script, so it imports only the standard library.
@@ -19,7 +19,7 @@ def main(owner: int, folder: str) -> None:
         signal.signal(number, signal.SIG_IGN)
     namespaces = _collect(socket.socket(fileno=0), owner)
     killed: set[int] = set()
-    # A process may fork as it is found, so look until nobody new turns up.
+    # A process may fork just before it is killed, so scan until no new process is found.
     while found := _kill_members(namespaces, spared=killed | {owner}):
         killed |= found
     deadline = time.monotonic() + 60
@@ -29,13 +29,13 @@ def main(owner: int, folder: str) -> None:
 
 
 def _collect(channel: socket.socket, owner: int) -> set[str]:
-    """Gather namespaces until the owner hangs up or dies."""
+    """Gather namespaces until the owner closes the channel or dies."""
     namespaces: set[str] = set()
     with suppress(ProcessLookupError, ConnectionError):
         # A fork of the owner would keep the channel open, so watch the process too.
         death = os.pidfd_open(owner)
         while channel.fileno() in select.select([channel.fileno(), death], [], [])[0]:
-            # The descriptors stay open: the number of a freed namespace could pass to a stranger's.
+            # Keep the descriptors open, or an unrelated namespace could reuse a freed inode number.
             descriptors = socket.recv_fds(channel, 1, 1)[1]
             if not descriptors:
                 break

@@ -35,8 +35,8 @@ def force_buffers(sock: socket.socket, size: int) -> None:
 
 
 def disable_checksum_offload(sock: socket.socket, interface: str) -> None:
-    """Do `ethtool -K INTERFACE tx off` in the namespace of `sock`. Segmentation goes with it."""
-    import fcntl  # Absent on Windows, which must still get as far as the message about Linux.
+    """Do `ethtool -K INTERFACE tx off` in the namespace of `sock`. This also turns TSO off."""
+    import fcntl  # Imported late so that Windows, which lacks it, gets the "needs Linux" message.
 
     command = array("I", [_ETHTOOL_STXCSUM, 0])
     request = struct.pack("16sP16x", interface.encode(), command.buffer_info()[0])

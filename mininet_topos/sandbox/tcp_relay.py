@@ -1,4 +1,4 @@
-"""TCP across a namespace boundary, with no route across it."""
+"""Forwarding a TCP port between two namespaces that have no route to each other."""
 
 import socket
 from contextlib import suppress
@@ -20,7 +20,7 @@ def parse_address(text: str) -> tuple[str, int]:
 
 
 class Relay:
-    """Listens on loopback in `near`, and joins each connection to `target` as seen from `far`.
+    """Listens on loopback in `near`, and forwards each connection to `target` as seen from `far`.
 
     `port` 0 takes any free port.
     """
@@ -39,10 +39,10 @@ class Relay:
             self._acceptor.start()
 
     def close(self) -> None:
-        _hang_up(self._listener)
+        _shut_down(self._listener)
         self._acceptor.join()
         self._listener.close()
-        _hang_up(*self._open)
+        _shut_down(*self._open)
 
     def _accept(self) -> None:
         with suppress(OSError):
@@ -70,10 +70,10 @@ def _copy(source: socket.socket, sink: socket.socket) -> None:
             sink.sendall(data)
         sink.shutdown(socket.SHUT_WR)
     except OSError:
-        _hang_up(source, sink)
+        _shut_down(source, sink)
 
 
-def _hang_up(*sockets: socket.socket) -> None:
+def _shut_down(*sockets: socket.socket) -> None:
     for sock in sockets:
         with suppress(OSError):
             sock.shutdown(socket.SHUT_RDWR)

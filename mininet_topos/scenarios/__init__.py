@@ -1,4 +1,7 @@
-"""The demos. Each module here is one, named with `-` for `_`, and has a `run` function."""
+"""The demos. Each public module is one, named with `-` for `_`, and has a `run` function.
+
+Start at `abilene`. Modules whose names begin with `_` are parts that the demos are built from.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -40,13 +43,13 @@ class Screen(Protocol):
     """Where a scenario shows what is happening."""
 
     def say(self, line: str) -> None:
-        """Add a line that stays."""
+        """Print a permanent line above the live tables."""
 
     def links(self, ids: Sequence[str], columns: Mapping[str, Sequence[float]]) -> None:
         """Show the busiest links live, with a column of utilisations under each heading."""
 
     def table(self, title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-        """Show a live table beside them. A column whose name starts with `>` aligns right."""
+        """Show a second live table. A column whose name starts with `>` aligns right."""
 
 
 def scenario_names() -> list[str]:

@@ -1,4 +1,4 @@
-"""The plot that most demos share: shortest paths, then the scheme, then other traffic."""
+"""The steps that most demos share: shortest paths, then the scheme, then a shift in traffic."""
 
 import time
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from te_core.solver import optimum
 DEFAULT_SECONDS = 24.0
 _INTERVAL = 1.0
 _REFRESH = 0.5
-# The turn that straddles a change, and three whole intervals after it.
+# The loop interval in which a change happens, and three whole intervals after it.
 _TURNS_TO_SETTLE = 4
 _MEASURING_SECONDS = 3.0
 # Enough packets to measure a slow link's split, and few enough for the userspace datapath.
@@ -34,7 +34,7 @@ def rebalance(
 ) -> Outcome:
     scheme = options.scheme or DEFAULT_SCHEME
     check_installable(scheme, network)
-    # A scheme that does not suit the network says so now, before the lab is built.
+    # Plan once now, so that a scheme that does not suit the network fails before the lab is built.
     propose(make_scheme(scheme, **options.settings), network, Observation(matrices[0]))
     seconds = options.seconds or DEFAULT_SECONDS
     phase = seconds / (1 + len(matrices))
@@ -49,19 +49,19 @@ def rebalance(
             controller.feed_loads(lab.counters)
         screen.say(f"{len(network.nodes)} switches are up, speaking OpenFlow {options.openflow}.")
         announce(lab, controller, screen)
-        watch = _Watch(lab, controller, screen)
+        display = _Display(lab, controller, screen)
 
         size = int(np.clip(matrices[0].sum() / 8 / _PACKETS_A_SECOND, 400, 1400))
         traffic = lab.play(matrices[0], seconds + _SLACK_SECONDS, frame_bytes=size)
         screen.say("Playing traffic over shortest paths.")
-        baseline = watch.phase("shortest paths", phase, turns=1)
+        baseline = display.phase("shortest paths", phase, turns=1)
         controller.reload(scheme=scheme)
         screen.say(f"Busiest link: {baseline:.0%}. Switching {scheme} on.")
-        final = watch.phase(scheme, phase, _TURNS_TO_SETTLE)
+        final = display.phase(scheme, phase, _TURNS_TO_SETTLE)
         for matrix in matrices[1:]:
             traffic.change(matrix)
             screen.say(f"Busiest link: {final:.0%}. Shifting the traffic.")
-            final = watch.phase("after the shift", phase, _TURNS_TO_SETTLE)
+            final = display.phase("after the shift", phase, _TURNS_TO_SETTLE)
         status, report = controller.status(), traffic.stop()
     best = optimum(network, matrices[-1], 1e-4)
     screen.say(
@@ -72,7 +72,7 @@ def rebalance(
     return Outcome(baseline, final, status["planned_mlu"], report.sent, report.lost, more)
 
 
-class _Watch:
+class _Display:
     def __init__(self, lab: Lab, controller: Controller, screen: Screen) -> None:
         self._lab, self._controller = lab, controller
         self._links = LinkTable(lab.network, screen)

@@ -1,4 +1,4 @@
-"""Long, slow TCP transfers, to show that connections outlive what happens to the network."""
+"""Long, slow TCP transfers, to show that connections survive faults and rerouting."""
 
 import socket
 import time
@@ -11,7 +11,7 @@ from mininet_topos.traffic.hosts import Host
 
 _CHUNK = 500
 _PAUSE = 0.1
-_PATIENCE = 30.0
+_TIMEOUT = 30.0
 
 
 class TransferReport(NamedTuple):
@@ -38,13 +38,13 @@ class Transfers:
             listener = stack.enter_context(destination.namespace.socket())
             listener.bind((destination.addresses(4)[0], 0))
             listener.listen()
-            listener.settimeout(_PATIENCE)
+            listener.settimeout(_TIMEOUT)
             for number in range(connections):
                 sender = stack.enter_context(source.namespace.socket())
-                sender.settimeout(_PATIENCE)
+                sender.settimeout(_TIMEOUT)
                 sender.connect(listener.getsockname())
                 receiver = stack.enter_context(listener.accept()[0])
-                receiver.settimeout(_PATIENCE)
+                receiver.settimeout(_TIMEOUT)
                 self._threads += [
                     Thread(target=self._send, args=(number, sender), daemon=True),
                     Thread(target=self._receive, args=(number, receiver), daemon=True),
@@ -61,7 +61,7 @@ class Transfers:
         self._sockets.close()
 
     def finish(self) -> TransferReport:
-        """Stop sending, and wait for what is on its way."""
+        """Stop sending, and wait for the data in flight."""
         self._ending.set()
         for thread in self._threads:
             thread.join()

@@ -35,7 +35,7 @@ _TABLE = {
     ("c", "f1"): 20,
 }
 _SECONDS = 20.0
-_REFRESH, _MEASURING_SECONDS, _PATIENCE = 0.5, 2.0, 60.0
+_REFRESH, _MEASURING_SECONDS, _TIMEOUT = 0.5, 2.0, 60.0
 
 
 def setting(factor: float = 0.2) -> tuple[Network, dict[tuple[Prefix, Prefix], float]]:
@@ -61,17 +61,17 @@ def run(options: Options, screen: Screen) -> Outcome:
             announce(lab, controller, screen)  # type: ignore[arg-type]  # It needs only `expose`.
             lab.export_flows("A", version=9)
             lab.export_flows("D", version=10)
-            watch = _Watch(lab, controller, screen)
+            display = _Display(lab, controller, screen)
 
-            traffic = lab.play(demands, 2 * (phase + _PATIENCE), flows=2)
+            traffic = lab.play(demands, 2 * (phase + _TIMEOUT), flows=2)
             screen.say("Playing the paper's traffic. A exports NetFlow v9, and D exports IPFIX.")
-            baseline = watch.phase("OSPF", phase, lambda status: status["igp_mlu"])
+            baseline = display.phase("OSPF", phase, lambda status: status["igp_mlu"])
             congested = traffic.lap()
             screen.say(f"Busiest link: {baseline:.0%}. Switching CTE on at A and D.")
             plans = controller.status()["plans"]
             controller.reload(scheme="cte")
-            final = watch.phase("CTE", phase, lambda s: s["plans"] > plans and s["synced"])
-            status, rules, steered = controller.status(), watch.rules(), traffic.stop()
+            final = display.phase("CTE", phase, lambda s: s["plans"] > plans and s["synced"])
+            status, rules, steered = controller.status(), display.rules(), traffic.stop()
             looped = lab.looped_packets()
     screen.say(f"Busiest link: {final:.0%}, with {len(rules)} rules. {looped} packets looped.")
     more = {"scheme": "cte", "rules": rules, "packets_looped": looped}
@@ -79,7 +79,7 @@ def run(options: Options, screen: Screen) -> Outcome:
     return Outcome(baseline, final, status["planned_mlu"], sent, lost, more)
 
 
-class _Watch:
+class _Display:
     def __init__(self, lab: RouterLab, controller: Controller, screen: Screen) -> None:
         self._lab, self._controller, self._screen = lab, controller, screen
         self._links = LinkTable(lab.network, screen)
@@ -88,7 +88,7 @@ class _Watch:
         """Show the loads for `seconds`, or until the status is `ready`. Returns the last MLU."""
         until = time.monotonic() + seconds - _MEASURING_SECONDS
         while time.monotonic() < until or not ready(self._controller.status()):
-            if time.monotonic() > until + _PATIENCE:
+            if time.monotonic() > until + _TIMEOUT:
                 raise LabError(f"the controller did not settle:\n{self._controller.log()[-2000:]}")
             self._show(heading, _REFRESH)
         return self._show(heading, _MEASURING_SECONDS)

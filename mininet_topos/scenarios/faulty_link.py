@@ -1,4 +1,4 @@
-"""A core link of Abilene drops packets while its ports stay up. The border finds and avoids it."""
+"""A core link of Abilene drops packets while its ports stay up. Tunnels locate and avoid it."""
 
 import time
 from collections import Counter
@@ -63,19 +63,19 @@ def run(options: Options, screen: Screen) -> Outcome:
         lab.connect()
         interval = control.wait_synced()["interval"]
         announce(lab, control, screen)
-        watch = _Watch(lab, control, screen)
+        display = _Display(lab, control, screen)
         until = time.monotonic() + (options.seconds or 0.0)
         traffic = lab.play(demands, (options.seconds or 0.0) + 3 * _MOST_TURNS * interval)
         screen.say(f"{network.controlled.sum()} border routers exchange traffic through tunnels.")
-        baseline = watch.turns("healthy", _WARM_UP_TURNS)
+        baseline = display.turns("healthy", _WARM_UP_TURNS)
 
         link = busiest_core_link(network, scheme_state(control))
         lab.cables.set_loss(link, LOSS)
         screen.say(f"Link {link} now drops {LOSS:.0%} of its packets. Its ports stay up.")
-        intervals = watch.until("link-suspected", "faulty")
+        intervals = display.until("link-suspected", "faulty")
         suspects = [name for fault in scheme_state(control)["faults"] for name in fault["links"]]
         faulty = traffic.lap()
-        watch.turns("avoided", 1)
+        display.turns("avoided", 1)
         avoided = traffic.lap()
         screen.say(
             f"Found after {intervals} intervals, which cost {faulty.lost} packets. "
@@ -84,8 +84,8 @@ def run(options: Options, screen: Screen) -> Outcome:
 
         lab.cables.set_loss(link, 0.0)
         screen.say(f"Link {link} is repaired. Nobody tells the controller.")
-        watch.until("link-cleared", "repaired")
-        final = watch.turns("repaired", max(round((until - time.monotonic()) / interval), 1))
+        display.until("link-cleared", "repaired")
+        final = display.turns("repaired", max(round((until - time.monotonic()) / interval), 1))
         planned, laps = control.status()["planned_mlu"], [faulty, avoided, traffic.stop()]
     more = {
         "scheme": "tunnels",
@@ -98,14 +98,14 @@ def run(options: Options, screen: Screen) -> Outcome:
     return Outcome(baseline, final, planned, sent, lost, more)
 
 
-class _Watch:
+class _Display:
     def __init__(self, lab: Lab, controller: Controller, screen: Screen) -> None:
         self._lab, self._controller, self._screen = lab, controller, screen
         self._links = LinkTable(lab.network, screen)
         self._last_event = 0
 
     def turns(self, heading: str, count: int) -> float:
-        """Show so many intervals. Returns the MLU of the last."""
+        """Show `count` intervals. Returns the MLU of the last."""
         for _ in range(count):
             self._turn(heading)
         return max(self._links.columns[heading])

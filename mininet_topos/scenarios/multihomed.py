@@ -4,17 +4,17 @@ from typing import Any
 
 from mininet_topos.scenarios import Options, Outcome, Screen
 from mininet_topos.scenarios._display import LinkTable, announce
-from mininet_topos.scenarios._provider_trouble import (
+from mininet_topos.scenarios._provider_faults import (
     ADDED_DELAY,
     HEAVY,
-    Spell,
-    Trouble,
-    provider_trouble,
+    Measurement,
+    ProviderFaults,
+    provider_faults,
 )
 from te_core.schemes.registry import make_scheme
 
 DEFAULT_SECONDS = 40.0
-# The story takes about this many of the gateways' periods, at the default step.
+# The demo takes about this many of the scheme's periods, at the default step size.
 _PERIODS = 160
 _SLACK_SECONDS = 120.0
 _COLUMNS = ["Provider", ">Delay", ">Loss", ">Virtual delay", ">Share"]
@@ -27,32 +27,32 @@ def run(options: Options, screen: Screen) -> Outcome:
     tuned = make_scheme("multihoming", **settings).settings
     longest = seconds + _SLACK_SECONDS + 8 * tuned.period / tuned.step
     with (
-        provider_trouble(settings, longest, options.openflow) as trouble,
-        trouble.transfers() as transfers,
+        provider_faults(settings, longest, options.openflow) as faults,
+        faults.transfers() as transfers,
     ):
         screen.say("Three sites, each on the providers Red and Blue, and an Internet destination.")
-        announce(trouble.lab, trouble.controller, screen)
-        trouble.watch = _Watch(trouble, screen)
+        announce(faults.lab, faults.controller, screen)
+        faults.watch = _Display(faults, screen)
 
         screen.say(f"Chicago sends {HEAVY / 1e6:g} Mbit/s to Dallas, over links of 6 and 2 Mbit/s.")
-        trouble.offer(HEAVY)
-        even = trouble.spell(2.0)
+        faults.offer(HEAVY)
+        even = faults.measure(2.0)
         screen.say(f"Split evenly: {_described(even)}. Switching route control on.")
-        trouble.steer()
-        trouble.relieve()
-        # What is left of a long demo is spent here.
-        steered = trouble.spell(max(seconds / 8, seconds - _PERIODS * tuned.period, 2.0))
-        planned = trouble.controller.status()["planned_mlu"]
+        faults.steer()
+        faults.relieve()
+        # A long demo spends its spare time in this phase.
+        steered = faults.measure(max(seconds / 8, seconds - _PERIODS * tuned.period, 2.0))
+        planned = faults.controller.status()["planned_mlu"]
         screen.say(f"Steered: {_described(steered)}.")
 
         screen.say(f"The traffic eases, and Red becomes {ADDED_DELAY * 1e3:g} ms slower.")
-        moved = trouble.slow_red(leaving=0.25)
+        moved = faults.slow_red(leaving=0.25)
         screen.say(f"After {moved:.0f} s most of it is on Blue, which now drops everything.")
-        outage = trouble.silence_blue()
+        outage = faults.silence_blue()
         screen.say(f"Packets were lost for {outage:.1f} s. Blue recovers, and is tried gradually.")
-        trouble.restore_blue(taking=0.15)
-        trouble.spell(1.0)
-        tcp, probes = transfers.finish(), trouble.controller.get("/v1/multihoming/probes")
+        faults.restore_blue(taking=0.15)
+        faults.measure(1.0)
+        tcp, probes = transfers.finish(), faults.controller.get("/v1/multihoming/probes")
     screen.say(f"{tcp.intact} of {tcp.connections} TCP connections came through it all intact.")
     more = {
         "scheme": "multihoming",
@@ -64,31 +64,31 @@ def run(options: Options, screen: Screen) -> Outcome:
         "tcp_intact": tcp.intact,
         "probe_overhead_bps": probes["overhead_bps"],
     }
-    return Outcome(even.mlu, steered.mlu, planned, trouble.sent, trouble.lost, more)
+    return Outcome(even.mlu, steered.mlu, planned, faults.sent, faults.lost, more)
 
 
-class _Watch:
+class _Display:
     """Redraws the links and the paths each time that it is called."""
 
-    def __init__(self, trouble: Trouble, screen: Screen) -> None:
-        self._trouble = trouble
+    def __init__(self, faults: ProviderFaults, screen: Screen) -> None:
+        self._faults = faults
         self._screen = screen
-        self._links = LinkTable(trouble.lab.network, screen)
-        self._counters = trouble.lab.counters()
+        self._links = LinkTable(faults.lab.network, screen)
+        self._counters = faults.lab.counters()
 
     def __call__(self) -> None:
-        counters = self._trouble.lab.counters()
+        counters = self._faults.lab.counters()
         if counters.time - self._counters.time < 0.5:
             return
         self._links.show("now", counters.loads_since(self._counters))
         self._counters = counters
-        if self._trouble.steering:
-            rows = [_row(name, path) for name, path in self._trouble.paths().items()]
+        if self._faults.steering:
+            rows = [_row(name, path) for name, path in self._faults.paths().items()]
             self._screen.table("Chicago to Dallas", _COLUMNS, rows)
 
 
-def _described(spell: Spell) -> str:
-    return f"{spell.loss:.1%} is lost, and the rest takes {spell.delay * 1e3:.0f} ms"
+def _described(measured: Measurement) -> str:
+    return f"{measured.loss:.1%} is lost, and the rest takes {measured.delay * 1e3:.0f} ms"
 
 
 def _row(provider: str, path: dict[str, Any]) -> list[str]:

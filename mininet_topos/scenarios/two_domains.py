@@ -44,7 +44,7 @@ class TwoDomains:
     east: Controller
 
     def ask_west(self) -> dict[str, Any]:
-        """West's answer for a request that ends deep in the east."""
+        """West's answer to a route query for `TARGET`, on the far side of the east domain."""
         query = {"from": SOURCE, "to_domain": "east", "to": TARGET, "bandwidth_bps": REQUEST}
         return dict(self.west.get("/v1/domains/route?" + urlencode(query)))
 
@@ -130,18 +130,18 @@ def run(options: Options, screen: Screen) -> Outcome:
         screen.say("Two controllers are up: west has Abilene, and east has NSFNET.")
         announce(both.lab, both.west, screen)
         announce(both.lab, both.east, screen)
-        story = _Story(both, screen)
+        display = _Display(both, screen)
         traffic = both.lab.play(both.traffic_into(TARGET, 0.3), seconds + _SLACK_SECONDS)
         screen.say(f"Asking west for {format_rate(REQUEST)} from {SOURCE} to {TARGET}.")
         screen.say("Starting light traffic. On links that east does not watch, a sweep finds it.")
-        # 70% is free, and an advertisement within the threshold of that is left standing.
-        story.expect("light traffic", lambda width: REQUEST <= width < 0.9 * CAPACITY)
-        baseline = story.watch("light", seconds / 3)
+        # 70% is free, but east does not update an advertisement that is within its threshold.
+        display.expect("light traffic", lambda width: REQUEST <= width < 0.9 * CAPACITY)
+        baseline = display.watch("light", seconds / 3)
 
         screen.say(f"Congesting the links into {TARGET}, which west knows nothing of.")
         traffic.change(both.traffic_into(TARGET, 0.8))
-        story.expect("east congested", lambda width: 0 < width < REQUEST)
-        final = story.watch("congested", seconds / 3)
+        display.expect("east congested", lambda width: 0 < width < REQUEST)
+        final = display.watch("congested", seconds / 3)
         planned, monitor = both.east.status()["planned_mlu"], both.east.get("/v1/monitor")
         screen.say(
             f"East watches {monitor['monitoring_ratio']:.0%} of its links. With its surveys, it "
@@ -150,23 +150,23 @@ def run(options: Options, screen: Screen) -> Outcome:
 
         screen.say("Stopping east's controller. Its switches go on forwarding.")
         both.east.stop()
-        story.expect("east silent", lambda width: width == 0)
+        display.expect("east silent", lambda width: width == 0)
         screen.say("Starting it again.")
         both.restart_east()
-        story.expect("east restarted", lambda width: width > 0)
+        display.expect("east restarted", lambda width: width > 0)
         report = traffic.stop()
-    more = {"answers": story.answers, "monitor": monitor}
+    more = {"answers": display.answers, "monitor": monitor}
     return Outcome(baseline, final, planned, report.sent, report.lost, more)
 
 
-class _Story:
+class _Display:
     def __init__(self, both: TwoDomains, screen: Screen) -> None:
         self.answers: list[Mapping[str, Any]] = []
         self._both, self._screen = both, screen
         self._links = LinkTable(both.lab.network, screen)
 
     def expect(self, phase: str, wanted: Callable[[float], bool]) -> None:
-        """Wait until west's answer shows what has happened, and put it on the screen."""
+        """Wait until the bandwidth in west's answer satisfies `wanted`, and show the answer."""
         started = time.monotonic()
         answer = wait_until(
             lambda: each if wanted((each := self._both.ask_west())["available_bps"]) else None,

@@ -1,7 +1,7 @@
-"""The process that sends and counts test traffic. `traffic.py` is its interface.
+"""The process that sends and counts test traffic. `player.py` is its interface.
 
 It writes whole frames to a packet socket on each host, so it can use any address and needs no ARP.
-It runs as a plain script, so it imports only the standard library and speaks in plain values.
+It runs as a plain script, so it imports only the standard library and exchanges built-in types.
 """
 
 import heapq
@@ -18,7 +18,7 @@ from typing import Any
 
 PORT = 9
 HEADERS = {4: 14 + 20 + 8, 6: 14 + 40 + 8}
-# The payload opens with a mark that tells this generator's packets from others, and a number.
+# The payload starts with a random mark that identifies this generator, and a sequence number.
 STAMP = struct.Struct("!IQ")
 
 _IPV4_UDP = struct.Struct("!HHIHHIIHHHHIQ")
@@ -40,8 +40,8 @@ Key = tuple[int, int, int, bytes, tuple[Block, ...], tuple[Block, ...]]
 """A stream: source host, destination host, IP version, Ethernet header, and both ends' blocks."""
 
 
-class Tally:
-    """What became of the packets that one pair sent in one lap."""
+class PairCounters:
+    """Counters for the packets that one pair sent in one lap, the time between two reports."""
 
     def __init__(self) -> None:
         self.sent = self.received = 0
@@ -54,7 +54,7 @@ class Tally:
 
 
 class Stream:
-    """Evenly paced packets that take turns among many flows."""
+    """Evenly paced packets that cycle through many flows."""
 
     def __init__(self, key: Key, size: int, flows: int, random: Random) -> None:
         source, self.destination, self.version, self.ethernet, self.sources, self.targets = key
@@ -78,7 +78,7 @@ class Stream:
         source += offset
         target += rest % target_count
         port, length = 10000 + flow % 50000, self.udp_length
-        # 2^16 is 1 modulo 0xffff, so wide fields need no splitting into words.
+        # 2^16 is 1 modulo 0xffff, so the checksum can add wide fields without splitting them.
         total = source + target + 17 + 2 * length + port + PORT + mark + number
         udp = (port, PORT, length, 0xFFFF - total % 0xFFFF, mark, number)
         if self.version == 4:
@@ -105,15 +105,15 @@ class Generator:
         self.mark = int.from_bytes(os.urandom(4))
         self.streams: dict[Key, Stream] = {}
         self.schedule: list[tuple[float, int, Stream]] = []
-        self.in_flight: dict[int, tuple[Tally, int, float]] = {}
-        self.tallies: dict[tuple[int, int], Tally] = defaultdict(Tally)
+        self.in_flight: dict[int, tuple[PairCounters, int, float]] = {}
+        self.counters: dict[tuple[int, int], PairCounters] = defaultdict(PairCounters)
         self.number = self.oldest = self.strays = 0
         self.longest_pause = 0.0
         self.clock = self.woke = self.read_at = self.lap_began = time.monotonic()
         self.deadline = math.inf
 
     def play(self, rates: dict[Key, float]) -> None:
-        """Change rates. A stream that goes on keeps its place in its period."""
+        """Change rates. A stream that continues keeps its phase."""
         phases = {stream: (due - self.clock) / stream.period for due, _, stream in self.schedule}
         self.schedule = []
         for order, (key, rate) in enumerate(rates.items()):
@@ -126,12 +126,12 @@ class Generator:
         heapq.heapify(self.schedule)
 
     def step(self) -> float:
-        """Send what is due, count what came, and return how long to sleep."""
+        """Send the packets that are due, count arrivals, and return how long to sleep."""
         now = time.monotonic()
         elapsed, self.woke = now - self.woke, now
         if self.clock < self.deadline:
             self.longest_pause = max(self.longest_pause, elapsed)
-            # After a stall, catch up gently: a burst would overflow queues for no reason.
+            # After a stall, catch up gradually, because a burst would overflow the queues.
             ahead = self.clock + _CATCH_UP * min(elapsed, _LONGEST_STEP)
             self.clock = min(now, ahead, self.deadline)
             self._send()
@@ -140,14 +140,14 @@ class Generator:
         if now > self.read_at + _READ_EVERY:
             self.read_at = now
             self._receive()
-            self._write_off(self.number, time.time() - _GIVE_UP_AFTER)
+            self._count_lost(self.number, time.time() - _GIVE_UP_AFTER)
         sending = self.schedule and self.clock < self.deadline
         idle = self.schedule[0][0] - self.clock if sending else math.inf
         return max(min(idle, _LONGEST_STEP / 2), self.tick)
 
     def lap(self) -> dict[str, Any]:
-        """Start new tallies, and report the old ones once their packets are in or lost."""
-        tallies, self.tallies = self.tallies, defaultdict(Tally)
+        """Start new counters, and report the old ones once their packets arrive or are lost."""
+        counters, self.counters = self.counters, defaultdict(PairCounters)
         seconds, self.lap_began = self.clock - self.lap_began, self.clock
         pause, self.longest_pause = self.longest_pause, 0.0
         boundary = self.number
@@ -159,7 +159,7 @@ class Generator:
             count = sum(number < boundary for number in self.in_flight)
             if count != waiting:
                 waiting, changed = count, self.read_at
-        self._write_off(boundary, math.inf)
+        self._count_lost(boundary, math.inf)
         strays, self.strays = self.strays, 0
         statistics = (s.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8) for s in self.sockets)
         return {
@@ -167,7 +167,7 @@ class Generator:
             "longest_pause": pause,
             "strays": strays,
             "overruns": sum(struct.unpack("II", counts)[1] for counts in statistics),
-            "pairs": {pair: vars(tally) for pair, tally in tallies.items()},
+            "pairs": {pair: vars(counts) for pair, counts in counters.items()},
         }
 
     def _send(self) -> None:
@@ -175,9 +175,9 @@ class Generator:
         while schedule and schedule[0][0] <= self.clock:
             due, order, stream = schedule[0]
             heapq.heapreplace(schedule, (due + stream.period, order, stream))
-            tally = self.tallies[stream.pair]
-            tally.sent += 1
-            self.in_flight[self.number] = (tally, stream.destination, now)
+            counts = self.counters[stream.pair]
+            counts.sent += 1
+            self.in_flight[self.number] = (counts, stream.destination, now)
             try:  # noqa: SIM105
                 self.sockets[stream.source].send(stream.frame(self.mark, self.number))
             except OSError:
@@ -201,17 +201,17 @@ class Generator:
                 if packet is None or packet[1] != host:
                     self.strays += 1
                     continue
-                tally, _, sent_at = self.in_flight.pop(number)
+                counts, _, sent_at = self.in_flight.pop(number)
                 # The kernel's time of arrival, which does not depend on when it is read.
                 seconds, nanoseconds = _TIMESPEC.unpack(control[0][2])
                 arrival = seconds + nanoseconds * 1e-9
-                if tally.received:
-                    tally.longest_gap = max(tally.longest_gap, arrival - tally.last_arrival)
-                tally.received += 1
-                tally.last_arrival = arrival
-                tally.delay += arrival - sent_at
+                if counts.received:
+                    counts.longest_gap = max(counts.longest_gap, arrival - counts.last_arrival)
+                counts.received += 1
+                counts.last_arrival = arrival
+                counts.delay += arrival - sent_at
 
-    def _write_off(self, boundary: int, sent_before: float) -> None:
+    def _count_lost(self, boundary: int, sent_before: float) -> None:
         while self.oldest < boundary:
             if packet := self.in_flight.get(self.oldest):
                 if packet[2] >= sent_before:
@@ -222,7 +222,7 @@ class Generator:
 
 
 def serve(channel: Connection) -> None:
-    """Obey (command, argument) messages, answering each, until the channel closes."""
+    """Run and answer (command, argument) messages until the channel closes."""
     settings, rates, seconds = channel.recv()
     generator = Generator(**settings)
     generator.play(rates)
@@ -238,8 +238,8 @@ def serve(channel: Connection) -> None:
             generator.play(argument)
             channel.send(None)
         elif command == "progress":
-            tallies = generator.tallies.values()
-            channel.send((sum(t.sent for t in tallies), sum(t.received for t in tallies)))
+            counters = generator.counters.values()
+            channel.send((sum(t.sent for t in counters), sum(t.received for t in counters)))
         else:
             if command == "stop":
                 generator.deadline = generator.clock

@@ -9,7 +9,7 @@ from te_core.model.elements import Node
 
 @dataclass(frozen=True)
 class Host:
-    """The device behind which a node's prefixes lie.
+    """The one host that stands in for all of a node's prefixes.
 
     It has the node's `host_mac` on `interface`, and reaches all others through `gateway_mac`.
     """

@@ -24,7 +24,7 @@ _BUFFER = 64 << 20
 
 @dataclass(frozen=True)
 class PairReport:
-    """What became of one pair's packets. Times are in seconds.
+    """The counts and timings of one pair's packets. Times are in seconds.
 
     `longest_gap` is the longest wait between two arrivals. `loss_span` runs from the sending of
     the first lost packet to that of the last, so it also times a failure that hit only some flows.
@@ -47,7 +47,7 @@ class Report:
 
     `offered` and `delivered` are matrices in bit/s. `strays` arrived twice, at the wrong host, or
     after being counted as lost. `longest_pause` is the longest that the generator itself slept or
-    was kept from the processor, which a gap in arrivals can owe to it and not to the network.
+    waited for the CPU. A gap in arrivals of up to that length may not be the network's fault.
     """
 
     seconds: float
@@ -74,9 +74,9 @@ class Traffic:
     """UDP traffic that starts at once, and ends after `seconds` at the latest.
 
     Rates count whole Ethernet frames of `frame_bytes`, as switch counters and shapers do. Each
-    pair takes turns among `flows` flows, which differ in both addresses and in the source port.
-    Packets that fall due within one `tick` leave together. A packet is lost if it is still missing
-    when none of its lap has arrived for `drain` seconds.
+    pair cycles through `flows` flows, which differ in both addresses and in the source port.
+    Packets that fall due within one `tick` leave together. A lap is the time between two reports.
+    A missing packet counts as lost once no packet of its lap has arrived for `drain` seconds.
     """
 
     def __init__(
@@ -127,7 +127,7 @@ class Traffic:
         self._ask("play", self._streams.rates(demands))
 
     def progress(self) -> tuple[int, int]:
-        """The packets sent and received so far in this lap. Some are still on their way."""
+        """The packets sent and received so far in this lap. Some are still in flight."""
         sent, received = self._ask("progress", None)
         return sent, received
 
@@ -140,7 +140,7 @@ class Traffic:
         return self._finish("stop")
 
     def wait(self) -> Report:
-        """Like `stop`, once the time is up."""
+        """Wait until the traffic's `seconds` are over, and then report as `stop` does."""
         return self._finish("wait")
 
     def close(self) -> None:
@@ -163,7 +163,7 @@ class Traffic:
             except (EOFError, OSError):
                 raise LabError("the traffic generator has stopped") from None
             except KeyboardInterrupt:
-                self.close()  # Its answer would be taken for that of the next question.
+                self.close()  # The late reply would be misread as the reply to the next request.
                 raise
 
     def _report(self, lap: dict[str, Any]) -> Report:
@@ -171,14 +171,14 @@ class Traffic:
             raise LabError("the traffic generator could not keep count: scale the demands down")
         counts = np.zeros((2, len(self._names), len(self._names)))
         pairs = {}
-        for (source, destination), tally in sorted(lap["pairs"].items()):
-            sent, received = counts[:, source, destination] = tally["sent"], tally["received"]
+        for (source, destination), counted in sorted(lap["pairs"].items()):
+            sent, received = counts[:, source, destination] = counted["sent"], counted["received"]
             pairs[self._names[source], self._names[destination]] = PairReport(
                 sent,
                 received,
-                tally["longest_gap"],
-                max(tally["last_loss"] - tally["first_loss"], 0.0),
-                tally["delay"] / received if received else None,
+                counted["longest_gap"],
+                max(counted["last_loss"] - counted["first_loss"], 0.0),
+                counted["delay"] / received if received else None,
             )
         offered, delivered = counts * 8 * self._frame_bytes / (lap["seconds"] or math.inf)
         return Report(
@@ -187,7 +187,7 @@ class Traffic:
 
 
 def _sink(host: Host) -> socket.socket:
-    """Keep the port open, or packets to the host's own address would draw ICMP errors."""
+    """Bind the UDP port, or the host would answer packets to its own address with ICMP errors."""
     sock = host.namespace.socket(socket.AF_INET6, socket.SOCK_DGRAM)
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     sock.bind(("::", generator.PORT))

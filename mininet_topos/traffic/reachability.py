@@ -1,4 +1,4 @@
-"""Which hosts reach which, through their real network stacks."""
+"""Ping and TCP tests between hosts, through their real network stacks."""
 
 import selectors
 import socket
@@ -19,9 +19,9 @@ _ICMP = {4: socket.IPPROTO_ICMP, 6: socket.IPPROTO_ICMPV6}
 _ECHO_REQUEST = {4: 8, 6: 128}
 _HEADERS = {4: 28, 6: 48}
 # IP_MTU_DISCOVER and IPV6_MTU_DISCOVER, set to "never fragment".
-_WHOLE = {4: (socket.IPPROTO_IP, 10, 2), 6: (socket.IPPROTO_IPV6, 23, 2)}
+_DONT_FRAGMENT = {4: (socket.IPPROTO_IP, 10, 2), 6: (socket.IPPROTO_IPV6, 23, 2)}
 _WINDOW = 8
-_PATIENCE = 0.25
+_RETRY_SECONDS = 0.25
 
 
 def failed_pings(
@@ -46,7 +46,7 @@ def failed_pings(
                 _FAMILIES[version], socket.SOCK_DGRAM, _ICMP[version]
             )
             sockets[name] = stack.enter_context(sock)
-            sock.setsockopt(*_WHOLE[version])
+            sock.setsockopt(*_DONT_FRAGMENT[version])
             sock.setblocking(False)
             selector.register(sock, selectors.EVENT_READ, name)
 
@@ -69,7 +69,7 @@ def failed_pings(
                     with suppress(OSError):
                         sockets[source].sendto(request, (address, 0))
                 listen(window, 0.01)
-            listen(attempt, _PATIENCE)
+            listen(attempt, _RETRY_SECONDS)
             if time.monotonic() > deadline:
                 break
     failed = set(missing.values())

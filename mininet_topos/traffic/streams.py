@@ -34,7 +34,7 @@ class Streams:
         self._blocks: dict[Prefix, Block] = {}
 
     def rates(self, demands: Demands) -> dict[Key, float]:
-        """The rate of each stream. What stays within a node is left out."""
+        """The rate of each stream. Demand from a node to itself is left out."""
         rates: dict[Key, float] = defaultdict(float)
         for source, destination, rate in self._entries(demands):
             if not 0 <= rate < math.inf:
@@ -80,7 +80,7 @@ class Streams:
         )
 
     def _block(self, prefix: Prefix) -> Block:
-        """Addresses in `prefix` that no longer prefix claims, clear of the gateway and the host."""
+        """Addresses in `prefix` outside any more specific prefix, avoiding the gateway and host."""
         if prefix not in self._blocks:
             free: list[Any] = [prefix]
             for inner in self._owners:

@@ -6,14 +6,14 @@ import struct
 import pytest
 
 from mininet_topos.errors import LabError
-from mininet_topos.scenarios._provider_trouble import ADDED_DELAY, HEAVY, provider_trouble
+from mininet_topos.scenarios._provider_faults import ADDED_DELAY, HEAVY, provider_faults
 from te_core.model.addressing import gateway_address, host_address
 from te_core.schemes.multihoming.prober import ProbeOptions
 
 
 @pytest.fixture(scope="module")
 def trouble(open_lab):
-    with provider_trouble({"period": 0.15}, 200, audit=3) as trouble:
+    with provider_faults({"period": 0.15}, 200, audit=3) as trouble:
         yield trouble
         assert "Traceback" not in trouble.controller.log()
         assert not trouble.controller.events("drift", "openflow-error", "update-stopped")
@@ -40,10 +40,10 @@ def test_the_routes_answer_409_under_another_scheme(trouble):
 
 def test_an_overloaded_access_link_is_relieved_by_a_split(trouble):
     trouble.offer(HEAVY)
-    even = trouble.spell(1.0)
+    even = trouble.measure(1.0)
     trouble.steer()
     trouble.relieve()
-    steered = trouble.spell(3.0)
+    steered = trouble.measure(3.0)
     assert even.loss > 0.15
     assert steered.loss < even.loss / 4
     assert 0.68 < steered.red_share < 0.95
@@ -64,13 +64,13 @@ def test_every_path_is_probed_within_the_budget(trouble):
 def test_added_delay_moves_traffic_to_the_better_provider(trouble):
     trouble.slow_red(leaving=0.35)
     assert trouble.paths()["Red"]["delay"] > ADDED_DELAY
-    assert trouble.spell(0.5).red_share < 0.5
+    assert trouble.measure(0.5).red_share < 0.5
 
 
 def test_a_silent_provider_is_left(trouble):
     assert trouble.silence_blue() > 0
     assert trouble.paths()["Blue"]["state"] == "down"
-    assert trouble.spell(0.5).loss == 0
+    assert trouble.measure(0.5).loss == 0
     warnings = [event["message"] for event in trouble.controller.events("path-down")]
     assert any("Chicago to Dallas via BlueChicago" in message for message in warnings)
 

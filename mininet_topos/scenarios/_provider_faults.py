@@ -1,4 +1,4 @@
-"""The `multihomed` network in a lab, and the troubles that Chicago's traffic to Dallas meets."""
+"""The `multihomed` network in a lab, with faults to inject between Chicago and Dallas."""
 
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -13,7 +13,7 @@ from mininet_topos.waiting import wait_until
 from te_core.formats import load_network
 
 PAIR = "Chicago", "Dallas"
-#: More than either of Chicago's access links carries, and less than both together.
+#: A rate above the capacity of either of Chicago's access links, and below that of both together.
 HEAVY = 6.7e6
 LIGHT = 1e6
 ADDED_DELAY = 0.05
@@ -22,20 +22,20 @@ _CONNECTIONS = 6
 _REFRESH = 0.25
 
 
-class Spell(NamedTuple):
-    """What the pair's traffic met over some seconds. The MLU is from interface counters."""
+class Measurement(NamedTuple):
+    """The pair's loss and delay over some seconds. The MLU is from interface counters."""
 
     loss: float
     delay: float
     mlu: float
     #: The share of Chicago's traffic that left by Red, from the same counters.
     red_share: float
-    #: The range of Red's fraction in the switch's slots.
+    #: The lowest and highest fraction for Red that was installed on the switch.
     red_range: tuple[float, float]
 
 
-class Trouble:
-    """Each step returns when the controller has dealt with it, and calls `watch` meanwhile."""
+class ProviderFaults:
+    """Each fault's method returns when the controller has reacted, and calls `watch` meanwhile."""
 
     def __init__(self, lab: Lab, controller: Controller, seconds: float) -> None:
         assert lab.relay is not None
@@ -43,7 +43,7 @@ class Trouble:
         self.watch: Callable[[], None] = lambda: None
         self.sent = self.lost = 0
         self.steering = False
-        self._patience = seconds
+        self._seconds = seconds
         self._traffic = lab.play({PAIR: LIGHT}, seconds, drain=0.3)
 
     def paths(self, source: str = PAIR[0], destination: str = PAIR[1]) -> dict[str, dict[str, Any]]:
@@ -59,7 +59,7 @@ class Trouble:
 
     def transfers(self) -> Transfers:
         source, destination = (self.lab.hosts[name] for name in PAIR)
-        return Transfers(source, destination, _CONNECTIONS, self._patience)
+        return Transfers(source, destination, _CONNECTIONS, self._seconds)
 
     def offer(self, rate: float) -> None:
         self._traffic.change({PAIR: rate})
@@ -83,7 +83,7 @@ class Trouble:
         )
 
     def slow_red(self, leaving: float = 0.1) -> float:
-        """Delay all of Red's paths. Returns the seconds until it has `leaving` of the traffic."""
+        """Delay all of Red's paths. Returns the seconds until Red's share falls to `leaving`."""
         self.offer(LIGHT)
         for link_id, delay in self._backbone("Red").items():
             self.relay.set_delay(link_id, delay + ADDED_DELAY)
@@ -99,12 +99,12 @@ class Trouble:
         return float(self._lap().loss_span)
 
     def restore_blue(self, taking: float = 0.25) -> float:
-        """Let Blue deliver again. Returns the seconds until it has `taking` of the traffic."""
+        """Let Blue deliver again. Returns the seconds until Blue's share rises to `taking`."""
         for link_id in self._backbone("Blue"):
             self.relay.set_loss(link_id, 0.0)
         return self.until(lambda: 1 - self.red_fraction() >= taking, "traffic to return to Blue")
 
-    def spell(self, seconds: float) -> Spell:
+    def measure(self, seconds: float) -> Measurement:
         """Measure the next `seconds`."""
         network, fractions = self.lab.network, []
         self._lap()
@@ -117,7 +117,7 @@ class Trouble:
         self.until(over, "the measurement")
         loads, pair = self.lab.counters().loads_since(before), self._lap()
         red, blue = (loads[network.link_index(f"Chicago-{p}Chicago")] for p in ("Red", "Blue"))
-        return Spell(
+        return Measurement(
             loss=pair.lost / pair.sent,
             delay=pair.mean_delay,
             mlu=float((loads / network.capacities).max()),
@@ -133,7 +133,7 @@ class Trouble:
             return condition()
 
         started = time.monotonic()
-        wait_until(met, what, self._patience / 2, _REFRESH)
+        wait_until(met, what, self._seconds / 2, _REFRESH)
         return time.monotonic() - started
 
     def _lap(self) -> Any:
@@ -151,9 +151,9 @@ class Trouble:
 
 
 @contextmanager
-def provider_trouble(
+def provider_faults(
     settings: Mapping[str, Any], seconds: float, openflow: str = "1.5", **loop: Any
-) -> Iterator[Trouble]:
+) -> Iterator[ProviderFaults]:
     """The lab on shortest paths, with traffic that lasts `seconds` at most."""
     network = load_network(resolve("multihomed"))
     sections = {"scheme.multihoming": settings}
@@ -163,4 +163,4 @@ def provider_trouble(
     ):
         lab.connect()
         controller.wait_synced()
-        yield Trouble(lab, controller, seconds)
+        yield ProviderFaults(lab, controller, seconds)
