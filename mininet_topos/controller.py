@@ -1,4 +1,4 @@
-"""A real `ryu-manager` inside a lab, and a client for its REST API."""
+"""A real `ryu-manager` inside a lab, driven through its REST API."""
 
 import json
 import signal
@@ -6,7 +6,7 @@ import subprocess
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from http.client import HTTPConnection, HTTPException
+from http.client import HTTPException
 from threading import Event, Thread
 from typing import Any, Self
 
@@ -15,6 +15,7 @@ from mininet_topos.links.counters import Counters
 from mininet_topos.sandbox.owner import Sandbox
 from mininet_topos.sandbox.tcp_relay import LOOPBACK
 from mininet_topos.waiting import wait_until
+from rest_api.client import RestClient
 from te_core.formats import network_to_yaml
 from te_core.model.network import Network
 
@@ -23,7 +24,7 @@ OWN_MANAGER = (sys.executable, "-P", "-m", "ryu_apps.manager")
 
 
 class Controller:
-    """Runs while it is open. `settings` go in `[edgesteer]`, and `sections` are any others."""
+    """Runs inside a `with` block. `settings` go in `[edgesteer]`, and `sections` are the rest."""
 
     def __init__(
         self,
@@ -62,7 +63,7 @@ class Controller:
         self.stop()
 
     def start(self) -> None:
-        """Start the process, and wait until it answers. `Lab.connect` then hurries the switches."""
+        """Start the process and wait for REST. `Lab.connect` makes the switches connect at once."""
         self.process: subprocess.Popen[Any] = self._sandbox.start_daemon(
             self._name, *self._manager, "ryu_apps.controller", "--config-file", self.config_file
         )
@@ -77,7 +78,7 @@ class Controller:
             self.process.wait()
 
     def configure(self, sections: Sections | None = None, **settings: Any) -> None:
-        """Change the files: these values, and `self.network`."""
+        """Merge these values into the configuration file, and write `self.network` beside it."""
         for section, values in {**(sections or {}), "edgesteer": settings}.items():
             self._sections.setdefault(section, {}).update(values)
         lines = []
@@ -88,7 +89,7 @@ class Controller:
         (self.folder / "network.yaml").write_text(network_to_yaml(self.network), encoding="utf-8")
 
     def reload(self, sections: Sections | None = None, **settings: Any) -> None:
-        """`configure`, send SIGHUP, and wait until the controller has taken the change."""
+        """`configure`, send SIGHUP, and wait until the controller has applied the change."""
         self.configure(sections, **settings)
         seen = max((event["id"] for event in self.events()), default=0)
         self.process.send_signal(signal.SIGHUP)
@@ -101,16 +102,12 @@ class Controller:
 
     def request(self, method: str, path: str, body: Any = None) -> Any:
         """Call the API. An error status raises `LabError`."""
-        connection = HTTPConnection(LOOPBACK, self.rest_port, timeout=30)
+        client = RestClient(f"http://{LOOPBACK}:{self.rest_port}", timeout=30)
         try:
-            text = None if body is None else json.dumps(body)
-            connection.request(method, path, text, {"Content-Type": "application/json"})
-            response = connection.getresponse()
-            answer = response.read().decode()
+            with client.request(method, path, body) as response:
+                answer = response.read().decode()
         except (OSError, HTTPException) as error:
             raise LabError(f"the controller did not answer {path}: {error}") from None
-        finally:
-            connection.close()
         if response.status >= 400:
             raise LabError(f"{method} {path} gave {response.status}: {answer}")
         kind = response.getheader("Content-Type", "")
@@ -149,7 +146,7 @@ class Controller:
         return self.wait_for(lambda status: status["synced"], "the switches' rules", timeout)
 
     def wait_turns(self, count: int) -> dict[str, Any]:
-        """Wait until the loop has taken `count` more turns, and the switches have caught up."""
+        """Wait until the control loop has run `count` more times, and the switches are in sync."""
         now = self.status()
         return self.wait_for(
             lambda status: status["turns"] >= now["turns"] + count and status["synced"],

@@ -13,14 +13,14 @@ from matplotlib.figure import SubFigure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter
 
-from edgesteer.plotting import figure
 from edgesteer.report.content import Chart, Drawing, Maps, Page, Ranking, shorten
-from edgesteer.report.geometry import LOAD_COLOURS, NAME_SIZE, WIDTH, Geometry, build_tables
+from edgesteer.report.geometry import LOAD_COLOURS, NAME_SIZE, WIDTH, Geometry, map_geometry
+from edgesteer.report.plotting import figure
 
 _INCHES = 10.0
 # Points on paper for each unit of a map that takes half of the width.
 _MAP_SCALE = 0.64
-# Each is smaller than the one beneath it, so that equal values all show.
+# Each marker is smaller than the one drawn beneath it, so that equal values all show.
 _MARKERS = (("^", 10.0), ("s", 6.0), ("o", 5.5))
 
 
@@ -28,7 +28,7 @@ def draw(page: Page, path: Path) -> None:
     """Save the drawings one below another, with narrow charts in pairs."""
     rows = _rows(page.drawings)
     geometries = {
-        id(each): build_tables(each.network) for each, *_ in rows if isinstance(each, Maps)
+        id(each): map_geometry(each.network) for each, *_ in rows if isinstance(each, Maps)
     }
     heights = [_height(first, geometries.get(id(first))) for first, *_ in rows]
     with figure(path, _INCHES, sum(heights) + 0.4) as whole:

@@ -1,8 +1,7 @@
-"""Delay and loss on spliced cables, from a process in the middle. It needs no netem."""
+"""Delay and loss on spliced cables, from a process that relays their frames. Needs no netem."""
 
 import json
 import math
-import socket
 import subprocess
 import sys
 from collections.abc import Iterable
@@ -13,13 +12,11 @@ from typing import Any, NamedTuple, Self
 from mininet_topos.errors import LabError
 from mininet_topos.links import relay_process
 from mininet_topos.links.cables import Cables
-from mininet_topos.sandbox import syscalls
+from mininet_topos.links.wiring import both_directions
 from mininet_topos.sandbox.namespace import Namespace
 from te_core.errors import InputError, unknown
 from te_core.model.network import Network
 
-_ETH_P_ALL = 3
-_SOL_PACKET, _PACKET_IGNORE_OUTGOING = 263, 23
 _BUFFER = 8 << 20
 
 
@@ -33,8 +30,8 @@ class Tally(NamedTuple):
 class DelayRelay:
     """Joins the cables of the `spliced` links, with the delay and loss that the network gives.
 
-    Links are named by id, and each direction is set apart. A change has taken effect by the time
-    that its call returns.
+    Links are named by id, and each direction is set separately. A change has taken effect by the
+    time that its call returns.
     """
 
     def __init__(
@@ -45,19 +42,13 @@ class DelayRelay:
         spliced: Iterable[str],
         seed: int = 0,
     ) -> None:
-        chosen = {network.link_index(link_id) for link_id in spliced}
-        links = [
-            network.links[index]
-            for cable in network.cables
-            if not chosen.isdisjoint(cable)
-            for index in cable
-        ]
+        links = both_directions(network, spliced)
         ends = {link.id: cables.splice_ends(link.id) for link in links}
         self._lock = Lock()
         self._link_ids = list(ends)
         with ExitStack() as stack:
             taps = {
-                interface: stack.enter_context(_tap(namespace, interface)).fileno()
+                interface: stack.enter_context(namespace.packet_socket(interface, _BUFFER)).fileno()
                 for interface in {interface for pair in ends.values() for interface in pair}
             }
             self._process = namespace.spawn(
@@ -67,7 +58,7 @@ class DelayRelay:
                 text=True,
                 pass_fds=list(taps.values()),
             )
-        lanes = {
+        settings = {
             link.id: {
                 "source": taps[ends[link.id][0]],
                 "sink": taps[ends[link.id][1]],
@@ -76,7 +67,7 @@ class DelayRelay:
             }
             for link in links
         }
-        self._ask({"seed": seed, "sockets": list(taps.values()), "lanes": lanes})
+        self._ask({"seed": seed, "sockets": list(taps.values()), "links": settings})
 
     def __enter__(self) -> Self:
         return self
@@ -108,7 +99,7 @@ class DelayRelay:
     def _change(self, link_id: str, **values: float) -> Tally:
         if link_id not in self._link_ids:
             raise InputError(unknown("relayed link", link_id, self._link_ids))
-        return Tally(**self._ask({"lane": link_id, **values}))
+        return Tally(**self._ask({"link": link_id, **values}))
 
     def _ask(self, request: dict[str, Any]) -> Any:
         assert self._process.stdin and self._process.stdout
@@ -118,11 +109,3 @@ class DelayRelay:
                 return json.loads(self._process.stdout.readline())
             except (OSError, ValueError):
                 raise LabError("the delay relay has stopped") from None
-
-
-def _tap(namespace: Namespace, interface: str) -> socket.socket:
-    sock = namespace.socket(socket.AF_PACKET, socket.SOCK_RAW)
-    syscalls.force_buffers(sock, _BUFFER)
-    sock.setsockopt(_SOL_PACKET, _PACKET_IGNORE_OUTGOING, 1)
-    sock.bind((interface, _ETH_P_ALL))
-    return sock

@@ -1,6 +1,6 @@
-"""What a network looks like in a lab: short names, addresses and shaping. Describes only."""
+"""A lab's interface names, and the commands that address and shape them. Runs nothing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from ipaddress import ip_address
 
 from te_core.model.addressing import Address, gateway_address, gateway_mac, host_address
@@ -14,7 +14,7 @@ _FRAME = TRUNK_MTU + 18
 _BURST_SECONDS = 0.01
 _SPARE_GATEWAYS = {4: ip_address("169.254.0.1"), 6: ip_address("fe80::1")}
 
-# A new namespace inherits some IPv4 settings from the machine, so these are spelt out.
+# A new namespace inherits some IPv4 settings from the machine, so set them explicitly.
 HOST_SETTINGS: dict[str, int | str] = {
     "ipv4/ip_forward": 0,
     "ipv4/conf/all/rp_filter": 0,
@@ -29,7 +29,7 @@ HOST_SETTINGS: dict[str, int | str] = {
 class Wiring:
     """The names of the n-th node's switch and host are `sN` and `hN`, counting from 1.
 
-    Node names can be too long for an interface, or hold anything, so none reaches a command.
+    Node names may be too long for an interface or hold any character, so commands never use them.
     """
 
     def __init__(self, network: Network) -> None:
@@ -63,6 +63,13 @@ class Wiring:
             numbers[link.source].append(link.source_port)
             numbers[link.target].append(link.target_port)
         return numbers
+
+
+def both_directions(network: Network, link_ids: Iterable[str]) -> list[Link]:
+    """The named links and their reverse links, cable by cable."""
+    chosen = {network.link_index(link_id) for link_id in link_ids}
+    cables = (cable for cable in network.cables if not chosen.isdisjoint(cable))
+    return [network.links[index] for cable in cables for index in cable]
 
 
 def host_commands(node: Node, interface: str, static_neighbours: bool = False) -> Iterator[str]:
