@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from te_core.interdomain.abstraction import Abstraction, Critical, Pair, abstract
 from te_core.model.network import Network
-from te_core.model.widest_paths import DOWN, Graph
+from te_core.model.widest_paths import DOWN, Graph, idle_bandwidths
 
 PolicyName = Literal["periodic", "threshold", "fixed", "variable"]
 
@@ -60,7 +60,7 @@ class Policy(ABC):
             return
         self._network, self._graph = network, Graph.of(network)
         self.links = [number for number, link in enumerate(network.links) if link.up]
-        capacities = [link.capacity if link.up else DOWN for link in network.links]
+        capacities = idle_bandwidths(network)
         self.available = list(map(min, self.available, capacities))
         idle = abstract(self._graph, self._pairs, capacities)
         self._floors = [self.settings.floor * width for width in idle.widths]

@@ -9,7 +9,7 @@ from te_core.errors import InputError
 from te_core.interdomain.abstraction import abstract, border_pairs
 from te_core.model.network import Network
 from te_core.model.single_paths import END, Router
-from te_core.model.widest_paths import DOWN, Graph
+from te_core.model.widest_paths import Graph, idle_bandwidths
 
 # The smallest request of each kind, as a share of the largest.
 _SMALLEST = 0.1
@@ -50,8 +50,7 @@ def draw_requests(
 ) -> list[Request]:
     """Requests in order of time, which offer on average `load` times the network's capacity."""
     borders = border_pairs(network)
-    capacities = np.where(network.up, network.capacities, DOWN).tolist()
-    idle = np.array(abstract(Graph.of(network), borders, capacities).widths)
+    idle = np.array(abstract(Graph.of(network), borders, idle_bandwidths(network)).widths)
     if not idle.any():
         raise InputError("the study needs two border nodes with a path between them")
     paths = Router(network).paths(network.weights)

@@ -41,6 +41,6 @@ def widest_route(domains: Mapping[str, Advertisement], source: Border, target: B
                 ends.append((entry[legs[-1].source] + 1, entry[far]))
     graph, available = Graph(ends, [True] * 2 * len(entry)), [leg.available_bps for leg in legs]
     start, end = entry[source], entry[target] + 1
-    width = graph.widths(start, available)[0][end]
+    width = graph.width(start, end, available)
     path = graph.path(start, end, available, width) if width > 0 else []
     return [legs[link] for link in path if link >= len(entry)]

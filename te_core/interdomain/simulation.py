@@ -8,7 +8,7 @@ from te_core.interdomain.abstraction import abstract, border_pairs
 from te_core.interdomain.policies import Policy
 from te_core.interdomain.requests import Request
 from te_core.model.network import Network
-from te_core.model.widest_paths import DOWN, Graph
+from te_core.model.widest_paths import Graph, idle_bandwidths
 
 
 class Outcome(NamedTuple):
@@ -37,7 +37,7 @@ class _Domain:
 
     def __init__(self, network: Network) -> None:
         self.graph, self.pairs = Graph.of(network), border_pairs(network)
-        self.available = [link.capacity if link.up else DOWN for link in network.links]
+        self.available = idle_bandwidths(network)
         self.idle = abstract(self.graph, self.pairs, self.available).widths
         self._departures: list[tuple[float, float, Sequence[int]]] = []
 
@@ -77,7 +77,7 @@ def simulate(
             domain.hold(request, request.path)
             continue
         source, destination = domain.pairs[request.pair]
-        truth = max(domain.graph.widths(source, domain.available)[0][destination], 0.0)
+        truth = domain.graph.width(source, destination, domain.available)
         fits = admitted = request.size <= truth
         if policy.advertised is not None:
             advertised = policy.advertised[request.pair]

@@ -8,8 +8,9 @@ from te_core.arrays import Floats, Ints, Mask
 from te_core.model.network import Network
 from te_core.model.plan import Routes
 from te_core.model.routing import igp_distances
+from te_core.model.widest_paths import Graph, all_pairs_widths
 from te_core.schemes.tunnels.aggregator import along
-from te_core.schemes.tunnels.paths import Path, PathFinder, path_of, with_paths
+from te_core.schemes.tunnels.paths import Path, path_of, with_paths
 from te_core.schemes.tunnels.settings import TunnelSettings
 from te_core.schemes.tunnels.widths import LinkBook
 
@@ -37,7 +38,8 @@ class Mover:
         self._book = book
         self._closed = closed | ~network.up
         self._wanted = wanted
-        self._finder = PathFinder(network)
+        self._graph = Graph.of(network)
+        self._costs: list[float] = network.weights.tolist()
         self._moved: dict[int, Path] = {}
 
     @property
@@ -63,7 +65,7 @@ class Mover:
         # The gain that a move needs is at least this, on whichever link is the bottleneck.
         needed = least + self._settings.margin * np.minimum(least, book.loads[hops])
         goal = np.minimum.reduceat(self._scores(needed, hops), routes.offsets[:-1])
-        widest = self._widest_pairs(np.where(self._closed, 0.0, self._scores(offers)))
+        widest = all_pairs_widths(network, np.where(self._closed, 0.0, self._scores(offers)))
         power = 2 if self._settings.metric == "rate_per_price" else 1
         bound = widest[routes.sources, routes.destinations] * book.weights**power + rates * power
         # A speck on every link of its path changes nothing by moving.
@@ -99,16 +101,17 @@ class Mover:
             # Traffic that does not adapt must not be promised a share that others will not yield.
             barred |= book.utilisation(rate) > self.mlu
         barred[own] = False
-        open_scores = np.where(barred, 0.0, scores).tolist()
+        allowed = np.where(barred, 0.0, scores).tolist()
 
-        finder, left = self._finder, igp_distances(self._network)[destination].tolist()
-        best = finder.greatest_width(source, destination, open_scores, goal) if rate else None
-        if best is None and self._cost(path) <= left[source] * (1 + _ROUNDING):
+        graph, left = self._graph, igp_distances(self._network)[destination].tolist()
+        best = graph.width(source, destination, allowed, goal) if rate else goal
+        wider = best > goal
+        if not wider and self._cost(path) <= left[source] * (1 + _ROUNDING):
             return False
         # A path that is almost the widest will do, if it is shorter.
-        least = current if best is None else max(goal, best - (goal - current))
-        found = finder.shortest(source, destination, open_scores, least * (1 - _ROUNDING), left)
-        if not found or (best is None and self._cost(found) >= self._cost(path) * (1 - _ROUNDING)):
+        least = (max(goal, best - (goal - current)) if wider else current) * (1 - _ROUNDING)
+        found = tuple(graph.cheapest_path(source, destination, allowed, least, self._costs, left))
+        if not found or (not wider and self._cost(found) >= self._cost(path) * (1 - _ROUNDING)):
             return False
         if growing:
             wanted = math.inf if settings.elastic else self._wanted[tunnel]
@@ -126,17 +129,6 @@ class Mover:
         # Eq. 7 telescopes: a link's price is its capacity over its fair rate.
         scores: Floats = widths**2 / self._network.capacities[links]
         return scores
-
-    def _widest_pairs(self, scores: Floats) -> Floats:
-        """`[source, destination]`: the width of the widest path, by Floyd and Warshall."""
-        network = self._network
-        widest = np.zeros((len(network.nodes),) * 2, dtype=np.float32)
-        np.maximum.at(widest, (network.tails, network.heads), scores.astype(np.float32))
-        through = np.empty_like(widest)
-        for node in np.flatnonzero(network.transit):
-            np.minimum(widest[:, node, None], widest[node], out=through)
-            np.maximum(widest, through, out=widest)
-        return widest.astype(np.float64)
 
 
 class Damper:

@@ -1,8 +1,6 @@
-"""Finding paths: the shortest for many pairs at once, and the widest for one."""
+"""Shortest paths for many pairs at once, and array operations on the tunnels' routes."""
 
-import math
 from collections.abc import Mapping
-from heapq import heappop, heappush
 
 import numpy as np
 
@@ -85,61 +83,3 @@ def broken(network: Network, routes: Routes) -> Mask:
     closed[routes.offsets[:-1]] = False
     found: Mask = np.logical_or.reduceat(closed | ~network.up[routes.links], routes.offsets[:-1])
     return found
-
-
-class PathFinder:
-    """Searches one network for single paths."""
-
-    def __init__(self, network: Network) -> None:
-        heads = network.heads.tolist()
-        self._tails: list[int] = network.tails.tolist()
-        self._costs: list[float] = network.weights.tolist()
-        self._transit: list[bool] = network.transit.tolist()
-        self._exits = [
-            [(link, heads[link]) for link in links if network.links[link].up]
-            for links in network.outgoing
-        ]
-
-    def greatest_width(
-        self, source: int, destination: int, widths: list[float], above: float
-    ) -> float | None:
-        """The width of the widest path, if any is wider than `above`."""
-        best = [above] * len(self._exits)
-        best[source] = math.inf
-        queue = [(-math.inf, source)]
-        while queue:
-            negated, node = heappop(queue)
-            width = -negated
-            if node == destination:
-                return width
-            if width < best[node] or not (node == source or self._transit[node]):
-                continue
-            for link, head in self._exits[node]:
-                if widths[link] > best[head] < width:
-                    best[head] = onward = min(width, widths[link])
-                    heappush(queue, (-onward, head))
-        return None
-
-    def shortest(
-        self, source: int, destination: int, widths: list[float], least: float, left: list[float]
-    ) -> Path | None:
-        """The shortest path that is at least so wide. `left` bounds each node's remaining cost."""
-        costs = {source: 0.0}
-        entered: dict[int, int] = {}
-        queue = [(0.0, 0.0, source)]
-        while queue:
-            _, cost, node = heappop(queue)
-            if node == destination:
-                path = []
-                while node != source:
-                    path.append(entered[node])
-                    node = self._tails[path[-1]]
-                return tuple(reversed(path))
-            if cost > costs[node] or not (node == source or self._transit[node]):
-                continue
-            for link, head in self._exits[node]:
-                onward = cost + self._costs[link]
-                if widths[link] >= least and onward < costs.get(head, math.inf):
-                    costs[head], entered[head] = onward, link
-                    heappush(queue, (onward + left[head], onward, head))
-        return None

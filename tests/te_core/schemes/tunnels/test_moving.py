@@ -4,7 +4,6 @@ from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
-import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
@@ -24,10 +23,9 @@ from te_core import (
 from te_core.model.pins import Pins
 from te_core.model.plan import PIN_TAGS, Routes
 from te_core.schemes.tunnels.mover import Damper
-from te_core.schemes.tunnels.paths import PathFinder
 from te_core.schemes.tunnels.tags import TagPool
 from te_core.schemes.tunnels.widths import LinkBook
-from tests.strategies import demands_of, network_of, networks, scenarios, seeds
+from tests.strategies import demands_of, network_of, scenarios, seeds
 
 # A to D are sources, and X reaches Z directly or by way of Y.
 FORK = network_of("AX BX CX DX XZ XY YZ", controlled="ABCDZ")
@@ -61,17 +59,6 @@ def resized(network, **capacities):
         for link in network.links
     ]
     return Network(network.nodes, links)
-
-
-@given(networks(), seeds)
-def test_the_widest_path_agrees_with_trying_every_path(network, seed):
-    widths = np.random.default_rng(seed).random(len(network.links)).tolist()
-    graph = nx.MultiDiGraph()
-    graph.add_edges_from(zip(network.tails, network.heads, range(len(widths)), strict=True))
-    paths = nx.all_simple_edge_paths(graph, 0, 2)
-    widest = max(min(widths[link] for _, _, link in hops) for hops in paths)
-    assert PathFinder(network).greatest_width(0, 2, widths, 0.0) == widest
-    assert PathFinder(network).greatest_width(0, 2, widths, widest) is None
 
 
 def test_a_tunnel_takes_the_wider_path():
