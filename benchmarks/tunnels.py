@@ -17,7 +17,7 @@ from te_core.arrays import Floats
 from te_core.formats import load_demands, load_network
 from te_core.model.plan import Routes
 from te_core.schemes.tunnels.aggregator import Aggregator
-from te_core.schemes.tunnels.provisioning import lay_out
+from te_core.schemes.tunnels.provisioning import provision
 
 INSTANCE = DATA / "repetita/rf1239_real_hard"
 CAPACITY = 12e6
@@ -41,7 +41,7 @@ def speed(repeats: int) -> dict[str, Any]:
     """Rounds over all pairs on shortest paths, against a plain loop that only adds up loads."""
     network = load_network(f"{INSTANCE}.graph", warn=lambda _: None)
     demands = load_demands(f"{INSTANCE}.demands", network, warn=lambda _: None)
-    routes = lay_out(network, Observation(demands), Routes.of())[0]
+    routes = provision(network, Observation(demands), Routes.of())[0]
     # Some pairs have no demand, and would cost nothing.
     rates = np.maximum(demands[routes.sources, routes.destinations], 1e3)
     aggregator, weights = Aggregator(network.capacities, 2.0, 0.05), np.ones(len(routes))

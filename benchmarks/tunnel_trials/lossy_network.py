@@ -1,6 +1,6 @@
-"""A network that drops packets and counts them badly, to put fault location to the test.
+"""A simulated network with packet loss and stale counters, for testing fault location.
 
-It shares no code with the aggregator, whose predictions it is there to contradict.
+It shares no code with the aggregator, so that it checks the aggregator's predictions independently.
 """
 
 from collections import defaultdict
@@ -50,7 +50,7 @@ class Simulation:
         self.proposal = propose(scheme, network, Observation(np.zeros((size, size))))
 
     def run(self, demands: Floats) -> Proposal:
-        """Carry these demands for one interval, and let the scheme answer."""
+        """Carry these demands for one interval, and return the scheme's next proposal."""
         routes = list(self.proposal.plan.routes)
         limits = self.proposal.rate_limits
         rates = [min(demands[route[:2]], limits.get(route[:2], np.inf)) for route in routes]
@@ -83,12 +83,12 @@ class Simulation:
     def _passing(self, routes: list[Route], rates: list[float]) -> Floats:
         """The share that each link delivers, with full queues dropping in proportion."""
         capacities = self.network.capacities
-        sound = np.array([1 - link.loss for link in self.network.links])
+        surviving = np.array([1 - link.loss for link in self.network.links])
         for link, loss in self.silent_loss.items():
-            sound[link] *= 1 - loss
+            surviving[link] *= 1 - loss
         served = np.ones(len(capacities))
         for _ in range(40):
-            loads, delivering = [0.0] * len(capacities), (served * sound).tolist()
+            loads, delivering = [0.0] * len(capacities), (served * surviving).tolist()
             for route, rate in zip(routes, rates, strict=True):
                 for link in route.links:
                     loads[link] += rate
@@ -97,7 +97,7 @@ class Simulation:
             if np.allclose(wanted, served, atol=1e-4):
                 break
             served = (served + wanted) / 2
-        delivered: Floats = served * sound
+        delivered: Floats = served * surviving
         return delivered
 
     def _staleness(self) -> Floats:

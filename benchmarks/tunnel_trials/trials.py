@@ -66,7 +66,7 @@ def trial_network(random: np.random.Generator, size: int, chords: int, border: i
 
 
 def fairness_trial(seed: int, rounds: int = 200) -> FairnessTrial:
-    """Let greedy and modest sources of unequal weight follow their rates. A third are rings."""
+    """Weighted greedy and light sources obey their fair rates. A third of networks are rings."""
     random = np.random.default_rng(seed)
     size = int(random.integers(3, 15))
     network = trial_network(random, size, int(random.choice([0, size // 2, size])), size)

@@ -11,12 +11,12 @@ import numpy as np
 from te_core.arrays import Floats
 from te_core.model.plan import Routes
 from te_core.runner import Runner
-from te_core.schemes.tunnels.shards import Census, Shard, make_shards, map_census, map_loads
+from te_core.schemes.tunnels.shards import FlowTotals, Shard, make_shards, map_flows, map_loads
 
-#: Tunnels keep this share of a link whatever else fills it, so that no fair rate is zero.
+#: This share of each link is reserved for tunnels, so that no fair rate is ever zero.
 RESERVED_SHARE = 0.01
-#: A tunnel this close to its fair rate is taken to want more.
-HELD = 1 - 1e-6
+#: A tunnel that sends this share of its fair rate is assumed to be limited by it.
+AT_FAIR_RATE = 1 - 1e-6
 
 _TOLERANCE = 1e-10
 _MAX_PASSES = 2000
@@ -28,17 +28,17 @@ _MEMORY = 8
 class LinkValues:
     """One round's result for each link. Rates are bit/s."""
 
-    #: What arrives, background included, and the share of it that gets through (eq. 2).
+    #: The arriving load, background included, and the share of it that is forwarded (eq. 2).
     loads: Floats
     passing: Floats
-    #: The weight of the tunnels, counting in part those that use part of their share (eq. 4).
+    #: The tunnels' total weight. One that uses part of its share counts in proportion (eq. 4).
     flow_counts: Floats
     #: The excess of load over capacity (eq. 6), and the bits of it that the buffer holds.
     queue_rates: Floats
     queue_bits: Floats
-    #: For a tunnel of weight 1 (eq. 5).
+    #: The fair rate of a tunnel of weight 1 (eq. 5).
     fair_rates: Floats
-    #: Per packet, where an idle link costs 1 (eq. 7).
+    #: The price per packet, where an idle link costs 1 (eq. 7).
     prices: Floats
 
 
@@ -81,13 +81,13 @@ class Aggregator:
         if background is None:
             background = np.zeros_like(capacities)
         old_rates = capacities if previous is None else previous.fair_rates
-        entitled = np.minimum(rates, weights * along(np.minimum, routes, old_rates))
-        shards = make_shards(routes, rates, weights, entitled, self.shard_count)
+        conforming = np.minimum(rates, weights * along(np.minimum, routes, old_rates))
+        shards = make_shards(routes, rates, weights, conforming, self.shard_count)
         loads = self._thinned_loads(shards, background)
         passing = capacities / np.maximum(loads, capacities)
 
         queue_rates = np.maximum(loads - capacities, 0.0)
-        # What overflows the buffer is dropped, and needs no capacity set aside to drain it.
+        # Traffic that overflows the buffer is dropped, so no capacity is set aside to drain it.
         queue_bits = np.minimum(queue_rates * self.interval, capacities * self.buffer)
         draining = np.minimum(queue_bits / self.interval, capacities / 2)
         budgets = np.maximum(capacities - draining - background, capacities * RESERVED_SHARE)
@@ -98,10 +98,10 @@ class Aggregator:
         return links, self._along_paths(routes, rates, weights, links)
 
     def _thinned_loads(self, shards: list[Shard], background: Floats) -> Floats:
-        """Solve eq. 2 on all links at once, since on a ring there is no link to start from.
+        """Solve eq. 2 for all links at once, since on a ring every link's load depends on another.
 
-        Plain iteration swings for ever on a long ring: more thinning here means less there.
-        Anderson mixing of the logarithms cancels the swing.
+        Plain iteration oscillates on a long ring, because more loss at one link means less at the
+        next. Anderson mixing of the logarithms makes it converge.
         """
         guess = np.zeros_like(self.capacities)
         guesses: list[Floats] = []
@@ -122,34 +122,34 @@ class Aggregator:
     def _share(
         self, shards: list[Shard], passing: Floats, budgets: Floats, old_rates: Floats
     ) -> tuple[Floats, Floats]:
-        """Solve eqs. 3 to 5 together: full flows divide what the partial ones leave."""
+        """Solve eqs. 3 to 5 together: full flows share the capacity that partial flows leave."""
 
-        def count(levels: Floats) -> Census:
-            task = partial(map_census, passing=passing, levels=levels)
-            return Census.merged(self.run(task, shards))
+        def count(levels: Floats) -> FlowTotals:
+            task = partial(map_flows, passing=passing, levels=levels)
+            return FlowTotals.merged(self.run(task, shards))
 
-        # Where there is room, the full flows are those that the last fair rate held back.
-        levels = old_rates * HELD
-        census = count(levels)
-        spare = budgets - census.full_load - census.partial_load
-        short = spare < -budgets * _TOLERANCE
+        # On a link with spare capacity, the full flows are those limited by the last fair rate.
+        levels = old_rates * AT_FAIR_RATE
+        totals = count(levels)
+        spare = budgets - totals.full_load - totals.partial_load
+        overloaded = spare < -budgets * _TOLERANCE
         # With no full flow eq. 5 has no solution. Any one flow may then take all the spare.
-        quiet = census.largest + np.maximum(spare, 0.0)
+        uncontended = totals.largest + np.maximum(spare, 0.0)
 
-        def divide(census: Census) -> Floats:
-            left, among = budgets - census.partial_load, census.full_weight
-            shares: Floats = np.divide(left, among, out=quiet.copy(), where=among > 0)
+        def divide(totals: FlowTotals) -> Floats:
+            left, among = budgets - totals.partial_load, totals.full_weight
+            shares: Floats = np.divide(left, among, out=uncontended.copy(), where=among > 0)
             return shares
 
-        rates = np.where(short, 0.0, np.maximum(divide(census), census.largest))
-        # Where there is none, the rate rises from zero until no more full flows turn partial.
-        rising = short
+        rates = np.where(overloaded, 0.0, np.maximum(divide(totals), totals.largest))
+        # On an overloaded link, raise the rate from zero until no more full flows become partial.
+        rising = overloaded
         while rising.any():
-            census = count(np.where(short, rates, levels))
-            shares = divide(census)
-            rising = short & (shares > rates * (1 + _TOLERANCE))
+            totals = count(np.where(overloaded, rates, levels))
+            shares = divide(totals)
+            rising = overloaded & (shares > rates * (1 + _TOLERANCE))
             rates = np.where(rising, shares, rates)
-        return rates, census.full_weight + census.partial_load / rates
+        return rates, totals.full_weight + totals.partial_load / rates
 
     def _along_paths(
         self, routes: Routes, rates: Floats, weights: Floats, links: LinkValues
@@ -160,7 +160,7 @@ class Aggregator:
         return TunnelValues(
             fair_rates=np.minimum(shares, along(np.minimum, routes, self.capacities)),
             passing=passing,
-            # Little's law, for the traffic that comes out.
+            # Little's law, applied to the traffic that reaches the egress.
             queue_bits=rates * passing * delays,
             queue_delays=delays,
             prices=along(np.add, routes, links.prices),

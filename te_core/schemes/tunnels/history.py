@@ -11,7 +11,7 @@ _PAGE_BYTES = 32 << 20
 
 
 class History:
-    """Numbered records, compressed. The oldest go when there are too many, or too many bytes."""
+    """Numbered, compressed records. The oldest are dropped beyond a count or a size in bytes."""
 
     def __init__(self, records: int, size: int) -> None:
         self._lines: deque[tuple[int, bytes]] = deque()

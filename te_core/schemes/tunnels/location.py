@@ -1,4 +1,4 @@
-"""From lossy tunnels to the links that are to blame."""
+"""Fault location: which links explain the loss that tunnels show."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from te_core.schemes.tunnels.paths import crossing, link_totals, path_of
 
 
 class Suspect(NamedTuple):
-    """A link that no healthy tunnel clears. Links of one rank cannot be told apart."""
+    """A link that healthy tunnels do not rule out. Links of equal rank cannot be told apart."""
 
     link: int
     rank: int
@@ -36,17 +36,17 @@ def locate(routes: Routes, log: LossLog, link_count: int) -> list[Finding]:
     lossy = log.lossy()
     unexplained = np.ones(len(routes), dtype=np.bool_)
     findings = []
-    # The mildest loss comes first, as the least likely to be the sum of two faults.
-    for seed, loss, window in sorted(lossy, key=lambda entry: entry.loss):
-        if not unexplained[seed]:
+    # Start with the smallest loss, which is the least likely to be the sum of two faults.
+    for tunnel, loss, window in sorted(lossy, key=lambda entry: entry.loss):
+        if not unexplained[tunnel]:
             continue
         votes = log.votes(loss, window)
-        accusing = np.maximum(votes, 0.0) * unexplained
-        against = link_totals(routes, accusing, link_count)
+        lossy_votes = np.maximum(votes, 0.0) * unexplained
+        evidence = link_totals(routes, lossy_votes, link_count)
         clearing = link_totals(routes, np.maximum(-votes, 0.0), link_count)
-        counts = link_totals(routes, (accusing >= CERTAIN / 2).astype(np.float64), link_count)
-        scores = against - clearing
-        uncleared = [link for link in path_of(routes, seed) if clearing[link] < CERTAIN]
+        counts = link_totals(routes, (lossy_votes >= CERTAIN / 2).astype(np.float64), link_count)
+        scores = evidence - clearing
+        uncleared = [link for link in path_of(routes, tunnel) if clearing[link] < CERTAIN]
         suspects: list[Suspect] = []
         rank, leading = 0, np.inf
         for link in sorted(uncleared, key=lambda link: -scores[link]):
@@ -57,8 +57,8 @@ def locate(routes: Routes, log: LossLog, link_count: int) -> list[Finding]:
         blamed = np.zeros(link_count, dtype=np.bool_)
         blamed[[suspect.link for suspect in suspects if suspect.rank == 1]] = True
         explained = crossing(routes, blamed) & unexplained
-        others = [entry for entry in lossy if explained[entry.tunnel] and entry.tunnel != seed]
+        others = [entry for entry in lossy if explained[entry.tunnel] and entry.tunnel != tunnel]
         typical = float(np.median([loss, *(entry.loss for entry in others)]))
-        findings.append(Finding(tuple(suspects), typical, (seed, *(e.tunnel for e in others))))
+        findings.append(Finding(tuple(suspects), typical, (tunnel, *(e.tunnel for e in others))))
         unexplained &= ~explained
     return findings

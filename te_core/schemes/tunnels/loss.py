@@ -18,21 +18,21 @@ from te_core.schemes.tunnels.aggregator import along
 from te_core.schemes.tunnels.paths import link_totals
 
 #: Intervals of counts that are kept.
-MEMORY = 32
-#: A run of this many lossy intervals is judged against the skew seen so far, not the worst.
-RUN = 3
-#: The log-likelihood ratio that settles whether a tunnel is losing packets.
+MAX_WINDOW = 32
+#: After this many lossy intervals in a row, allow for the observed skew instead of the worst case.
+SUSTAINED = 3
+#: The log-likelihood ratio at which a tunnel counts as certainly lossy, or certainly healthy.
 CERTAIN = 8.0
 
-# Bursts may overflow a link this much before its mean load reaches the capacity.
+# Bursts can cause loss on a link whose mean utilisation is within this much of 1.
 _HEADROOM = 0.05
 _STRAY_PACKETS = 5.0
-# Skew is learnt from intervals of at least this many packets, once there are this many.
-_ENOUGH = 24
+# Estimating skew needs this many intervals' counts, each of at least this many packets.
+_SKEW_SAMPLES = 24
 
 
 class Lossy(NamedTuple):
-    """A tunnel that has lost this share of its packets, unexplained, over the last intervals."""
+    """A tunnel, and the share of its packets lost without explanation in `window` intervals."""
 
     tunnel: int
     loss: float
@@ -49,9 +49,9 @@ class LossLog:
         self._tunnels: Ints = np.empty(0, dtype=np.int64)
         self._tunnel_count = 0
         self._last_utilisation: Floats | float = 0.0
-        self._log = np.zeros((4, MEMORY, 0))
-        # `excused` is the part of `missing` that an error in predicting congestion could explain.
-        self._rates, self._sent, self._missing, self._excused = self._log
+        self._log = np.zeros((4, MAX_WINDOW, 0))
+        # `tolerated` is the part of `missing` that an error in predicting congestion could explain.
+        self._rates, self._sent, self._missing, self._tolerated = self._log
 
     def record(
         self,
@@ -70,26 +70,27 @@ class LossLog:
         sent, received = np.reshape([deliveries[key] for key in counted], (-1, 2)).T
 
         counted_routes = routes.select(self._tunnels)
-        sound = along(np.multiply, counted_routes, np.array([1 - ln.loss for ln in network.links]))
-        expected = sound * along(np.multiply, counted_routes, 1 / np.maximum(utilisation, 1.0))
+        declared = np.array([link.loss for link in network.links])
+        intact = along(np.multiply, counted_routes, 1 - declared)
+        expected = intact * along(np.multiply, counted_routes, 1 / np.maximum(utilisation, 1.0))
         # A full queue does not drop evenly, and rates are measured late: allow twice the loss
         # that the worse of two intervals predicts.
         worst = np.maximum(utilisation, self._last_utilisation)
         passing = (1 - np.clip(worst - 1 + _HEADROOM, 0, _HEADROOM)) / np.maximum(worst, 1.0) ** 2
-        least = sound * along(np.multiply, counted_routes, passing)
-        excused = sent * (expected - least) + 2 * np.sqrt(sent * sound * (1 - sound))
-        # Nor need it drop in proportion at all: what some tunnels are spared, others lose.
+        least = intact * along(np.multiply, counted_routes, passing)
+        tolerated = sent * (expected - least) + 2 * np.sqrt(sent * intact * (1 - intact))
+        # A full queue may also favour some tunnels. Tolerate their surplus as loss in the others.
         missing = sent * expected - received
-        spared = link_totals(counted_routes, np.maximum(-missing, 0.0), len(network.links))
-        excused += along(np.add, counted_routes, spared * (worst > 1))
+        surplus = link_totals(counted_routes, np.maximum(-missing, 0.0), len(network.links))
+        tolerated += along(np.add, counted_routes, surplus * (worst > 1))
         self._last_utilisation = utilisation
 
         before = np.array([self._columns.get(key, -1) for key in counted], dtype=np.int64)
-        log = np.zeros((4, MEMORY, len(counted)))
-        log[:, 0] = sent / interval, sent, missing, excused
+        log = np.zeros((4, MAX_WINDOW, len(counted)))
+        log[:, 0] = sent / interval, sent, missing, tolerated
         log[:, 1:, before >= 0] = self._log[:, :-1, before[before >= 0]]
         self._log, self._columns = log, {key: column for column, key in enumerate(counted)}
-        self._rates, self._sent, self._missing, self._excused = log
+        self._rates, self._sent, self._missing, self._tolerated = log
 
     def losing(self) -> Mask:
         """The tunnels that seemed to lose packets in the last interval."""
@@ -101,20 +102,20 @@ class LossLog:
         """The tunnels whose loss neither congestion nor skew can explain."""
         excess = self._excess()
         losing = excess > 0
-        windows = np.arange(1, MEMORY + 1)[:, None]
-        # A window's first counts may belong to the interval before it.
+        windows = np.arange(1, MAX_WINDOW + 1)[:, None]
+        # A window's first counts may include packets of the interval before, so use that rate too.
         earlier = np.vstack([self._rates[1:], np.zeros_like(self._rates[:1])])
         peak = np.maximum(np.maximum.accumulate(self._rates), earlier)
         # A steady skew shows only when the rate changes.
         seen = self._skew() * peak + self._step * np.abs(self._rates[0] - earlier)
-        # Loss is steady. One interval that stands out from the run may be a rare skew.
+        # Real loss is steady. Discount the worst interval's extra loss, which may be a rare skew.
         highest = np.maximum.accumulate(excess)
         second = np.maximum.accumulate(np.minimum(excess[1:], highest[:-1]))
         seen[1:] += highest[1:] - second
         worst = 2 * self._step * peak
-        unbroken = np.logical_and.accumulate(losing) & (windows >= RUN)
+        unbroken = np.logical_and.accumulate(losing) & (windows >= SUSTAINED)
         allowance = np.where(unbroken, np.minimum(seen, worst), worst) + _STRAY_PACKETS
-        # One bad interval is not enough: a link that fails outright reports itself.
+        # Require two lossy intervals. A link that fails outright is reported by port status.
         repeated = losing[0] & (np.cumsum(losing, axis=0) >= 2)
         proof = np.where(repeated, np.cumsum(excess, axis=0) - allowance, 0.0)
         found = []
@@ -129,30 +130,30 @@ class LossLog:
 
         Votes lie between `-CERTAIN` and `CERTAIN`. A tunnel with little traffic gives about 0.
         """
-        rates, sent, missing, excused = self._log[:, :window]
+        rates, sent, missing, tolerated = self._log[:, :window]
         expected = loss * sent.sum(axis=0)
         skew = np.maximum(self._skew() * rates.max(axis=0) / 3, -missing.min(axis=0))
-        variance = expected + skew**2 + excused.sum(axis=0) ** 2 + 1
+        variance = expected + skew**2 + tolerated.sum(axis=0) ** 2 + 1
         ratios = expected * (missing.sum(axis=0) - expected / 2) / variance
-        # A tunnel that clearly loses less than this, but does lose packets, clears no link.
-        unwell = self._excess()[:window].sum(axis=0) > 3 * skew + _STRAY_PACKETS
-        ratios[unwell & (ratios < 0)] = 0.0
+        # A tunnel with a smaller but real loss is no evidence that its links are healthy.
+        slightly_lossy = self._excess()[:window].sum(axis=0) > 3 * skew + _STRAY_PACKETS
+        ratios[slightly_lossy & (ratios < 0)] = 0.0
         votes = np.zeros(self._tunnel_count)
         votes[self._tunnels] = np.clip(ratios, -CERTAIN, CERTAIN)
         return votes
 
     def _excess(self) -> Floats:
-        excess: Floats = self._missing - self._excused - self._threshold * self._sent
+        excess: Floats = self._missing - self._tolerated - self._threshold * self._sent
         return excess
 
     def _skew(self) -> Floats:
-        """The seconds of traffic by which each tunnel's counts may be out.
+        """The possible error of each tunnel's counts, in seconds of traffic.
 
-        Skew makes packets appear as often as vanish, and loss never does: surpluses measure it.
+        Skew causes surpluses as often as shortfalls, and loss causes none, so surpluses measure it.
         """
-        usable = (self._sent >= _ENOUGH) & (self._excused <= self._threshold * self._sent)
+        usable = (self._sent >= _SKEW_SAMPLES) & (self._tolerated <= self._threshold * self._sent)
         worst = 2 * self._step
-        if usable.sum() < _ENOUGH:
+        if usable.sum() < _SKEW_SAMPLES:
             return np.full(len(self._tunnels), worst)
         surplus = np.where(usable, -self._missing - 1, 0.0) / np.where(usable, self._rates, 1.0)
         common = np.quantile(surplus[usable], 0.9)

@@ -1,4 +1,4 @@
-"""Which tunnels there are, and the moves that cannot wait."""
+"""Setting up the tunnels, and moving them off failed or suspect links."""
 
 from dataclasses import replace
 
@@ -21,7 +21,7 @@ def pair_numbers(network: Network, routes: Routes) -> Ints:
     return routes.sources * len(network.nodes) + routes.destinations
 
 
-def lay_out(network: Network, observation: Observation, known: Routes) -> tuple[Routes, Mask]:
+def provision(network: Network, observation: Observation, known: Routes) -> tuple[Routes, Mask]:
     """One tunnel for each connected pair of controlled nodes that is not pinned.
 
     A pair keeps its installed path, or failing that its `known` one. Any other pair takes a
@@ -50,7 +50,7 @@ def lay_out(network: Network, observation: Observation, known: Routes) -> tuple[
         kept += shortest_routes(network, missing // size, missing % size)
         kept = kept.select(np.argsort(pair_numbers(network, kept), kind="stable"))
 
-    # Another scheme's routes may share tags, and then no egress could count them apart.
+    # Routes left by another scheme may share a tag. Clear repeats, since an egress counts by tag.
     _, first = np.unique(kept.destinations * SCHEME_TAGS.stop + kept.tags, return_index=True)
     tags = np.zeros_like(kept.tags)
     tags[first] = kept.tags[first]
@@ -63,14 +63,14 @@ def evacuate(network: Network, routes: Routes, closed: Mask, exempt: Mask) -> tu
     if not len(tunnels):
         return routes, tunnels
     old = routes.select(tunnels)
-    suspicion = closed.astype(np.float64)
-    costs = network.weights + suspicion * network.weights.sum()
+    penalties = closed.astype(np.float64)
+    costs = network.weights + penalties * network.weights.sum()
     new = shortest_routes(network, old.sources, old.destinations, costs)
-    better = along(np.add, new, suspicion) < along(np.add, old, suspicion)
+    better = along(np.add, new, penalties) < along(np.add, old, penalties)
     return overwritten(routes, tunnels[better], new.select(better)), tunnels[better]
 
 
-def other_load(network: Network, observation: Observation, routes: Routes) -> Floats:
+def background_load(network: Network, observation: Observation, routes: Routes) -> Floats:
     """The load on each link from everything but the tunnels."""
     pins = observation.pins
     rest = pins.capped(observation.demands)

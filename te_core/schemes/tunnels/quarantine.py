@@ -10,7 +10,7 @@ from te_core.model.network import Network
 from te_core.model.plan import Route, Routes
 from te_core.schemes.base import Notice
 from te_core.schemes.tunnels.location import Finding, Suspect, locate
-from te_core.schemes.tunnels.loss import CERTAIN, MEMORY, RUN, LossLog
+from te_core.schemes.tunnels.loss import CERTAIN, MAX_WINDOW, SUSTAINED, LossLog
 from te_core.schemes.tunnels.paths import Path, broken, crossing, link_totals, path_of
 
 _LONGEST_WAIT = 16
@@ -23,15 +23,15 @@ class Fault:
     links: frozenset[int]
     ranking: tuple[Suspect, ...]
     loss: float
-    #: A tunnel that showed the loss, on the path where it did. It is sent back for the trial.
-    witness: Route
+    #: A tunnel that showed the loss, on its path at the time. The retry uses this route.
+    test_route: Route
     confirmed_at: int
     wait: int
     on_trial: bool = False
 
 
 class Quarantine:
-    """The faults that are open."""
+    """Tracks each fault from its detection until its links are cleared."""
 
     def __init__(self, retry_after: int) -> None:
         self.faults: list[Fault] = []
@@ -39,13 +39,13 @@ class Quarantine:
         self._lossy: dict[tuple[int, int, int], float] = {}
 
     def update(self, network: Network, routes: Routes, log: LossLog, now: int) -> list[Notice]:
-        """Take in the last interval's evidence."""
+        """Open, narrow down, retry and clear faults, from the latest packet counts."""
         notices: list[Notice] = []
         lossy: dict[tuple[int, int, int], float] = {}
         for finding in locate(routes, log, len(network.links)):
             lossy |= {_key(routes, tunnel): finding.loss for tunnel in finding.tunnels}
             if finding.links:
-                notices += self._accuse(network, routes, finding, now)
+                notices += self._open_fault(network, routes, finding, now)
             elif (key := _key(routes, finding.tunnels[0])) not in self._lossy:
                 message = (
                     f"the tunnel from {network.names[key[0]]} to {network.names[key[1]]} loses "
@@ -66,8 +66,8 @@ class Quarantine:
         """The tunnels that are testing a suspect, and the path that each must take."""
         paths = {}
         for fault in self.faults:
-            if fault.on_trial and (tunnel := self._witness(network, routes, fault)) is not None:
-                paths[tunnel] = fault.witness.links
+            if fault.on_trial and (tunnel := self._test_tunnel(network, routes, fault)) is not None:
+                paths[tunnel] = fault.test_route.links
         return paths
 
     def losses(self, routes: Routes, link_count: int) -> Floats:
@@ -81,11 +81,11 @@ class Quarantine:
             np.maximum(losses, loss, out=losses, where=same & (routes.tags == tag))
         return losses
 
-    def _accuse(
+    def _open_fault(
         self, network: Network, routes: Routes, finding: Finding, now: int
     ) -> Iterator[Notice]:
-        seed = finding.tunnels[0]
-        witness = Route(*_key(routes, seed)[:2], path_of(routes, seed))
+        tunnel = finding.tunnels[0]
+        test_route = Route(*_key(routes, tunnel)[:2], path_of(routes, tunnel))
         links, wait = finding.links, self._retry_after
         known = next((fault for fault in self.faults if fault.links & links), None)
         ranking = finding.suspects
@@ -93,7 +93,7 @@ class Quarantine:
             self.faults.remove(known)
             links, ranking = links & known.links, known.ranking
             wait = min(known.wait * (1 + known.on_trial), _LONGEST_WAIT * self._retry_after)
-        self.faults.append(Fault(links, ranking, finding.loss, witness, now, wait))
+        self.faults.append(Fault(links, ranking, finding.loss, test_route, now, wait))
         if known and not known.on_trial and links == known.links:
             return
         count, again = len(finding.tunnels), "still " if known else ""
@@ -105,31 +105,31 @@ class Quarantine:
     def _review(
         self, network: Network, routes: Routes, log: LossLog, fault: Fault, now: int
     ) -> Iterator[Notice]:
-        quiet = now - fault.confirmed_at
-        if quiet >= RUN:
-            votes = log.votes(fault.loss, min(quiet, MEMORY))
+        elapsed = now - fault.confirmed_at
+        if elapsed >= SUSTAINED:
+            votes = log.votes(fault.loss, min(elapsed, MAX_WINDOW))
             totals = link_totals(routes, votes, len(network.links))
             if cleared := frozenset(link for link in fault.links if totals[link] <= -CERTAIN):
                 fault.links -= cleared
                 yield Notice(
                     "link-cleared", f"packets get through {_names(network, cleared)}", warning=False
                 )
-        if not fault.links or quiet < fault.wait:
+        if not fault.links or elapsed < fault.wait:
             return
         names = _names(network, fault.links)
-        if quiet > fault.wait + MEMORY or self._witness(network, routes, fault) is None:
+        if elapsed > fault.wait + MAX_WINDOW or self._test_tunnel(network, routes, fault) is None:
             fault.links = frozenset()
             yield Notice("link-cleared", f"no tunnel can test {names}: back in use, untested")
         elif not fault.on_trial:
             fault.on_trial = True
-            source, destination = (network.names[node] for node in fault.witness[:2])
+            source, destination = (network.names[node] for node in fault.test_route[:2])
             message = f"trying {names} again with the tunnel from {source} to {destination}"
             yield Notice("link-retried", message, warning=False)
 
-    def _witness(self, network: Network, routes: Routes, fault: Fault) -> int | None:
-        witness = fault.witness
-        same = (routes.sources == witness.source) & (routes.destinations == witness.destination)
-        if not same.any() or broken(network, Routes.of([witness]))[0]:
+    def _test_tunnel(self, network: Network, routes: Routes, fault: Fault) -> int | None:
+        route = fault.test_route
+        same = (routes.sources == route.source) & (routes.destinations == route.destination)
+        if not same.any() or broken(network, Routes.of([route]))[0]:
             return None
         return int(same.argmax())
 

@@ -14,7 +14,7 @@ from te_core.schemes.tunnels.aggregator import LinkValues, TunnelValues, along
 from te_core.schemes.tunnels.quarantine import Fault
 from te_core.schemes.tunnels.settings import TunnelSettings
 
-# The price of a tunnel that delivers nothing has to be a number.
+# Keeps the price finite for a tunnel that delivers nothing.
 _LEAST_DELIVERED = 1e-3
 
 
@@ -27,9 +27,9 @@ class Round:
     routes: Routes
     weights: Floats
     offered: Floats
-    #: What enters the tunnel, which is less than is offered only under enforcement.
+    #: The rate that enters the tunnel. It is below `offered` only when meters are enforced.
     rates: Floats
-    #: What the meters are set to, or infinity.
+    #: Each meter's rate, or infinity without a meter.
     limits: Floats
     links: LinkValues
     tunnels: TunnelValues
@@ -52,7 +52,7 @@ def describe(
 
 
 def _main_node(network: Network, settings: TunnelSettings, routes: Routes) -> str | None:
-    """As set, or else the border node that reaches the most others by the least IGP cost."""
+    """The configured node, or else the border node that reaches most others at least IGP cost."""
     if settings.main_node is not None or not len(routes):
         return settings.main_node
     size = len(network.nodes)

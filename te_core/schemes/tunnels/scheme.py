@@ -16,18 +16,18 @@ from te_core.runner import Runner
 from te_core.schemes.base import Notice, Proposal, Scheme
 from te_core.schemes.tunnels.aggregator import Aggregator, LinkValues, TunnelValues, along
 from te_core.schemes.tunnels.loss import LossLog
-from te_core.schemes.tunnels.mover import Damper, Mover
 from te_core.schemes.tunnels.paths import path_of, with_paths
-from te_core.schemes.tunnels.provisioning import evacuate, lay_out, other_load, pair_numbers
+from te_core.schemes.tunnels.provisioning import background_load, evacuate, pair_numbers, provision
 from te_core.schemes.tunnels.quarantine import Quarantine
 from te_core.schemes.tunnels.report import Round, describe
+from te_core.schemes.tunnels.rerouting import HoldDown, Rerouter
 from te_core.schemes.tunnels.settings import TunnelSettings
 from te_core.schemes.tunnels.tags import TagPool
-from te_core.schemes.tunnels.widths import LinkBook
+from te_core.schemes.tunnels.widths import LinkUsage
 
-# A rate measured over fewer steps of a counter can be out by more than a quarter.
+# The shortest interval, in counter updates. With fewer, a measured rate can be over 25% wrong.
 _COUNTER_STEPS = 4
-# Searches for a wider path in one interval.
+# The most searches for a wider path in one interval.
 _SEARCHES = 256
 # A large network always has some tunnel with a little to gain. `settle` stops looking when this
 # many searches have not lowered the MLU by this much, and at the limit in any case.
@@ -40,7 +40,7 @@ _SETTLING_ROUNDS = 200
 
 @dataclass(frozen=True, eq=False)
 class _Traffic:
-    """What one observation says, by tunnel. It holds whichever paths the tunnels take."""
+    """The traffic of one observation, by tunnel. It does not depend on the tunnels' paths."""
 
     network: Network
     aggregator: Aggregator
@@ -65,20 +65,20 @@ class Tunnels(Scheme[TunnelSettings]):
         super().__init__(settings)
         self._run, self._shard_count = run, shard_count
         self._now = 0
-        self._measuring = False
+        self._has_measured = False
         self._last: Round | None = None
         self._tags: TagPool | None = None
         self._searched_at: Ints | None = None
-        self._damper = Damper(settings.hold)
+        self._hold_down = HoldDown(settings.hold)
         self._losses = LossLog(settings.loss_threshold, settings.counter_step)
         self._quarantine = Quarantine(settings.retry_after)
 
     def step(self, network: Network, observation: Observation) -> Proposal:
-        # Between intervals the live loop repeats its last measurement, to answer a failure.
-        repeated = self._measuring and not observation.interval
-        self._measuring |= observation.interval > 0
+        # To react to a failure between intervals, the live loop repeats its last measurement.
+        repeated = self._has_measured and not observation.interval
+        self._has_measured |= observation.interval > 0
         routes, displaced, traffic = self._begin(network, observation)
-        rates, previous = self._sending(traffic, routes)
+        rates, previous = self._ingress_rates(traffic, routes)
         links, tunnels = traffic.aggregate(routes, rates, previous)
 
         notices = []
@@ -88,10 +88,10 @@ class Tunnels(Scheme[TunnelSettings]):
             utilisation, interval = links.loads / network.capacities, traffic.aggregator.interval
             self._losses.record(network, routes, utilisation, observation.deliveries, interval)
             notices = self._quarantine.update(network, routes, self._losses, self._now)
-            # Moving a tunnel that seems to be losing packets would throw the evidence away.
+            # Leave a tunnel that seems lossy on its path, since moving it resets its packet counts.
             free = ~self._losses.losing()
 
-        moved = self._move_few(traffic, routes, rates, displaced, free)
+        moved = self._reroute_some(traffic, routes, rates, displaced, free)
         if moved is not routes:
             links, tunnels = traffic.aggregate(moved, rates, previous)
         return self._finish(traffic, observation, moved, rates, links, tunnels, notices)
@@ -102,26 +102,26 @@ class Tunnels(Scheme[TunnelSettings]):
         closed = self._quarantine.closed(len(network.links))
         routes, _ = evacuate(network, routes, closed, np.zeros(len(routes), dtype=np.bool_))
         moves = np.zeros(len(routes), dtype=np.int64)
-        # A search that found nothing stands until something else moves.
+        # A failed search is not repeated until another tunnel has moved.
         searched_after = np.full(len(routes), -1)
         total, searches, progress_at, lowest = 0, 0, 0, np.inf
         while True:
-            rates = self._steady(traffic, routes)[0] if self.settings.enforce else traffic.offered
-            mover = self._mover(traffic, routes, rates)
-            if mover.mlu < lowest * (1 - _PROGRESS):
-                progress_at, lowest = searches, mover.mlu
+            rates = self._converge(traffic, routes)[0] if self.settings.enforce else traffic.offered
+            rerouter = self._rerouter(traffic, routes, rates)
+            if rerouter.mlu < lowest * (1 - _PROGRESS):
+                progress_at, lowest = searches, rerouter.mlu
             if searches >= min(progress_at + _SETTLING_PATIENCE, _SETTLING_LIMIT):
                 break
-            queue = mover.candidates((searched_after < total) & (moves < _SETTLING_MOVES_EACH))
+            queue = rerouter.candidates((searched_after < total) & (moves < _SETTLING_MOVES_EACH))
             if not len(queue):
                 break
             for tunnel in _batch(queue, searched_after, max(_SEARCHES, len(routes) // 100)):
-                improved = mover.improve(tunnel)
+                improved = rerouter.improve(tunnel)
                 moves[tunnel] += improved
                 total, searches = total + improved, searches + 1
                 searched_after[tunnel] = total
-            routes = mover.routes
-        return self._finish(traffic, observation, routes, *self._steady(traffic, routes), [])
+            routes = rerouter.routes
+        return self._finish(traffic, observation, routes, *self._converge(traffic, routes), [])
 
     def describe(self, network: Network) -> dict[str, Any]:
         if self._last is None:
@@ -129,11 +129,11 @@ class Tunnels(Scheme[TunnelSettings]):
         return describe(network, self.settings, self._last, self._quarantine.faults, self._now)
 
     def control_interval(self, network: Network) -> float:
-        """Twice the delay of the longest tunnel, but long enough for counters to resolve."""
+        """Twice the delay of the longest tunnel, but long enough to measure rates from counters."""
         if self._last is not None:
             return self._interval(network, self._last.routes)
         idle = Observation(np.zeros((len(network.nodes),) * 2))
-        return self._interval(network, lay_out(network, idle, Routes.of())[0])
+        return self._interval(network, provision(network, idle, Routes.of())[0])
 
     def _interval(self, network: Network, routes: Routes) -> float:
         longest = float(along(np.add, routes, network.delays).max(initial=0.0))
@@ -142,9 +142,9 @@ class Tunnels(Scheme[TunnelSettings]):
     def _begin(self, network: Network, observation: Observation) -> tuple[Routes, Mask, _Traffic]:
         self.settings.main_index(network)
         known = self._last.routes if self._last else Routes.of()
-        routes, displaced = lay_out(network, observation, known)
+        routes, displaced = provision(network, observation, known)
         ends = routes.sources, routes.destinations
-        usual = self._last.interval if self._last and self._measuring else None
+        usual = self._last.interval if self._last and self._has_measured else None
         interval = observation.interval or usual or self._interval(network, routes)
         traffic = _Traffic(
             network,
@@ -153,17 +153,17 @@ class Tunnels(Scheme[TunnelSettings]):
             ),
             observation.pins.capped(observation.demands)[ends].astype(np.float64),
             self.settings.weight_matrix(network)[ends],
-            other_load(network, observation, routes),
+            background_load(network, observation, routes),
         )
         return routes, displaced, traffic
 
-    def _sending(self, traffic: _Traffic, routes: Routes) -> tuple[Floats, LinkValues | None]:
+    def _ingress_rates(self, traffic: _Traffic, routes: Routes) -> tuple[Floats, LinkValues | None]:
         """The rates that entered the tunnels, and the link values that were then in force."""
         if self._last is not None:
             return np.minimum(traffic.offered, self._limits(traffic, routes)), self._last.links
         if self.settings.enforce:
-            # Meters may be left from before a restart. They hold the rates that this comes to.
-            return self._steady(traffic, routes)[:2]
+            # Meters may remain from before a restart. Assume that they hold the steady-state rates.
+            return self._converge(traffic, routes)[:2]
         return traffic.offered, None
 
     def _limits(self, traffic: _Traffic, routes: Routes) -> Floats:
@@ -173,8 +173,10 @@ class Tunnels(Scheme[TunnelSettings]):
             limits[pair_numbers(traffic.network, self._last.routes)] = self._last.limits
         return limits[pair_numbers(traffic.network, routes)]
 
-    def _steady(self, traffic: _Traffic, routes: Routes) -> tuple[Floats, LinkValues, TunnelValues]:
-        """The rates and values that rounds come to, if paths and offered traffic stay."""
+    def _converge(
+        self, traffic: _Traffic, routes: Routes
+    ) -> tuple[Floats, LinkValues, TunnelValues]:
+        """The rates and values that rounds converge to, with paths and offered traffic fixed."""
         rates = traffic.offered
         links, tunnels = traffic.aggregate(routes, rates, None)
         for _ in range(_SETTLING_ROUNDS):
@@ -186,13 +188,13 @@ class Tunnels(Scheme[TunnelSettings]):
                 break
         return rates, links, tunnels
 
-    def _mover(self, traffic: _Traffic, routes: Routes, rates: Floats) -> Mover:
+    def _rerouter(self, traffic: _Traffic, routes: Routes, rates: Floats) -> Rerouter:
         network = traffic.network
-        book = LinkBook(network.capacities, traffic.background, routes, rates, traffic.weights)
+        usage = LinkUsage(network.capacities, traffic.background, routes, rates, traffic.weights)
         closed = self._quarantine.closed(len(network.links))
-        return Mover(network, self.settings, routes, book, closed, traffic.offered)
+        return Rerouter(network, self.settings, routes, usage, closed, traffic.offered)
 
-    def _move_few(
+    def _reroute_some(
         self, traffic: _Traffic, routes: Routes, rates: Floats, displaced: Mask, free: Mask
     ) -> Routes:
         network, now = traffic.network, self._now
@@ -202,26 +204,26 @@ class Tunnels(Scheme[TunnelSettings]):
         routes = with_paths(routes, {t: p for t, p in trials.items() if p != path_of(routes, t)})
         closed = self._quarantine.closed(len(network.links))
         routes, evacuated = evacuate(network, routes, closed, testing)
-        mover = self._mover(traffic, routes, rates)
+        rerouter = self._rerouter(traffic, routes, rates)
 
-        # Tunnels that must move anyway look for their best path now, outside the quota.
+        # Tunnels displaced by a fault get their best path now, and do not count towards `moves`.
         forced = np.union1d(np.flatnonzero(displaced & ~testing), evacuated)
         for tunnel in forced[np.argsort(-rates[forced], kind="stable")][:_SEARCHES].tolist():
-            mover.improve(tunnel)
+            rerouter.improve(tunnel)
         moved = forced.tolist()
 
-        free = free & ~testing & ~self._damper.held(pairs, now)
+        free = free & ~testing & ~self._hold_down.held(pairs, now)
         free[forced] = False
         if self._searched_at is None:
             self._searched_at = np.zeros(len(network.nodes) ** 2, dtype=np.int64)
-        for tunnel in _batch(mover.candidates(free), self._searched_at[pairs], _SEARCHES):
+        for tunnel in _batch(rerouter.candidates(free), self._searched_at[pairs], _SEARCHES):
             if len(moved) - len(forced) == self.settings.moves:
                 break
             self._searched_at[pairs[tunnel]] = now
-            if mover.improve(tunnel):
+            if rerouter.improve(tunnel):
                 moved.append(tunnel)
-        self._damper.moved(pairs[moved].tolist(), now)
-        return mover.routes
+        self._hold_down.moved(pairs[moved].tolist(), now)
+        return rerouter.routes
 
     def _finish(
         self,
@@ -240,7 +242,7 @@ class Tunnels(Scheme[TunnelSettings]):
         routes = self._tags.label(routes)
         limits = self._limits(traffic, routes)
         if self.settings.enforce:
-            # A meter that is about right, and far from holding anything back, is not rewritten.
+            # Do not rewrite a meter that is near the fair rate and far above the tunnel's traffic.
             close = abs(limits - tunnels.fair_rates) < tunnels.fair_rates / 4
             limits = np.where(close & (traffic.offered < limits / 2), limits, tunnels.fair_rates)
         self._last = Round(
@@ -263,7 +265,7 @@ class Tunnels(Scheme[TunnelSettings]):
 
 
 def _batch(queue: Ints, last_searched: Ints, size: int) -> list[int]:
-    """Half from the head of the queue, and half from the rest in turn, so that none starves."""
+    """Half from the head of the queue, and half from those of the rest that have waited longest."""
     head, rest = queue[: size // 2], queue[size // 2 :]
     waiting = rest[np.argsort(last_searched[rest], kind="stable")[: size // 2]]
     return [*head.tolist(), *waiting.tolist()]

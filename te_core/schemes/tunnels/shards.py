@@ -25,7 +25,7 @@ class Shard:
     rates: Floats
     weights: Floats
     #: The part of each rate that is within the tunnel's last fair rate.
-    entitled: Floats
+    conforming: Floats
     links: Ints
     hop_counts: tuple[int, ...]
 
@@ -45,7 +45,7 @@ class Shard:
         return np.concatenate([values[:0], *(values[:count] for count in self.hop_counts)])
 
 
-class Census(NamedTuple):
+class FlowTotals(NamedTuple):
     """The flows on each link. Those that use their whole share are full, and the rest partial."""
 
     full_weight: Floats
@@ -55,16 +55,16 @@ class Census(NamedTuple):
     largest: Floats
 
     @classmethod
-    def merged(cls, parts: Iterable["Census"]) -> "Census":
+    def merged(cls, parts: Iterable["FlowTotals"]) -> "FlowTotals":
         stacked = np.array(list(parts))
         weight, full, partial, _ = stacked.sum(axis=0)
         return cls(weight, full, partial, stacked[:, -1].max(axis=0))
 
 
 def make_shards(
-    routes: Routes, rates: Floats, weights: Floats, entitled: Floats, count: int
+    routes: Routes, rates: Floats, weights: Floats, conforming: Floats, count: int
 ) -> list[Shard]:
-    """Deal the tunnels that are sending into `count` shards of like size."""
+    """Divide the tunnels that are sending into `count` shards of similar size."""
     sending = np.flatnonzero(rates > 0)
     longest_first = sending[np.argsort(-routes.lengths[sending], kind="stable")]
     shards = []
@@ -74,7 +74,7 @@ def make_shards(
         hop_counts = (len(tunnels) - np.cumsum(np.bincount(lengths))[:-1]).tolist()
         hops = [routes.links[starts[:size] + hop] for hop, size in enumerate(hop_counts)]
         links = np.concatenate([routes.links[:0], *hops])
-        own = rates[tunnels], weights[tunnels], entitled[tunnels]
+        own = rates[tunnels], weights[tunnels], conforming[tunnels]
         shards.append(Shard(*own, links, tuple(hop_counts)))
     return shards
 
@@ -84,18 +84,18 @@ def map_loads(shard: Shard, *, passing: Floats) -> Floats:
     return sum_by(shard.links, shard.arrivals(passing), len(passing))
 
 
-def map_census(shard: Shard, *, passing: Floats, levels: Floats) -> Census:
+def map_flows(shard: Shard, *, passing: Floats, levels: Floats) -> FlowTotals:
     """Count a flow as full where its rate per unit of weight reaches the link's level (eq. 3)."""
     size = len(passing)
-    # Thinning within a tunnel's fair rate ends when the others slow down. Giving that share away
-    # meanwhile would start the next overload, and the rates would never settle.
-    arriving = np.maximum(shard.arrivals(passing), shard.per_hop(shard.entitled))
+    # Count at least the conforming rate: its loss upstream ends once other tunnels slow down.
+    # Giving that share to others meanwhile would cause a new overload, and rates would oscillate.
+    arriving = np.maximum(shard.arrivals(passing), shard.per_hop(shard.conforming))
     weights = shard.per_hop(shard.weights)
     per_weight = arriving / weights
     full = per_weight >= levels[shard.links]
     largest = np.zeros(size)
     np.maximum.at(largest, shard.links, per_weight)
-    return Census(
+    return FlowTotals(
         sum_by(shard.links, weights * full, size),
         sum_by(shard.links, arriving * full, size),
         sum_by(shard.links, arriving * ~full, size),

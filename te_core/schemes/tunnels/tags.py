@@ -14,7 +14,7 @@ MAX_BORDER_NODES = len(SCHEME_TAGS) // 2 + 1
 class TagPool:
     """Hands out, for each egress, the tag that has been out of use the longest.
 
-    A tag is therefore not reused while packets or counts of its last path may still be about.
+    This avoids reusing a tag while packets or counters of its previous path may remain.
     """
 
     def __init__(self, node_count: int) -> None:

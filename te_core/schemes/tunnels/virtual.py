@@ -15,7 +15,7 @@ _LINK_VALUES = ("capacity_bps", "queue_bits", "queue_delay", "delay", "price", "
 
 
 def virtual_document(network: Network, description: Mapping[str, Any]) -> dict[str, Any]:
-    """The main node's links take the tunnels of the border node that it is attached to."""
+    """The virtual network as JSON values. The main node uses the tunnels of its border node."""
     borders = [node.name for node in network.nodes if node.controlled]
     host = description["main_node"]
     main = next(
@@ -30,10 +30,10 @@ def virtual_document(network: Network, description: Mapping[str, Any]) -> dict[s
     control = [{**link, "from": main} for link in links if link["from"] == host]
     control += [{**link, "to": main} for link in links if link["to"] == host]
     if host is not None:
-        # The main node is beside its host, so this link is never what limits it.
-        beside = dict.fromkeys(_LINK_VALUES, 0.0) | {"path": [], "price": 1.0}
-        beside["capacity_bps"] = float(network.capacities.max(initial=1.0))
-        control += [{"from": main, "to": host, **beside}, {"from": host, "to": main, **beside}]
+        # The main node sits next to its border node, so this link is never a bottleneck.
+        local = dict.fromkeys(_LINK_VALUES, 0.0) | {"path": [], "price": 1.0}
+        local["capacity_bps"] = float(network.capacities.max(initial=1.0))
+        control += [{"from": main, "to": host, **local}, {"from": host, "to": main, **local}]
     return {
         "main_node": main,
         "attached_to": host,
@@ -43,7 +43,7 @@ def virtual_document(network: Network, description: Mapping[str, Any]) -> dict[s
 
 
 def virtual_network(network: Network, description: Mapping[str, Any]) -> Network:
-    """As a network to plan on: a link's weight is its price, and its delay includes queueing."""
+    """The virtual network as a `Network`. Weights are prices, and delays include queueing."""
     document = virtual_document(network, description)
     nodes = [replace(node, border=True) for node in network.nodes if node.controlled]
     nodes.append(Node(document["main_node"], controlled=False, transit=False))

@@ -13,20 +13,20 @@ from te_core.schemes.tunnels.paths import Path, link_totals
 _CACHED_WEIGHTS = 32
 
 
-class LinkBook:
-    """Who sends how much over each link. Each move is booked before the next is considered."""
+class LinkUsage:
+    """The tunnels and load on each link. `move` updates them, so each move sees those before it."""
 
     def __init__(
         self, capacities: Floats, background: Floats, routes: Routes, rates: Floats, weights: Floats
     ) -> None:
         self.rates = rates.copy()
         self.weights = weights
-        self.room: Floats = np.maximum(capacities - background, capacities * RESERVED_SHARE)
+        self.usable: Floats = np.maximum(capacities - background, capacities * RESERVED_SHARE)
         self.loads = link_totals(routes, rates, len(capacities))
         self._capacities = capacities
         self._background = background
-        # A link of a large network has 100,000 tunnels. Most questions need only these totals, so
-        # the lists are made, and brought up to date, only for the links where they matter.
+        # A link of a large network carries 100,000 tunnels. Most queries need only these totals, so
+        # a link's list of tunnels is built and updated only on demand.
         hop_rates = rates[routes.owners]
         self.counts = np.bincount(routes.links[hop_rates > 0], minlength=len(capacities))
         self._largest = np.zeros(len(capacities))
@@ -35,29 +35,30 @@ class LinkBook:
         self._by_link: csc_array | None = None
         self._members: dict[int, Ints] = {}
         self._changes: dict[int, dict[int, bool]] = defaultdict(dict)
-        self._offers: dict[float, tuple[Floats, Mask]] = {}
+        self._fair_shares: dict[float, tuple[Floats, Mask]] = {}
 
     def utilisation(self, extra: float = 0.0) -> Floats:
         return (self.loads + self._background + extra) / self._capacities
 
-    def offers(self, weight: float) -> Floats:
-        """The rate that each link would give a further tunnel that takes all it may."""
-        if weight not in self._offers:
-            if len(self._offers) == _CACHED_WEIGHTS:
-                self._offers.clear()
-            self._offers[weight] = np.empty_like(self.room), np.ones(len(self.room), np.bool_)
-        offers, stale = self._offers[weight]
+    def fair_shares(self, weight: float) -> Floats:
+        """The rate that each link would give to one more tunnel, with unlimited demand."""
+        if weight not in self._fair_shares:
+            if len(self._fair_shares) == _CACHED_WEIGHTS:
+                self._fair_shares.clear()
+            shares = np.empty_like(self.usable)
+            self._fair_shares[weight] = shares, np.ones(len(shares), np.bool_)
+        shares, stale = self._fair_shares[weight]
         for link in np.flatnonzero(stale).tolist():
-            offers[link] = self._offer(link, weight)
+            shares[link] = self._fair_share(link, weight)
         stale[:] = False
-        return offers
+        return shares
 
     def widths(self, tunnel: int, path: Path) -> Floats:
-        """`offers` as this tunnel sees them: on its own path it does not compete with itself."""
+        """`fair_shares` for this tunnel, leaving out its own traffic on its current path."""
         weight = float(self.weights[tunnel])
-        widths = self.offers(weight).copy()
+        widths = self.fair_shares(weight).copy()
         for link in path:
-            widths[link] = self._offer(link, weight, without=tunnel)
+            widths[link] = self._fair_share(link, weight, without=tunnel)
         return widths
 
     def move(self, tunnel: int, old: Path, new: Path, rate: float) -> None:
@@ -70,14 +71,14 @@ class LinkBook:
         self.loads[list(old)] -= self.rates[tunnel]
         self.loads[list(new)] += rate
         self.rates[tunnel] = rate
-        for _, stale in self._offers.values():
+        for _, stale in self._fair_shares.values():
             stale[[*old, *new]] = True
 
-    def _offer(self, link: int, weight: float, without: int = -1) -> float:
-        spare = float(self.room[link] - self.loads[link])
+    def _fair_share(self, link: int, weight: float, without: int = -1) -> float:
+        spare = float(self.usable[link] - self.loads[link])
         if without >= 0:
             spare += float(self.rates[without])
-        # Only flows above the level that the spare alone gives can be made to yield.
+        # Only tunnels that send more, per unit of weight, than the spare would give must slow down.
         if self._largest[link] * weight <= spare:
             return spare
         others = self._tunnels_on(link)
@@ -92,7 +93,7 @@ class LinkBook:
             if self._by_link is None:
                 routes = self._routes
                 crossings = np.ones(len(routes.links), np.bool_), routes.links, routes.offsets
-                self._by_link = csr_array(crossings, shape=(len(routes), len(self.room))).tocsc()
+                self._by_link = csr_array(crossings, shape=(len(routes), len(self.usable))).tocsc()
             start, end = self._by_link.indptr[link : link + 2]
             self._members[link] = self._by_link.indices[start:end].astype(np.int64)
         for tunnel, present in self._changes.pop(link, {}).items():

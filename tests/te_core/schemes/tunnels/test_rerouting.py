@@ -22,9 +22,9 @@ from te_core import (
 )
 from te_core.model.pins import Pins
 from te_core.model.plan import PIN_TAGS, Routes
-from te_core.schemes.tunnels.mover import Damper
+from te_core.schemes.tunnels.rerouting import HoldDown
 from te_core.schemes.tunnels.tags import TagPool
-from te_core.schemes.tunnels.widths import LinkBook
+from te_core.schemes.tunnels.widths import LinkUsage
 from tests.strategies import demands_of, network_of, scenarios, seeds
 
 # A to D are sources, and X reaches Z directly or by way of Y.
@@ -100,10 +100,10 @@ def test_noise_does_not_make_tunnels_flap():
 
 
 def test_a_tunnel_that_keeps_moving_is_held_ever_longer():
-    damper, times = Damper(hold=2), []
+    hold_down, times = HoldDown(hold=2), []
     for now in range(40):
-        if not damper.held(np.array([7]), now)[0]:
-            damper.moved([7], now)
+        if not hold_down.held(np.array([7]), now)[0]:
+            hold_down.moved([7], now)
             times.append(now)
     assert times == [0, 3, 8, 17, 34]
 
@@ -241,10 +241,10 @@ def test_a_width_is_what_water_filling_gives_the_tunnel_after_any_moves(seed):
     rates, weights = random.exponential(40, 7), random.choice([1.0, 3.0], 7)
     links = random.integers(3, size=7)
     routes = Routes.of(Route(0, 1, (link,)) for link in links)
-    book = LinkBook(capacities, np.zeros(3), routes, rates, weights)
+    usage = LinkUsage(capacities, np.zeros(3), routes, rates, weights)
     for tunnel, link in zip(random.integers(7, size=6), random.integers(3, size=6), strict=True):
-        width = book.widths(tunnel, (links[tunnel],))[link]
-        book.move(tunnel, (links[tunnel],), (link,), rates[tunnel])
+        width = usage.widths(tunnel, (links[tunnel],))[link]
+        usage.move(tunnel, (links[tunnel],), (link,), rates[tunnel])
         links[tunnel] = link
         routes = Routes.of(Route(0, 1, (link,)) for link in links)
         greedy = np.where(np.arange(7) == tunnel, 1e9, rates)

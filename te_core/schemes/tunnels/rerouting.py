@@ -12,15 +12,15 @@ from te_core.model.widest_paths import Graph, all_pairs_widths
 from te_core.schemes.tunnels.aggregator import along
 from te_core.schemes.tunnels.paths import Path, path_of, with_paths
 from te_core.schemes.tunnels.settings import TunnelSettings
-from te_core.schemes.tunnels.widths import LinkBook
+from te_core.schemes.tunnels.widths import LinkUsage
 
-# A tunnel that sends this share of its width is taken to be held back by it.
-_PRESSING = 0.9
-_SPECK = 1e-3
+# A tunnel that sends this share of its path's width is assumed to be limited by the path.
+_SATURATED = 0.9
+_TINY_SHARE = 1e-3
 _ROUNDING = 1e-9
 
 
-class Mover:
+class Rerouter:
     """Moves tunnels under one set of rates. No tunnel moves onto a link in `closed`."""
 
     def __init__(
@@ -28,14 +28,14 @@ class Mover:
         network: Network,
         settings: TunnelSettings,
         routes: Routes,
-        book: LinkBook,
+        usage: LinkUsage,
         closed: Mask,
         wanted: Floats,
     ) -> None:
         self._network = network
         self._settings = settings
         self._routes = routes
-        self._book = book
+        self._usage = usage
         self._closed = closed | ~network.up
         self._wanted = wanted
         self._graph = Graph.of(network)
@@ -44,79 +44,79 @@ class Mover:
 
     @property
     def routes(self) -> Routes:
-        """The routes as they now stand. Those that moved have no tag."""
+        """The current routes. Those that have moved have no tag."""
         self._routes, self._moved = with_paths(self._routes, self._moved), {}
         return self._routes
 
     @property
     def mlu(self) -> float:
-        return float(self._book.utilisation().max(initial=0.0))
+        return float(self._usage.utilisation().max(initial=0.0))
 
     def candidates(self, among: Mask) -> Ints:
-        """The tunnels that a search might help, the most pressing first.
+        """The tunnels that might gain from a path search, large ones on busy links first.
 
-        All others are ruled out at once, by a bound on what they could gain.
+        An upper bound on each tunnel's gain rules out the others without a search.
         """
-        network, routes, book = self._network, self.routes, self._book
-        rates, offers = book.rates, book.offers(1.0)
+        network, routes, usage = self._network, self.routes, self._usage
+        rates, shares = usage.rates, usage.fair_shares(1.0)
         hops = routes.links
-        least = np.maximum(offers[hops], (book.room - book.loads)[hops] + rates[routes.owners])
-        least = np.minimum(least, book.room[hops])
-        # The gain that a move needs is at least this, on whichever link is the bottleneck.
-        needed = least + self._settings.margin * np.minimum(least, book.loads[hops])
+        least = np.maximum(shares[hops], (usage.usable - usage.loads)[hops] + rates[routes.owners])
+        least = np.minimum(least, usage.usable[hops])
+        # A new path must be at least this wide, if this link is the tunnel's bottleneck.
+        needed = least + self._settings.margin * np.minimum(least, usage.loads[hops])
         goal = np.minimum.reduceat(self._scores(needed, hops), routes.offsets[:-1])
-        widest = all_pairs_widths(network, np.where(self._closed, 0.0, self._scores(offers)))
+        widest = all_pairs_widths(network, np.where(self._closed, 0.0, self._scores(shares)))
         power = 2 if self._settings.metric == "rate_per_price" else 1
-        bound = widest[routes.sources, routes.destinations] * book.weights**power + rates * power
-        # A speck on every link of its path changes nothing by moving.
-        specks = np.minimum(_SPECK * book.loads, book.loads / np.maximum(book.counts, 1) / 2)
-        widening = (rates > along(np.minimum, routes, specks)) & (bound >= goal)
+        bound = widest[routes.sources, routes.destinations] * usage.weights**power + rates * power
+        # Moving a tunnel is pointless if its rate is negligible on every link of its path.
+        tiny = np.minimum(_TINY_SHARE * usage.loads, usage.loads / usage.counts.clip(1) / 2)
+        widening = (rates > along(np.minimum, routes, tiny)) & (bound >= goal)
 
         shortest = igp_distances(network)[routes.destinations, routes.sources]
-        astray = along(np.add, routes, network.weights) > shortest * (1 + _ROUNDING)
-        found = np.flatnonzero(among & (widening | astray))
-        peak = along(np.maximum, routes, book.utilisation())[found]
+        detoured = along(np.add, routes, network.weights) > shortest * (1 + _ROUNDING)
+        found = np.flatnonzero(among & (widening | detoured))
+        peak = along(np.maximum, routes, usage.utilisation())[found]
         relief = rates[found] * (peak / peak.max(initial=_ROUNDING)) ** 8
         return found[np.lexsort((-relief, ~widening[found]))]
 
     def improve(self, tunnel: int) -> bool:
         """Move the tunnel to a clearly wider path, or else to a shorter one that is as wide."""
-        book, settings = self._book, self._settings
+        usage, settings = self._usage, self._settings
         source = int(self._routes.sources[tunnel])
         destination = int(self._routes.destinations[tunnel])
         path = self._moved.get(tunnel) or path_of(self._routes, tunnel)
-        own, rate = list(path), float(book.rates[tunnel])
-        widths = book.widths(tunnel, path)
+        own, rate = list(path), float(usage.rates[tunnel])
+        widths = usage.widths(tunnel, path)
         scores = self._scores(widths)
         narrowest = own[int(scores[own].argmin())]
         current, width = float(scores[narrowest]), float(widths[narrowest])
-        pressing = rate >= _PRESSING * widths[own].min()
+        saturated = rate >= _SATURATED * widths[own].min()
         # On a quiet link every width is close to the capacity, so compare with the load there.
-        gain = settings.margin * (width if pressing else book.loads[narrowest])
+        gain = settings.margin * (width if saturated else usage.loads[narrowest])
         goal = float(self._scores(np.array([width + gain]), np.array([narrowest]))[0])
 
-        barred = self._closed.copy()
-        growing = pressing and (settings.elastic or settings.enforce)
+        excluded = self._closed.copy()
+        growing = saturated and (settings.elastic or settings.enforce)
         if not growing:
-            # Traffic that does not adapt must not be promised a share that others will not yield.
-            barred |= book.utilisation(rate) > self.mlu
-        barred[own] = False
-        allowed = np.where(barred, 0.0, scores).tolist()
+            # Sources that do not slow down never yield a fair share, so do not raise the MLU.
+            excluded |= usage.utilisation(rate) > self.mlu
+        excluded[own] = False
+        allowed = np.where(excluded, 0.0, scores).tolist()
 
-        graph, left = self._graph, igp_distances(self._network)[destination].tolist()
+        graph, to_go = self._graph, igp_distances(self._network)[destination].tolist()
         best = graph.width(source, destination, allowed, goal) if rate else goal
         wider = best > goal
-        if not wider and self._cost(path) <= left[source] * (1 + _ROUNDING):
+        if not wider and self._cost(path) <= to_go[source] * (1 + _ROUNDING):
             return False
-        # A path that is almost the widest will do, if it is shorter.
+        # Accept a path that is almost the widest, if it is shorter.
         least = (max(goal, best - (goal - current)) if wider else current) * (1 - _ROUNDING)
-        found = tuple(graph.cheapest_path(source, destination, allowed, least, self._costs, left))
+        found = tuple(graph.cheapest_path(source, destination, allowed, least, self._costs, to_go))
         if not found or (not wider and self._cost(found) >= self._cost(path) * (1 - _ROUNDING)):
             return False
         if growing:
             wanted = math.inf if settings.elastic else self._wanted[tunnel]
             rate = max(rate, min(wanted, widths[list(found)].min()))
-        book.move(tunnel, path, found, rate)
+        usage.move(tunnel, path, found, rate)
         self._moved[tunnel] = found
         return True
 
@@ -126,13 +126,13 @@ class Mover:
     def _scores(self, widths: Floats, links: Ints | slice = slice(None)) -> Floats:
         if self._settings.metric == "rate":
             return widths
-        # Eq. 7 telescopes: a link's price is its capacity over its fair rate.
+        # Rate over price. By eq. 7, a link's price is its capacity over its fair rate.
         scores: Floats = widths**2 / self._network.capacities[links]
         return scores
 
 
-class Damper:
-    """Keeps a tunnel on its new path for a while, and for longer each time it moves soon again."""
+class HoldDown:
+    """Keeps a tunnel on its new path for a while. The wait doubles if the tunnel keeps moving."""
 
     def __init__(self, hold: int) -> None:
         self._hold = hold
