@@ -1,1 +1,7 @@
-"""Virtual topologies, and the source agents that share traffic between them. Internal."""
+"""The `mtr` scheme (DACoRM): source nodes split their traffic over a few virtual topologies.
+
+Start at `scheme`, which hosts one `agent` for each source. `weights` or `weight_file` gives each
+topology's link weights, and `paths` its shortest paths. Agents keep `tables` and exchange
+`messages` over an `overlay`, delivered by `rounds`. `ratios` converts between split ratios and
+routes, and `description` reports the state.
+"""

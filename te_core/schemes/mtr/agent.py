@@ -1,4 +1,4 @@
-"""A source node's part in DACoRM, as a state machine: messages in, messages out."""
+"""The DACoRM agent of one source node, as a state machine: messages in, messages out."""
 
 from typing import NamedTuple
 
@@ -6,19 +6,19 @@ import numpy as np
 
 from te_core.arrays import Floats
 from te_core.model.single_paths import END
-from te_core.schemes.mtr.messages import Change, Choice, Contribution, Message, Offer, Post
-from te_core.schemes.mtr.overlay import Place
+from te_core.schemes.mtr.messages import Change, Choice, Contribution, Message, Offer, Outgoing
+from te_core.schemes.mtr.overlay import Role
 from te_core.schemes.mtr.tables import DemandTable, LinkTable
 
 # Offers are ranked by how much they lower the sum of utilisation to this power. That prefers
 # detours over idle links, which leave room for later changes.
 _POWER = 16
-# A change must take at least this share off the link. It makes every sequence of changes finite.
+# A change must remove at least this share of the link's load, so that every round terminates.
 _LEAST_RELIEF = 1e-5
 
 
-class Rules(NamedTuple):
-    """What all agents agree on before a round."""
+class Limits(NamedTuple):
+    """The parameters of a round, which are the same for all agents."""
 
     alpha: float
     iterations: int
@@ -29,52 +29,52 @@ class Rules(NamedTuple):
 class Agent:
     """Adapts the ratios of one source's flows.
 
-    An agent acts only when chosen, the chair chooses only with every agent's offer in hand, and
-    an agent offers only when it has heard of every earlier change. So whatever goes missing, the
-    round just stops, and nobody has acted on an outdated view.
+    An agent acts only when chosen. The coordinator chooses only once it has every agent's offer,
+    and an agent offers only once it has received every earlier change. So a lost message only stops
+    the round, and no agent acts on outdated loads.
     """
 
     def __init__(self, node: int, link_table: LinkTable, demand_table: DemandTable) -> None:
         self.node = node
         self.link_table = link_table
         self.demand_table = demand_table
-        #: Whether the agent saw the latest round through to its end.
+        #: Whether the agent reached the end of the latest round.
         self.finished = False
-        #: Each link's utilisation, once all contributions are in.
-        self.view: Floats | None = None
+        #: Each link's utilisation, then a zero for `END` to index. Empty until all loads are known.
+        self.view: Floats = np.empty(0)
         self._round = -1
 
     def begin(
-        self, number: int, place: Place, rules: Rules, volumes: Floats, standing: Floats | None
-    ) -> list[Post]:
+        self, number: int, role: Role, limits: Limits, volumes: Floats, background: Floats | None
+    ) -> list[Outgoing]:
         """Start a round with the source's measured `volumes`, and forget any unfinished one.
 
-        One agent is also told the `standing` utilisation: traffic that no agent steers.
+        One agent also gets the `background` utilisation, from traffic that no agent steers.
         """
         table = self.demand_table
         table.volumes, table.previous_ratios = volumes, table.ratios.copy()
-        self._round, self._place, self._rules = number, place, rules
+        self._round, self._role, self._limits = number, role, limits
         self._turn = self._changes = 0
-        self._passed: list[int] = []
-        self._heard: dict[int, Floats] = {}
+        self._tried: list[int] = []
+        self._received: dict[int, Floats] = {}
         self._offers: dict[int, dict[int, Offer]] = {}
         self._prepared: tuple[int, float] | None = None
-        self.finished, self.view = False, None
+        self.finished, self.view = False, np.empty(0)
         self._own = self.link_table.utilisation(volumes[:, None] * table.ratios)
-        if standing is not None:
-            self._own += standing
-        self._untold = set(place.neighbours) if place.relays else set()
-        posts = [] if place.relays else [(Contribution(number, self._own), place.neighbours)]
-        return [*posts, *self._share_loads()]
+        if background is not None:
+            self._own += background
+        self._unsent = set(role.neighbours) if role.relays else set()
+        outgoing = [] if role.relays else [(Contribution(number, self._own), role.neighbours)]
+        return [*outgoing, *self._share_loads()]
 
-    def receive(self, sender: int, message: Message) -> list[Post]:
+    def receive(self, sender: int, message: Message) -> list[Outgoing]:
         """Take in one message. Those of other rounds or of past turns are ignored."""
         if message.round != self._round or self.finished:
             return []
         if isinstance(message, Contribution):
-            if sender in self._heard:
+            if sender in self._received:
                 return []
-            self._heard[sender] = message.utilisation
+            self._received[sender] = message.utilisation
             return self._share_loads()
         if isinstance(message, Offer):
             # A child may be one turn ahead, if the last change reached it first.
@@ -82,82 +82,81 @@ class Agent:
             if message.turn < self._turn or sender in offers:
                 return []
             offers[sender] = message
-            return self._pass_offers_on() if message.turn == self._turn else []
+            return self._forward_offers() if message.turn == self._turn else []
         if message.turn != self._turn:
             return []
         if isinstance(message, Choice) and message.agent is not None:
-            return self._hand_down(message)
+            return self._forward_choice(message)
         return self._end_turn(message, sender)
 
-    def _share_loads(self) -> list[Post]:
-        """Tell each neighbour the sum of all the others, as soon as that is known."""
-        missing = len(self._place.neighbours) - len(self._heard)
-        if missing > 1 or (missing and not self._untold):
+    def _share_loads(self) -> list[Outgoing]:
+        """Send each neighbour the sum of all contributions but its own, as soon as it is known."""
+        missing = len(self._role.neighbours) - len(self._received)
+        if missing > 1 or (missing and not self._unsent):
             return []
-        total = sum(self._heard.values(), self._own)
-        due = sorted(self._untold - self._heard.keys() if missing else self._untold)
-        self._untold.difference_update(due)
-        posts: list[Post] = [
-            (Contribution(self._round, total - self._heard.get(neighbour, 0.0)), (neighbour,))
+        total = sum(self._received.values(), self._own)
+        due = sorted(self._unsent - self._received.keys() if missing else self._unsent)
+        self._unsent.difference_update(due)
+        outgoing: list[Outgoing] = [
+            (Contribution(self._round, total - self._received.get(neighbour, 0.0)), (neighbour,))
             for neighbour in due
         ]
         if missing:
-            return posts
-        # The extra element is where `END` points.
-        self._padded = np.append(total, 0.0)
-        self.view = self._padded[:-1]
-        return posts + self._start_turn()
+            return outgoing
+        self.view = np.append(total, 0.0)
+        return outgoing + self._start_turn()
 
-    def _start_turn(self) -> list[Post]:
-        rules = self._rules
-        if self._changes >= rules.iterations or len(self._passed) >= rules.targets:
+    def _start_turn(self) -> list[Outgoing]:
+        limits = self._limits
+        if self._changes >= limits.iterations or len(self._tried) >= limits.targets:
             self.finished = True
             return []
-        # Agents add loads up in different orders. Single precision hides that, so ties agree.
-        candidates = self._padded.astype(np.float32)
+        # Agents sum loads in different orders. Round to float32, so that all break ties alike.
+        candidates = self.view.astype(np.float32)
         floor = 0.0
-        if self._passed:
-            # Nothing can leave the busiest link. Relieving those that block its detours, or
-            # those that block theirs, may change that.
-            floor = self._padded[self._passed[0]] * max(1 - 2 * rules.alpha, 0.0)
-            candidates[self._passed] = 0.0
+        if self._tried:
+            # No traffic can leave the busiest link. Try links that are almost as busy, since they
+            # may be blocking its detours.
+            floor = self.view[self._tried[0]] * max(1 - 2 * limits.alpha, 0.0)
+            candidates[self._tried] = 0.0
         self._target = int(candidates.argmax())
         if candidates[self._target] <= floor:
             self.finished = True
             return []
         self._offers.setdefault(self._turn, {})[self.node] = self._own_offer()
-        return self._pass_offers_on()
+        return self._forward_offers()
 
     def _own_offer(self) -> Offer:
-        """Find the best change to one flow, and keep it ready."""
+        """Find the best change to one flow, and store it in case this agent is chosen."""
         nothing = Offer(self._round, self._turn, None, 0.0)
-        ways, table = self.link_table.diversions(self._target), self.demand_table
-        if ways is None:
+        moves, table = self.link_table.diversions(self._target), self.demand_table
+        if moves is None:
             return nothing
-        peak = float(self._padded[self._target])
+        peak = float(self.view[self._target])
         least = _LEAST_RELIEF * peak * self.link_table.capacities[self._target]
-        movable = table.ratios[ways.destinations, ways.from_topologies]
-        movable *= table.volumes[ways.destinations]
+        movable = table.ratios[moves.destinations, moves.from_topologies]
+        movable *= table.volumes[moves.destinations]
         rows = (movable > least).nonzero()[0]
         if not len(rows):
             return nothing
-        before = self._padded[ways.links[rows]] / peak
-        # The bound: a link that gains load may come level with the relieved link, and no further.
-        gaps = np.where(before < 1 - self._rules.alpha, 1 - before, 1e-200)
-        rates = np.minimum(peak / (ways.closing[rows] / gaps).max(axis=1), movable[rows])
-        allowed = (rates > least) & table.in_use[ways.destinations[rows], ways.to_topologies[rows]]
+        before = self.view[moves.links[rows]] / peak
+        # A link that gains load may reach the relieved link's utilisation, but not exceed it.
+        gaps = np.where(before < 1 - self._limits.alpha, 1 - before, 1e-200)
+        rates = np.minimum(peak / (moves.gap_slopes[rows] / gaps).max(axis=1), movable[rows])
+        usable = table.in_use[moves.destinations[rows], moves.to_topologies[rows]]
+        allowed = (rates > least) & usable
         if not allowed.any():
             return nothing
-        after = before + ways.slopes[rows] * (rates / peak)[:, None]
+        after = before + moves.slopes[rows] * (rates / peak)[:, None]
         gains = (before**_POWER - after**_POWER).sum(axis=1).astype(np.float32)
         best = int(np.where(allowed, gains, -np.inf).argmax())
         self._prepared = int(rows[best]), float(rates[best])
         return Offer(self._round, self._turn, self.node, float(gains[best]))
 
-    def _pass_offers_on(self) -> list[Post]:
-        """With its own offer and its children's in hand, send the best up, or as chair choose."""
+    def _forward_offers(self) -> list[Outgoing]:
+        """Once all offers are in, send the best to the parent. The coordinator chooses instead."""
         offers = self._offers[self._turn]
-        if len(offers) <= len(self._place.children):
+        if len(offers) <= len(self._role.children):
             return []
         real = [
             (offer.gain, offer.agent, via)
@@ -166,48 +165,48 @@ class Agent:
         ]
         self._best_via = max(real)[2] if real else self.node
         best = offers[self._best_via]
-        if self._place.parent is not None:
-            return [(best, (self._place.parent,))]
+        if self._role.parent is not None:
+            return [(best, (self._role.parent,))]
         choice = Choice(self._round, self._turn, best.agent)
-        return self._hand_down(choice) if real else self._end_turn(choice, self.node)
+        return self._forward_choice(choice) if real else self._end_turn(choice, self.node)
 
-    def _hand_down(self, choice: Choice) -> list[Post]:
+    def _forward_choice(self, choice: Choice) -> list[Outgoing]:
         if choice.agent != self.node:
             return [(choice, (self._best_via,))]
         return self._end_turn(self._make_change(), self.node)
 
     def _make_change(self) -> Change:
-        ways, table = self.link_table.diversions(self._target), self.demand_table
-        assert ways is not None and self._prepared is not None
+        moves, table = self.link_table.diversions(self._target), self.demand_table
+        assert moves is not None and self._prepared is not None
         row, rate = self._prepared
-        destination = int(ways.destinations[row])
-        old, new = int(ways.from_topologies[row]), int(ways.to_topologies[row])
+        destination = int(moves.destinations[row])
+        old, new = int(moves.from_topologies[row]), int(moves.to_topologies[row])
         ratios = table.ratios[destination]
         share = rate / table.volumes[destination]
         if share > ratios[old] * (1 - 1e-12):
             share = ratios[old]
         ratios[old] -= share
         ratios[new] = min(ratios[new] + share, 1.0)
-        changed = ways.links[row] != END
-        links, differences = ways.links[row, changed], ways.slopes[row, changed] * rate
+        changed = moves.links[row] != END
+        links, differences = moves.links[row, changed], moves.slopes[row, changed] * rate
         flow = self.node, destination
         return Change(
             self._round, self._turn, *flow, self._target, old, new, rate, links, differences
         )
 
-    def _end_turn(self, outcome: Choice | Change, sender: int) -> list[Post]:
-        """Spread the turn's outcome, take it into the view, and start the next turn."""
-        posts: list[Post] = []
+    def _end_turn(self, outcome: Choice | Change, sender: int) -> list[Outgoing]:
+        """Forward the turn's outcome, apply it to the link loads, and start the next turn."""
+        outgoing: list[Outgoing] = []
         if sender == self.node:
-            posts.append((outcome, self._place.neighbours))
-        elif self._place.relays and len(self._place.neighbours) > 1:
-            posts.append((outcome, tuple(n for n in self._place.neighbours if n != sender)))
+            outgoing.append((outcome, self._role.neighbours))
+        elif self._role.relays and len(self._role.neighbours) > 1:
+            outgoing.append((outcome, tuple(n for n in self._role.neighbours if n != sender)))
         if isinstance(outcome, Change):
-            self._padded[outcome.links] += outcome.differences
+            self.view[outcome.links] += outcome.differences
             self._changes += 1
-            self._passed = []
+            self._tried = []
         else:
-            self._passed.append(self._target)
+            self._tried.append(self._target)
         del self._offers[self._turn]
         self._turn += 1
-        return posts + self._start_turn()
+        return outgoing + self._start_turn()

@@ -7,7 +7,7 @@ from te_core.arrays import Floats, Ints
 
 
 class Contribution(NamedTuple):
-    """What the sender, and the agents behind it in the overlay, put on each link."""
+    """The utilisation of each link due to the sender and the agents that it relays for."""
 
     round: int
     utilisation: Floats
@@ -48,4 +48,4 @@ class Change(NamedTuple):
 
 Message = Contribution | Offer | Choice | Change
 #: A message and the neighbours to send it to.
-Post = tuple[Message, tuple[int, ...]]
+Outgoing = tuple[Message, tuple[int, ...]]

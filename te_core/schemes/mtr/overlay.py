@@ -6,26 +6,26 @@ from typing import Literal, NamedTuple
 Shape = Literal["mesh", "ring", "star"]
 
 
-class Place(NamedTuple):
-    """One agent's part in a round. Offers climb a tree whose root, the chair, has no parent."""
+class Role(NamedTuple):
+    """One agent's role in a round. Offers travel up a tree, whose root is the coordinator."""
 
     neighbours: tuple[int, ...]
     parent: int | None
     children: tuple[int, ...]
-    #: Whether the agent passes on what it hears. In a full mesh everybody hears at first hand.
+    #: Whether the agent forwards messages. In a full mesh, all are sent directly.
     relays: bool
 
 
-def places(shape: Shape, agents: Sequence[int], round_number: int) -> dict[int, Place]:
-    """Each agent's place. The hub chairs a star. In a mesh or a ring the agents take turns."""
+def roles(shape: Shape, agents: Sequence[int], round_number: int) -> dict[int, Role]:
+    """Each agent's role. The hub coordinates a star. In a mesh or a ring, agents take turns."""
     if not agents:
         return {}
     first = 0 if shape == "star" else round_number % len(agents)
     order = (*agents[first:], *agents[:first])
-    chair, others = order[0], order[1:]
-    parents = dict.fromkeys(others, chair)
+    coordinator, others = order[0], order[1:]
+    parents = dict.fromkeys(others, coordinator)
     if shape == "ring":
-        # Two chains leave the chair in opposite directions, and stop where they would meet.
+        # Two chains leave the coordinator in opposite directions, and stop where they would meet.
         half = len(others) // 2
         for chain in (others[:half], others[half:][::-1]):
             parents.update(zip(chain[1:], chain, strict=False))
@@ -38,6 +38,6 @@ def places(shape: Shape, agents: Sequence[int], round_number: int) -> dict[int, 
         if shape == "mesh":
             neighbours = order[:position] + order[position + 1 :]
         else:
-            neighbours = below if agent == chair else (parents[agent], *below)
-        result[agent] = Place(neighbours, parents.get(agent), below, relays=shape != "mesh")
+            neighbours = below if agent == coordinator else (parents[agent], *below)
+        result[agent] = Role(neighbours, parents.get(agent), below, relays=shape != "mesh")
     return result

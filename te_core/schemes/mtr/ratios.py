@@ -1,4 +1,4 @@
-"""Ratios as routes, and back again after a restart or a failure."""
+"""Conversion from split ratios to routes, and back after a restart or a failure."""
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def carry_over(network: Network, earlier: Routes, fresh: Floats) -> tuple[Floats
     broken = earlier.owners[~network.up[earlier.links] | drained]
     failed = np.zeros(fresh.shape, dtype=np.bool_)
     failed[tuple(index[broken] for index in cells)] = True
-    # With no path left, the pair needs the repaired ones at once.
+    # A pair whose paths all failed must use the recomputed paths at once.
     stranded = failed.all(axis=2)
     failed[stranded] = False
 

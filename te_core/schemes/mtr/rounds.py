@@ -1,11 +1,11 @@
-"""Carrying one round's messages between agents, and keeping its record."""
+"""Delivers one round's messages between the agents, and records what happened."""
 
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from te_core.schemes.mtr.agent import Agent
-from te_core.schemes.mtr.messages import Change, Message, Post
+from te_core.schemes.mtr.messages import Change, Message, Outgoing
 
 #: Decides from (sender, receiver, message) whether a message is lost.
 Loss = Callable[[int, int, Message], bool]
@@ -19,18 +19,18 @@ class Round:
     #: Messages sent, by type. Each hop between two neighbours counts once.
     messages: Counter[str] = field(default_factory=Counter)
     lost: int = 0
-    #: The longest chain of messages that waited for each other: the round's length in overlay hops.
+    #: The longest chain of dependent messages, which is the round's duration in overlay hops.
     hops: int = 0
     #: False if the round stopped early because a message or an agent went missing.
     complete: bool = True
 
 
 def exchange(
-    agents: Mapping[int, Agent], opening: Mapping[int, list[Post]], loss: Loss | None = None
+    agents: Mapping[int, Agent], initial: Mapping[int, list[Outgoing]], loss: Loss | None = None
 ) -> Round:
-    """Deliver the `opening` posts of each agent, and all that follow, until none is left."""
+    """Deliver each agent's `initial` messages, and all replies, until none is left."""
     record = Round()
-    queue = deque((1, sender, post) for sender, posts in opening.items() for post in posts)
+    queue = deque((1, sender, each) for sender, outgoing in initial.items() for each in outgoing)
     while queue:
         depth, sender, (message, receivers) = queue.popleft()
         if isinstance(message, Change) and message.agent == sender:
@@ -42,7 +42,7 @@ def exchange(
             if loss and loss(sender, receiver, message):
                 record.lost += 1
                 continue
-            for post in agents[receiver].receive(sender, message):
-                queue.append((depth + 1, receiver, post))
+            for reply in agents[receiver].receive(sender, message):
+                queue.append((depth + 1, receiver, reply))
     record.complete = all(agent.finished for agent in agents.values())
     return record

@@ -13,9 +13,9 @@ from te_core.model.network import Network
 from te_core.model.observation import Observation
 from te_core.model.plan import Plan, Routes
 from te_core.schemes.base import Notice, Proposal, Scheme, SchemeSettings
-from te_core.schemes.mtr.agent import Agent, Rules
+from te_core.schemes.mtr.agent import Agent, Limits
 from te_core.schemes.mtr.description import describe_agent, describe_round, describe_topologies
-from te_core.schemes.mtr.overlay import Shape, places
+from te_core.schemes.mtr.overlay import Shape, roles
 from te_core.schemes.mtr.paths import all_paths
 from te_core.schemes.mtr.ratios import carry_over, idle_routes
 from te_core.schemes.mtr.rounds import Loss, Round, exchange
@@ -41,7 +41,7 @@ class MtrSettings(SchemeSettings):
 
 
 class Mtr(Scheme[MtrSettings]):
-    """Hosts one agent for each controlled node, hands each its own row, and carries messages."""
+    """Runs an agent for each controlled node, gives each its own demands, and relays messages."""
 
     settings_type = MtrSettings
 
@@ -52,19 +52,19 @@ class Mtr(Scheme[MtrSettings]):
         self._network: Network | None = None
         self._weights: Floats | None = None
         self._routes = Routes.of()
-        self._standing: Floats | None = None
+        self._unsteered: Floats | None = None
         self.agents: dict[int, Agent] = {}
         self.rounds = 0
         self.latest = Round()
         #: Decides which messages are lost.
-        self.loss: Loss | None = self._lost_by_chance if settings.message_loss else None
+        self.loss: Loss | None = self._lose_at_random if settings.message_loss else None
 
     def step(self, network: Network, observation: Observation) -> Proposal:
-        notices = self._follow(network, observation)
+        notices = self._update_tables(network, observation)
         return self._run_round(network, observation, self.settings.iterations, notices)
 
     def settle(self, network: Network, observation: Observation) -> Proposal:
-        notices = self._follow(network, observation)
+        notices = self._update_tables(network, observation)
         self._reinstate_paths()
         iterations = _SETTLING_ITERATIONS if self.settings.iterations else 0
         return self._run_round(network, observation, iterations, notices)
@@ -72,7 +72,7 @@ class Mtr(Scheme[MtrSettings]):
     def describe(self, network: Network) -> dict[str, Any]:
         if self._weights is None:
             return {}
-        start = np.zeros(len(network.links)) if self._standing is None else self._standing.copy()
+        start = np.zeros(len(network.links)) if self._unsteered is None else self._unsteered.copy()
         for agent in self.agents.values():
             table = agent.demand_table
             start += agent.link_table.utilisation(table.volumes[:, None] * table.previous_ratios)
@@ -90,7 +90,7 @@ class Mtr(Scheme[MtrSettings]):
         settings = self.settings
         return diverse_weights(network, settings.topologies, settings.seed, settings.search_steps)
 
-    def _follow(self, network: Network, observation: Observation) -> list[Notice]:
+    def _update_tables(self, network: Network, observation: Observation) -> list[Notice]:
         """Give the agents new tables if the network has changed."""
         if network == self._network:
             self._reinstate_paths()
@@ -124,26 +124,26 @@ class Mtr(Scheme[MtrSettings]):
         return ratios
 
     def _reinstate_paths(self) -> None:
-        """Repaired paths have been installed with no share by now, so they may be used again."""
+        """Allow all paths again. The previous plan has installed the recomputed ones."""
         for agent in self.agents.values():
             agent.demand_table.in_use[:] = True
 
     def _run_round(
         self, network: Network, observation: Observation, iterations: int, notices: list[Notice]
     ) -> Proposal:
-        volumes, self._standing = _divide_traffic(network, observation)
-        rules = Rules(self.settings.alpha, iterations, self.settings.targets)
-        opening = {
+        volumes, self._unsteered = _divide_traffic(network, observation)
+        limits = Limits(self.settings.alpha, iterations, self.settings.targets)
+        initial = {
             node: self.agents[node].begin(
                 self.rounds,
-                place,
-                rules,
+                role,
+                limits,
                 volumes[node].copy(),
-                self._standing if place.parent is None else None,
+                self._unsteered if role.parent is None else None,
             )
-            for node, place in places(self.settings.overlay, list(self.agents), self.rounds).items()
+            for node, role in roles(self.settings.overlay, list(self.agents), self.rounds).items()
         }
-        self.latest = exchange(self.agents, opening, self.loss)
+        self.latest = exchange(self.agents, initial, self.loss)
         self.rounds += 1
         if not self.latest.complete:
             made = len(self.latest.changes)
@@ -156,7 +156,7 @@ class Mtr(Scheme[MtrSettings]):
             self._routes = routes.with_fractions(shares)
         return Proposal(Plan.from_routes(network, self._routes), notices=tuple(notices))
 
-    def _lost_by_chance(self, *_: object) -> bool:
+    def _lose_at_random(self, *_: object) -> bool:
         return self._random.random() < self.settings.message_loss
 
 
@@ -178,5 +178,5 @@ def _divide_traffic(network: Network, observation: Observation) -> tuple[Floats,
     if steered.all() and background is None:
         return demands, None
     fixed = pins.apply(network, Plan.igp(network))
-    standing = evaluate(network, fixed, np.where(steered, 0.0, demands), background)
-    return np.where(steered, demands, 0.0), standing.utilisation
+    unsteered = evaluate(network, fixed, np.where(steered, 0.0, demands), background)
+    return np.where(steered, demands, 0.0), unsteered.utilisation

@@ -10,17 +10,17 @@ from te_core.model.single_paths import END
 
 
 class Diversions(NamedTuple):
-    """Every way to take one of a source's flows off one link. Each row is one way."""
+    """The options for moving one of a source's flows off one link, one in each row."""
 
     destinations: Ints
     from_topologies: Ints
     to_topologies: Ints
-    #: The links that only one of the two paths crosses, filled up with `END`.
+    #: The links that only one of the two paths crosses, padded with `END`.
     links: Ints
     #: The change in each link's utilisation for each bit/s moved.
     slopes: Floats
-    #: How fast each link closes on the relieved one. Zero unless the link gains load.
-    closing: Floats
+    #: How much each bit/s moved narrows a link's gap to the relieved link. Zero if it gains none.
+    gap_slopes: Floats
 
 
 class LinkTable:
@@ -53,7 +53,7 @@ class LinkTable:
         return loads * self._per_bit[:-1]
 
     def diversions(self, link: int) -> Diversions | None:
-        """The ways off a link, or None if there are none."""
+        """The options for moving traffic off a link, or None if there are none."""
         if link not in self._diversions:
             self._diversions[link] = self._find_diversions(link)
         return self._diversions[link]
@@ -74,8 +74,8 @@ class LinkTable:
         order = np.argsort(links == END, axis=1, kind="stable")
         order = order[:, : (links != END).sum(axis=1).max()]
         links, slopes = np.take_along_axis(links, order, 1), np.take_along_axis(slopes, order, 1)
-        closing = np.where(slopes > 0, slopes + self._per_bit[link], 0.0)
-        return Diversions(destinations, froms, tos, links, slopes, closing)
+        gap_slopes = np.where(slopes > 0, slopes + self._per_bit[link], 0.0)
+        return Diversions(destinations, froms, tos, links, slopes, gap_slopes)
 
 
 @dataclass

@@ -15,11 +15,11 @@ from te_core.model.network import Network
 VERSION = 1
 MAX_TOPOLOGIES = 16
 # Within this range, no link's weight vanishes in the rounding of a path's cost.
-_LIGHTEST, _HEAVIEST = 0.001, 2**24
+_MIN_WEIGHT, _MAX_WEIGHT = 0.001, 2**24
 
 
 def _ignore(message: str) -> None:
-    """The only warning is of a guessed encoding, and a wrong guess ends in an unknown link."""
+    """Drop the warning about a guessed encoding: a wrong guess fails anyway, as an unknown link."""
 
 
 class WeightFile:
@@ -86,7 +86,7 @@ def _weight(document: Document, text: Any, path: Path) -> float:
         weight = float(text)
     except (TypeError, ValueError):
         weight = np.nan
-    if not _LIGHTEST <= weight <= _HEAVIEST:
-        cause = f"a weight is a number from {_LIGHTEST} to {_HEAVIEST}, not {text!r}"
+    if not _MIN_WEIGHT <= weight <= _MAX_WEIGHT:
+        cause = f"a weight is a number from {_MIN_WEIGHT} to {_MAX_WEIGHT}, not {text!r}"
         raise document.error(cause, path)
     return weight

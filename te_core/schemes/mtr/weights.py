@@ -13,13 +13,13 @@ from te_core.model.single_paths import END, Router
 from te_core.schemes.mtr.paths import all_paths
 
 # All weights are whole numbers that fit OSPF's 16-bit metric.
-_ORDINARY = (16, 64)
-_SHUNNED = 4096
-# What the search earns for avoiding a link, with up to 1 more for a wide detour, and what it pays
-# for overlap. Avoiding links at any price would leave some with only a narrow way round.
-_AVOIDING = 0.5
-_OVERLAP = 0.6
-# The search ends after this many steps for each link, or sooner where a step is dear.
+_NORMAL_RANGE = (16, 64)
+_COSTED_OUT = 4096
+# The reward for avoiding a link (a wide detour adds up to 1), and the cost of overlapping paths.
+# Rewarding avoidance alone would leave some links with only a narrow detour.
+_AVOID_REWARD = 0.5
+_OVERLAP_COST = 0.6
+# The search takes this many steps for each link, or fewer on a large network.
 _STEPS_PER_LINK = 40
 _SEARCH_WORK = 4e6
 
@@ -27,7 +27,7 @@ _SEARCH_WORK = 4e6
 class Diversity(NamedTuple):
     """How much choice a set of topologies gives."""
 
-    #: The (pair, link) combinations on IGP paths for which the graph has a way round the link.
+    #: The (pair, link) combinations on IGP paths for which a path without the link exists.
     avoidable: int
     #: Those of them that some topology avoids.
     avoided: int
@@ -80,12 +80,12 @@ def _intact(network: Network) -> Network:
 def _searched(network: Network, count: int, seed: int, steps: int | None) -> Floats:
     random = np.random.default_rng(seed)
     links = len(network.links)
-    weights = np.vstack([network.weights, random.integers(*_ORDINARY, (count - 1, links))])
+    weights = np.vstack([network.weights, random.integers(*_NORMAL_RANGE, (count - 1, links))])
     if count > 1 and links:
-        weights[1:][_shunned_links(network, count - 1, random)] = _SHUNNED
+        weights[1:][_costed_out_links(network, count - 1, random)] = _COSTED_OUT
         if steps is None:
             affordable = int(_SEARCH_WORK / (len(network.nodes) * links))
-            # A few steps among thousands of weights would not repay setting the search up.
+            # Fewer than 100 steps among thousands of weights are not worth the set-up time.
             steps = min(_STEPS_PER_LINK * links, affordable) if affordable >= 100 else 0
         if steps:
             _improve(network, weights, steps, random)
@@ -93,25 +93,25 @@ def _searched(network: Network, count: int, seed: int, steps: int | None) -> Flo
     return weights
 
 
-def _shunned_links(network: Network, count: int, random: np.random.Generator) -> Mask:
-    """Deal the links out so that each topology stays connected without those that it gets.
+def _costed_out_links(network: Network, count: int, random: np.random.Generator) -> Mask:
+    """Assign each link to a topology that stays connected without it, to be costed out there.
 
-    Every pair then avoids a link in the topology that shuns it.
+    With its high weight, the link then carries no pair's path in that topology.
     """
     graphs = [_transit_graph(network) for _ in range(count)]
-    shunned = np.zeros((count, len(network.links)), dtype=np.bool_)
-    # Narrow links go first, since they most need a way round.
+    costed_out = np.zeros((count, len(network.links)), dtype=np.bool_)
+    # Low-capacity links go first, since they most need a detour.
     for link in np.lexsort((random.random(len(network.links)), network.capacities)).tolist():
         tail, head = int(network.tails[link]), int(network.heads[link])
         if not graphs[0].has_node(tail) or not graphs[0].has_node(head):
             continue
-        nearby = shunned[:, (network.tails == tail) | (network.heads == head)].sum(axis=1)
-        for topology in np.lexsort((shunned.sum(axis=1), nearby)).tolist():
+        nearby = costed_out[:, (network.tails == tail) | (network.heads == head)].sum(axis=1)
+        for topology in np.lexsort((costed_out.sum(axis=1), nearby)).tolist():
             if _has_detour(network, graphs[topology], link):
                 graphs[topology].remove_edge(tail, head, link)
-                shunned[topology, link] = True
+                costed_out[topology, link] = True
                 break
-    return shunned
+    return costed_out
 
 
 def _transit_graph(network: Network) -> nx.MultiDiGraph:
@@ -143,21 +143,21 @@ def _improve(network: Network, weights: Floats, steps: int, random: np.random.Ge
     igp = router.paths(weights[0]).reshape(len(network.nodes) ** 2, -1)
     igp_pairs, igp_links = np.nonzero(igp != END)[0], igp[igp != END]
 
-    def survey(row: Floats) -> tuple[Ints, Floats]:
-        """A topology's cells, and how well it stands in for each link of each IGP path."""
+    def rate_topology(row: Floats) -> tuple[Ints, Floats]:
+        """A topology's cells in `crossings`, and its reward for avoiding each IGP path's links."""
         paths = router.paths(row).reshape(len(igp), -1)
         avoids = (paths[igp_pairs] != igp_links[:, None]).all(axis=1)
         # A narrow detour can take only so much off a wide link.
         widths = capacities[paths].min(axis=1)[igp_pairs]
-        relief = avoids * (_AVOIDING + np.minimum(widths / capacities[igp_links], 1.0))
+        relief = avoids * (_AVOID_REWARD + np.minimum(widths / capacities[igp_links], 1.0))
         return np.nonzero(paths != END)[0] * links + paths[paths != END], relief
 
     def cost(cells: Ints, relief: Floats, others: Floats) -> float:
         # Sharing a link with another path costs four times as much as one more hop.
         overlap = (2 * crossings[cells] + 0.5) @ narrowness[cells % links] / count**2
-        return float(_OVERLAP * overlap - np.maximum(relief, others).sum())
+        return float(_OVERLAP_COST * overlap - np.maximum(relief, others).sum())
 
-    current = [survey(row) for row in weights]
+    current = [rate_topology(row) for row in weights]
     for cells, _ in current:
         crossings[cells] += 1
     for _ in range(steps):
@@ -165,7 +165,7 @@ def _improve(network: Network, weights: Floats, steps: int, random: np.random.Ge
         trial = weights[topology].copy()
         redrawn = random.integers(links, size=random.integers(1, 4))
         trial[redrawn] = np.round(2 ** random.uniform(2, 14, len(redrawn)))
-        proposed = survey(trial)
+        proposed = rate_topology(trial)
         others = np.max([each[1] for n, each in enumerate(current) if n != topology], axis=0)
         crossings[current[topology][0]] -= 1
         if cost(*proposed, others) <= cost(*current[topology], others) + 1e-6:

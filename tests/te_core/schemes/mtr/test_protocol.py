@@ -32,7 +32,7 @@ def test_overlays_agree_and_every_agent_knows_the_true_loads(scenario):
         assert scheme.latest.complete
         assert moves(scheme) == moves(outcomes[0][0])
         truth = evaluate(scenario[0], proposal.plan, scenario[1]).utilisation
-        assert np.allclose([agent.view for agent in scheme.agents.values()], truth)
+        assert np.allclose([agent.view[:-1] for agent in scheme.agents.values()], truth)
 
 
 @pytest.mark.parametrize(
@@ -59,12 +59,12 @@ def test_whichever_message_is_lost_the_round_only_stops_early(overlay):
     network, demands = random_network(2, 5), random_demands(2, 5)
     whole, _ = run(network, demands, overlay=overlay, iterations=3)
     assert len(moves(whole)) == 3
-    for doomed in range(whole.latest.messages.total()):
+    for dropped in range(whole.latest.messages.total()):
         counter = iter(range(10_000))
         scheme, proposal = run(
             network,
             demands,
-            lambda *_, doomed=doomed, counter=counter: next(counter) == doomed,
+            lambda *_, dropped=dropped, counter=counter: next(counter) == dropped,
             overlay=overlay,
             iterations=3,
         )
@@ -86,16 +86,16 @@ def test_a_silent_agent_leaves_the_ratios_alone(overlay, silent):
 def test_delays_and_duplicates_change_nothing(seed, overlay):
     chance = random.Random(seed)
 
-    def unruly_exchange(agents, opening, loss):
+    def reordering_exchange(agents, initial, loss):
         channels = defaultdict(deque)
 
-        def send(sender, posts):
-            for message, receivers in posts:
+        def send(sender, outgoing):
+            for message, receivers in outgoing:
                 for receiver in receivers:
                     channels[sender, receiver].extend([message] * chance.choice([1, 1, 2]))
 
-        for sender, posts in opening.items():
-            send(sender, posts)
+        for sender, outgoing in initial.items():
+            send(sender, outgoing)
         while busy := [ends for ends, queue in channels.items() if queue]:
             sender, receiver = chance.choice(busy)
             send(receiver, agents[receiver].receive(sender, channels[sender, receiver].popleft()))
@@ -103,16 +103,16 @@ def test_delays_and_duplicates_change_nothing(seed, overlay):
 
     _, orderly = run(overlay=overlay, iterations=4)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(mtr, "exchange", unruly_exchange)
-        scheme, unruly = run(overlay=overlay, iterations=4)
+        patch.setattr(mtr, "exchange", reordering_exchange)
+        scheme, reordered = run(overlay=overlay, iterations=4)
     assert scheme.latest.complete
-    assert np.allclose(unruly.plan.routes.fractions, orderly.plan.routes.fractions)
+    assert np.allclose(reordered.plan.routes.fractions, orderly.plan.routes.fractions)
 
 
 def test_an_agent_holds_its_own_row_only():
     scheme, _ = run(loss=lambda *_: True)
     for node, agent in scheme.agents.items():
-        assert agent.view is None
+        assert agent.view.size == 0
         assert (agent.demand_table.volumes == DEMANDS[node]).all()
         assert agent.demand_table.volumes.base is None
         assert set(agent.link_table.capacities) == set(agent.link_table.paths.ravel()) - {-1}
