@@ -163,7 +163,7 @@ def _show_dynamics(result: dict[str, Any]) -> None:
 def _draw(path: Path, dynamics: "Dynamics") -> None:
     panels = {_SCENARIOS[name]: {"": run} for name, run in dynamics.scenarios.items()}
     panels["Step sizes"] = {f"{step:g}": run for step, run in dynamics.step_sizes.items()}
-    for load, _, _, runs in dynamics.contrasts:
+    for load, _, _, runs in dynamics.comparisons:
         named = {_METHODS.get(control, control): run for control, run in runs.items()}
         panels[f"Where greedy swings most, at {load:.0%}"] = named
     with figure(path, 12, 6.5) as drawing:

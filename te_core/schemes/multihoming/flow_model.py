@@ -9,10 +9,10 @@ from te_core.schemes.multihoming.paths import Paths
 from te_core.schemes.multihoming.projection import DOWN_LOSS, Split, excess, path_costs
 from te_core.schemes.multihoming.queues import QueueCurve
 
-# `equilibrium` starts with bold steps, which cross flat ground fast, and ends with careful ones.
+# `equilibrium` starts with large steps, to approach quickly, and ends with small ones, to converge.
 _STEPS = np.geomspace(0.5, 0.01, 800)
-_CLOSE_ENOUGH = 1e-4
-_STEEPEST_LOSS = 0.45
+_TOLERANCE = 1e-4
+_LOSS_KNEE = 0.45
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +38,11 @@ class FlowModel:
     def costs(self, fractions: Floats) -> Floats:
         """Each path's virtual delay, where congestion alone never takes a path down.
 
-        Otherwise traffic of twice the capacity would chase from one path to the next for ever.
+        Otherwise a demand of twice the capacity would move from path to path for ever.
         """
         delay, loss = self.measure(fractions)
-        room = (DOWN_LOSS - _STEEPEST_LOSS) / (1.001 - _STEEPEST_LOSS)
-        loss = np.minimum(loss, _STEEPEST_LOSS + room * np.maximum(loss - _STEEPEST_LOSS, 0))
+        slope = (DOWN_LOSS - _LOSS_KNEE) / (1.001 - _LOSS_KNEE)
+        loss = np.minimum(loss, _LOSS_KNEE + slope * np.maximum(loss - _LOSS_KNEE, 0))
         return path_costs(self.paths, delay, np.where(self.paths.idle_loss < DOWN_LOSS, loss, 1.0))
 
     def equilibrium(self, start: Floats, moving: Mask | None = None) -> Floats:
@@ -56,7 +56,7 @@ class FlowModel:
             regret = moving * split.fractions * excess(self.paths, costs) / costs
             if regret.sum() < distance:
                 closest, distance = split.fractions, regret.sum()
-            if regret.max(initial=0.0) < _CLOSE_ENOUGH:
+            if regret.max(initial=0.0) < _TOLERANCE:
                 return split.fractions
             split.project(costs, step, moving)
         return closest

@@ -18,7 +18,7 @@ PathKey = tuple[int, int, int]
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """Routes, with each pair's next to each other. Array arguments hold one value a path."""
+    """Routes, grouped by pair. Array arguments hold one value for each path."""
 
     network: Network
     routes: Routes
@@ -91,8 +91,8 @@ class Paths:
 def egress_paths(network: Network) -> Paths:
     """The paths from every controlled site to every other site and Internet destination.
 
-    A site chooses the first link only. From there the path is the providers' shortest one. Its
-    tag is the position of that link among the site's own, so it outlasts any failure.
+    A site chooses the first link only. From there the path is the providers' shortest one. Its tag
+    is the position of that link among the site's own, so failures do not change tags.
     """
     tree, usable = shortest_tree(network), usable_hops(network)
     ends = [index for index, node in enumerate(network.nodes) if node.role in ("site", "internet")]

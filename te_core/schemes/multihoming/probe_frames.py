@@ -71,13 +71,13 @@ def payload_of(frame: bytes) -> bytes | None:
 
 
 def probe_flows(network: Network, node: int, port: int) -> dict[FlowKey, Flow]:
-    """A site passes its probes up. Every switch drops the lookalikes that its host sends."""
+    """A site sends its probes to the controller. Every switch drops fake probes from its host."""
     switch, flows = network.nodes[node], {}
     for site in (each for each in network.nodes if each.role == "site"):
         for match, is_reply in _matches(site, port):
             if site is switch:
-                ask = Flow((Action("output", CONTROLLER_PORT),))
-                flows[FlowKey.of(PORT_TABLE, TOP_PRIORITY + 100, **match)] = ask
+                to_controller = Flow((Action("output", CONTROLLER_PORT),))
+                flows[FlowKey.of(PORT_TABLE, TOP_PRIORITY + 100, **match)] = to_controller
             if not (is_reply and switch.role == "internet"):
                 key = FlowKey.of(PORT_TABLE, TOP_PRIORITY + 101, in_port=switch.host_port, **match)
                 flows[key] = Flow()

@@ -1,4 +1,4 @@
-"""One path's delay and loss, from the fate of its latest probes."""
+"""One path's delay and loss, estimated from its latest probes."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -55,7 +55,7 @@ class ProbeWindow:
         self._delays.append(delay)
         return True
 
-    def start_afresh(self) -> None:
+    def reset(self) -> None:
         """At the next arrival, forget all that came before it."""
         self._starting = True
 
@@ -65,7 +65,7 @@ class ProbeWindow:
         return self._timed_out
 
     def quality(self, now: float) -> PathQuality | None:
-        """None until there is enough to go by. A silent path has a loss of one and no delay."""
+        """None until there are enough samples. A silent path has a loss of one and no delay."""
         if self.unanswered(now) >= SILENT_AFTER:
             return PathQuality(float("nan"), 1.0)
         if len(self._delays) < DELAY_SAMPLES:
@@ -75,7 +75,7 @@ class ProbeWindow:
             latest.pop()
         outcomes = [*self._outcomes, *latest]
         recent = list(islice(reversed(outcomes), self._size))
-        # One loss in 40 would add 80 ms of virtual delay, so a lone one is put down to chance.
+        # One loss in 40 would add 80 ms of virtual delay, so an isolated loss is ignored.
         lost = recent.count(False) if outcomes.count(False) > 1 else 0
         return PathQuality(median(self._delays), lost / len(recent))
 

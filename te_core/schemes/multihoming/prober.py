@@ -1,4 +1,4 @@
-"""Which probes to send when, and what their arrivals say. The caller moves the frames."""
+"""Schedules probes and turns their arrivals into path qualities. The caller does the I/O."""
 
 import hmac
 import math
@@ -41,7 +41,7 @@ Send = Callable[[int, int, bytes], bool]
 
 
 class ProbeOptions(NamedTuple):
-    """`budget` is the most of any link's capacity that probes take, and `max_rate` is in all."""
+    """`budget` limits probes to a share of each link. `max_rate` is the total a second."""
 
     interval: float = 0.1
     timeout: float = 1.0
@@ -56,7 +56,7 @@ class ProbeOptions(NamedTuple):
 
 @dataclass
 class _PairProbes:
-    """A pair's probes leave together, so that they meet the same delays outside their paths."""
+    """A pair's probes are sent together, so that delay outside the paths affects all alike."""
 
     ends: tuple[Address, Address]
     round_trip: bool
@@ -117,7 +117,7 @@ class Prober:
                 fresh = ProbeWindow(self.options.window, self.options.timeout)
                 pair.routes[route.tag] = route
                 pair.windows[route.tag] = before[key].windows[route.tag] if known else fresh
-        self._share_budget()
+        self._set_intervals()
         for key, pair in self._pairs.items():
             first = now + self._random.random() * pair.interval
             pair.due = before[key].due if key in before else first
@@ -127,7 +127,7 @@ class Prober:
         pair = min(self._pairs.values(), key=lambda pair: pair.due)
         # Jitter keeps probes from always meeting the same phase of periodic traffic.
         pair.due = now + pair.interval * self._random.uniform(0.75, 1.25)
-        # The first of a burst is the likeliest to find room in a full queue, so take turns.
+        # The first probe of a burst is the least likely to be dropped, so shuffle the order.
         for route in self._random.sample(list(pair.routes.values()), len(pair.routes)):
             self._sequence = (self._sequence + 1) % (1 << 32)
             port = self.network.links[route.links[0]].source_port
@@ -135,11 +135,11 @@ class Prober:
                 pair.windows[route.tag].sent(self._sequence, now)
                 self.counts["sent"] += 1
         silent = {tag for tag, each in pair.windows.items() if each.unanswered(now) >= SILENT_AFTER}
-        news, pair.silent = silent - pair.silent, silent
-        return bool(news)
+        newly_silent, pair.silent = silent - pair.silent, silent
+        return bool(newly_silent)
 
     def receive(self, node: int, port: int, frame: bytes, now: float) -> None:
-        """Take any frame that a switch passed up."""
+        """Handle a frame that a switch sent to the controller. It need not be a probe."""
         payload = payload_of(frame)
         if payload is None or port == self.network.nodes[node].host_port:
             return
@@ -162,7 +162,7 @@ class Prober:
         return {
             (*key, tag): quality
             for key, pair in self._pairs.items()
-            for tag, quality in _judged(pair.windows, now).items()
+            for tag, quality in _pair_qualities(pair.windows, now).items()
         }
 
     def _frame(self, pair: _PairProbes, route: Route, now: float) -> bytes:
@@ -182,14 +182,14 @@ class Prober:
         elif destination.name in self.options.targets:
             targets = [self.options.targets[destination.name]]
         else:
-            # A public address is somebody else's, so it is probed only if the operator names it.
+            # A public address belongs to a third party, so probe it only if the operator names it.
             hosts = map(host_address, destination.prefixes)
             targets = [host for host in hosts if any(host in block for block in _PRIVATE)]
         own = probe_addresses(source)
         return next(((own[each.version], each) for each in targets if each.version in own), None)
 
-    def _share_budget(self) -> None:
-        """Stretch each pair's interval until every link, and the controller, is within bounds."""
+    def _set_intervals(self) -> None:
+        """Lengthen each pair's probe interval until `budget` and `max_rate` are both met."""
         network, options = self.network, self.options
         crossed: dict[Pair, list[int]] = {}
         for key, pair in self._pairs.items():
@@ -209,11 +209,11 @@ class Prober:
             np.add.at(self.link_loads, crossed[key], 8 * options.size / pair.interval)
 
 
-def _judged(windows: Mapping[int, ProbeWindow], now: float) -> dict[int, PathQuality]:
-    """A pair's qualities, in which a path is down alone only if another is known to work.
+def _pair_qualities(windows: Mapping[int, ProbeWindow], now: float) -> dict[int, PathQuality]:
+    """A pair's qualities. A single path counts as down only if another is known to work.
 
-    When the destination or the way back fails, the paths fall silent a moment apart, and come
-    back a moment apart. Traffic must not all rush to the last to fail or the first to recover.
+    When the destination or the return path fails, all paths go silent, and later recover, at
+    slightly different times. Traffic must not all move to the last to fail or the first to recover.
     """
     found = {tag: quality for tag, each in windows.items() if (quality := each.quality(now))}
     if all(window.unanswered(now) < SILENT_AFTER for window in windows.values()):
@@ -222,5 +222,5 @@ def _judged(windows: Mapping[int, ProbeWindow], now: float) -> dict[int, PathQua
     if answering:
         return found if answering & found.keys() else {}
     for window in windows.values():
-        window.start_afresh()
+        window.reset()
     return dict.fromkeys(windows, PathQuality(math.nan, 1.0))

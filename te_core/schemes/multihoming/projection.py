@@ -13,7 +13,7 @@ DOWN_LOSS = 0.5
 #: The least delay that an update divides by, so that jitter on a short path moves little.
 DELAY_FLOOR = 0.005
 
-# A queue takes a few updates to fill or drain, so a shorter run in one direction proves nothing.
+# The step grows only after this many updates in one direction, as queues take a few to respond.
 _PATIENCE = 8
 _LEAST_GAIN = 1 / 64
 
@@ -51,13 +51,13 @@ def rescaled(paths: Paths, shares: Floats, fallback: Floats) -> Floats:
 
 @dataclass
 class Split:
-    """The fraction on each path, and what the next update needs to know of the last."""
+    """The fraction on each path, and the state that the adaptive step size needs."""
 
     paths: Paths
     fractions: Floats
     #: The share of the full step that each path's pair takes.
     gains: Floats
-    #: Where the last update wanted to move traffic, before the step was applied.
+    #: The direction of the last update, before it was scaled by the step.
     directions: Floats
     #: The updates since the pair last reversed.
     streaks: Floats
@@ -69,7 +69,7 @@ class Split:
         )
 
     def evacuate(self, costs: Floats) -> None:
-        """Empty the paths that are down. A pair with nowhere to go stays as it is."""
+        """Empty the paths that are down. A pair whose paths are all down keeps its split."""
         usable = ~np.isinf(costs)
         if (self.fractions[~usable] > 0).any():
             spread = rescaled(self.paths, usable.astype(np.float64), self.fractions)
@@ -86,11 +86,11 @@ class Split:
         worse = excess(paths, costs)
         best = np.isfinite(costs) & (worse == 0)
         receives = best / np.maximum(paths.total(best.astype(np.float64)), 1)
-        pressure = np.divide(worse, costs, out=np.zeros(len(paths)), where=worse > 0)
-        pressure *= moving & (self.fractions > 0)
+        gradient = np.divide(worse, costs, out=np.zeros(len(paths)), where=worse > 0)
+        gradient *= moving & (self.fractions > 0)
         if adaptive:
-            self._adapt(receives * paths.total(pressure) - pressure, moving)
-        given = np.minimum(self.fractions, step * self.gains * pressure)
+            self._adapt(receives * paths.total(gradient) - gradient, moving)
+        given = np.minimum(self.fractions, step * self.gains * gradient)
         self.fractions = self.fractions - given + receives * paths.total(given)
 
     def _adapt(self, directions: Floats, moving: Mask) -> None:

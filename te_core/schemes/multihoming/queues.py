@@ -29,7 +29,7 @@ _SAMPLES = np.concatenate(
         np.arange(130, 201, 5) / 100,
     ]
 )
-# Here the link carries no more than at the last sample, and loses the rest.
+# At these utilisations the link carries as much as at the last sample, and drops the rest.
 _SATURATED = np.geomspace(2.2, 1e6, 60)
 
 
@@ -73,11 +73,11 @@ def solve_queue(arrivals: Arrivals, utilisation: float, places: int) -> tuple[fl
     weights[places] = 1.0
     for found in range(places - 1, -1, -1):
         falls = weights[found + 1 : places] @ more_than[1 : places - found]
-        # An arrival at a full queue is dropped, and leaves what it found.
+        # An arrival at a full queue is dropped, so the length does not change.
         falls += weights[places] * more_than[places - found - 1]
         weights[found] = falls / (1 - more_than[0])
         if weights[found] > 1 / _NEGLIGIBLE:
-            # The buffer's end is out of reach, and a shorter buffer behaves the same.
+            # The queue practically never fills, so a shorter buffer gives the same result.
             weights = weights[found:]
             break
         if weights[found] < _NEGLIGIBLE:

@@ -19,7 +19,7 @@ from te_core.schemes.multihoming.queues import Arrivals, queue_curve
 from te_core.schemes.multihoming.timers import Timers
 from te_core.units import parse_duration
 
-# After this many periods without probes, the model's equilibrium stands in for every update.
+# Without probes, a step longer than this many periods jumps straight to the model's equilibrium.
 _PERIODS_TO_SETTLE = 200
 _SHORTEST_INTERVAL = 0.1
 
@@ -96,7 +96,7 @@ class Multihoming(Scheme[MultihomingSettings]):
             self._time = now if self._probed else now - observation.interval
         self._timers.start(sources, self._time)
         if self._probed:
-            # Probes say nothing of other fractions, so there is no running ahead of them.
+            # Probes describe only the current split, so make one update, even when settling.
             found = [observation.qualities.get(key, (np.nan, np.nan)) for key in paths.keys]
             self._delay, self._loss = np.array(found, dtype=np.float64).reshape(-1, 2).T
             self._costs = path_costs(paths, self._delay, self._loss)
@@ -113,7 +113,7 @@ class Multihoming(Scheme[MultihomingSettings]):
             self._costs = model.costs(split.fractions)
         self._time = now
         plan = Plan.from_routes(network, paths.routes.with_fractions(split.fractions))
-        return Proposal(plan, notices=tuple(self._changes(paths)))
+        return Proposal(plan, notices=tuple(self._path_notices(paths)))
 
     def _update(self, split: Split, costs: Floats, free: Mask, now: float) -> None:
         split.evacuate(costs)
@@ -146,7 +146,7 @@ class Multihoming(Scheme[MultihomingSettings]):
         curve = queue_curve(self.settings.arrivals, self.settings.buffer)
         return FlowModel(paths, rates, fixed.loads, curve)
 
-    def _changes(self, paths: Paths) -> Iterator[Notice]:
+    def _path_notices(self, paths: Paths) -> Iterator[Notice]:
         """A notice for each path that has gone down or come back."""
         network = paths.network
         for key, link, cost in zip(paths.keys, paths.access_links, self._costs, strict=True):

@@ -9,7 +9,7 @@ from te_core.arrays import Ints, Mask
 
 
 class Timers:
-    """One timer a site. Each waits a random 0.5 to 1.5 periods, so that none fall into step."""
+    """One timer for each site. Each waits a random 0.5 to 1.5 periods, to avoid synchronising."""
 
     def __init__(self, period: float, seed: int) -> None:
         self._period = period
@@ -33,7 +33,7 @@ class Timers:
         for site, due in self._due.items():
             if due <= now:
                 fired |= sites == site
-                # Counting from `due` keeps the mean period when the caller looks only now and then.
+                # Counting from `due` keeps the mean period, even if the caller polls a little late.
                 late = now - due > self._period / 2
                 self._due[site] = (now if late else due) + self._wait()
         return fired

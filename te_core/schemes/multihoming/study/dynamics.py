@@ -1,4 +1,4 @@
-"""Gateways on their own timers: convergence, step sizes, and greedy control for contrast."""
+"""Simulation of gateways that update on separate timers, by our rule or a greedy one."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -28,7 +28,7 @@ Control = Callable[[Split, Floats, Mask], None]
 
 class Sample(NamedTuple):
     time: float
-    #: Over all steered traffic.
+    #: The mean over all steered traffic.
     mean_virtual_delay: float
     #: The most by which a used path is worse than its pair's best.
     spread: float
@@ -48,7 +48,7 @@ class Run:
 
     @property
     def converged_after(self) -> float | None:
-        """When the spread came within the tolerance for good, if it did."""
+        """The time from which the spread stayed within the tolerance, if it did."""
         since = None
         for sample in reversed(self.samples):
             if sample.spread > TOLERANCE:
@@ -89,16 +89,16 @@ class GradientProjection:
 
 
 def greedy(split: Split, costs: Floats, due: Mask) -> None:
-    """Move a pair whole to its best path, once its own is 20% worse and above 40 ms."""
+    """Move all of a pair's traffic to its best path, if its own is 20% worse and above 40 ms."""
     paths = split.paths
     lowest = paths.least(costs)
-    unhappy = due & (split.fractions > 0) & (costs > 1.2 * lowest) & (costs > 0.04)
-    leaves = paths.total(unhappy.astype(np.float64)) > 0
+    too_slow = due & (split.fractions > 0) & (costs > 1.2 * lowest) & (costs > 0.04)
+    leaves = paths.total(too_slow.astype(np.float64)) > 0
     split.fractions = np.where(leaves, single_paths(paths, costs), split.fractions)
 
 
 def single_paths(paths: Paths, ranks: Floats) -> Floats:
-    """Fractions that put each pair whole on its path of lowest rank."""
+    """Fractions that put all of each pair's traffic on its path of lowest rank."""
     fractions = np.zeros(len(paths))
     fractions[np.lexsort((ranks, paths.pair))[paths.starts]] = 1.0
     return fractions
@@ -119,7 +119,7 @@ def simulate(
     return Run(samples, split.fractions)
 
 
-def slowed(model: FlowModel, random: np.random.Generator) -> FlowModel:
+def with_delay(model: FlowModel, random: np.random.Generator) -> FlowModel:
     """The model with 50 ms more on 30% of the paths between sites."""
     links = list(model.paths.network.links)
     for link in _disturbed(model.paths, random, spare_one=False):
@@ -127,7 +127,7 @@ def slowed(model: FlowModel, random: np.random.Generator) -> FlowModel:
     return replace(model, paths=egress_paths(Network(model.paths.network.nodes, links)))
 
 
-def severed(model: FlowModel, random: np.random.Generator) -> FlowModel:
+def with_cuts(model: FlowModel, random: np.random.Generator) -> FlowModel:
     """The model with 30% of the paths between sites losing everything, but never a pair's last."""
     links = list(model.paths.network.links)
     for link in _disturbed(model.paths, random, spare_one=True):
@@ -138,10 +138,10 @@ def severed(model: FlowModel, random: np.random.Generator) -> FlowModel:
 def _disturbed(paths: Paths, random: np.random.Generator, *, spare_one: bool) -> Ints:
     """The provider-to-provider links of randomly chosen paths between sites."""
     is_site = np.array([node.role == "site" for node in paths.network.nodes])
-    in_house = is_site[paths.routes.destinations]
+    inter_site = is_site[paths.routes.destinations]
     spared = spare_one & (single_paths(paths, random.random(len(paths))) > 0)
-    candidates = random.permutation(np.flatnonzero(in_house & ~spared))
-    chosen = candidates[: round(DISTURBED_SHARE * in_house.sum())]
+    candidates = random.permutation(np.flatnonzero(inter_site & ~spared))
+    chosen = candidates[: round(DISTURBED_SHARE * inter_site.sum())]
     links: Ints = paths.routes.links[paths.routes.offsets[chosen] + 1]
     return links
 
@@ -157,9 +157,9 @@ def _updates(model: FlowModel, split: Split, control: Control, seed: int) -> Ite
     while True:
         delay, loss = model.measure(split.fractions)
         costs = path_costs(paths, delay, loss)
-        felt = virtual_delay(delay, np.minimum(loss, WORST_LOSS))
-        spread = excess(paths, felt)[split.fractions > 0].max()
-        mean = (model.rates * split.fractions) @ felt / volume
+        experienced = virtual_delay(delay, np.minimum(loss, WORST_LOSS))
+        spread = excess(paths, experienced)[split.fractions > 0].max()
+        mean = (model.rates * split.fractions) @ experienced / volume
         yield Sample(now, float(mean), float(spread), moved)
         now, before = timers.next_due, split.fractions
         control(split, costs, timers.fire(sites, now))

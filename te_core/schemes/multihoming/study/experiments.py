@@ -62,7 +62,7 @@ class Performance(NamedTuple):
     mean_utilisation: float
 
 
-class Contrast(NamedTuple):
+class Comparison(NamedTuple):
     """How many instances oscillate under each control, and the one where greedy swings most."""
 
     load: float
@@ -72,7 +72,7 @@ class Contrast(NamedTuple):
 
     def summary(self) -> dict[str, Any]:
         controls = {
-            name: {"oscillating": self.oscillating[name], **_unrest(run)}
+            name: {"oscillating": self.oscillating[name], **_oscillation(run)}
             for name, run in self.example.items()
         }
         return {"load": self.load, "instances": self.instances, **controls}
@@ -80,25 +80,25 @@ class Contrast(NamedTuple):
 
 @dataclass(frozen=True)
 class Dynamics:
-    """Runs on one instance by scenario and by step size, and the contrasts with greedy control."""
+    """Runs on one instance by scenario and by step size, and comparisons with greedy control."""
 
     scenarios: dict[str, Run]
     step_sizes: dict[float, Run]
-    contrasts: list[Contrast]
+    comparisons: list[Comparison]
 
     def summary(self) -> dict[str, Any]:
         return {
-            "scenarios": [{"name": name, **_speed(run)} for name, run in self.scenarios.items()],
-            "step_sizes": [{"step": step, **_speed(run)} for step, run in self.step_sizes.items()],
-            "oscillation": [contrast.summary() for contrast in self.contrasts],
+            "scenarios": [{"name": name, **_timing(run)} for name, run in self.scenarios.items()],
+            "step_sizes": [{"step": step, **_timing(run)} for step, run in self.step_sizes.items()],
+            "oscillation": [comparison.summary() for comparison in self.comparisons],
         }
 
 
 def study_curve(arrivals: Arrivals, *, queueing_delay: bool) -> QueueCurve:
     """The paper's queue, with or without the time that packets wait in it.
 
-    The paper states a buffer of 250 ms and its losses fit one, but its delays hold no such wait:
-    they rise by 0.09 ms from a load of 60% to one of 125%.
+    The paper states a buffer of 250 ms, and its losses agree. But its delays include no queueing:
+    they rise by only 0.09 ms from a load of 60% to one of 125%.
     """
     curve = queue_curve(arrivals, BUFFER)
     return curve if queueing_delay else replace(curve, waits=np.zeros_like(curve.waits))
@@ -135,23 +135,23 @@ def run_scenarios(size: Size, curve: QueueCurve, seed: int, control: Control) ->
     cold = simulate(model, model.paths.even, control, seed)
     return {
         "cold_start": cold,
-        "added_delay": simulate(dynamics.slowed(model, random), cold.fractions, control, seed),
-        "cut_paths": simulate(dynamics.severed(model, random), cold.fractions, control, seed),
+        "added_delay": simulate(dynamics.with_delay(model, random), cold.fractions, control, seed),
+        "cut_paths": simulate(dynamics.with_cuts(model, random), cold.fractions, control, seed),
     }
 
 
-def run_contrasts(
+def compare_greedy(
     size: Size, curve: QueueCurve, seed: int, ours: Control, topologies: int, run: Runner = map
-) -> list[Contrast]:
+) -> list[Comparison]:
     """Greedy control and ours, from the same random choice of paths and on the same timers."""
     instances = list(_instances(size, seed, topologies, 1))
-    contrasts = []
+    comparisons = []
     for load in GREEDY_LOADS:
         pairs = list(run(partial(_both_controls, curve, seed, ours, load), instances))
         counts = {name: sum(runs[name].oscillates for runs in pairs) for name in pairs[0]}
         example = max(pairs, key=lambda runs: runs["greedy"].swing)
-        contrasts.append(Contrast(load, len(pairs), counts, example))
-    return contrasts
+        comparisons.append(Comparison(load, len(pairs), counts, example))
+    return comparisons
 
 
 def run_dynamics(
@@ -169,7 +169,7 @@ def run_dynamics(
     return Dynamics(
         run_scenarios(size, curve, seed, ours),
         dict(zip(STEP_SIZES, cold_starts, strict=True)),
-        run_contrasts(size, curve, seed, ours, topologies, run),
+        compare_greedy(size, curve, seed, ours, topologies, run),
     )
 
 
@@ -207,10 +207,10 @@ def _at_every_load(
     for load in LOADS:
         model = _model(*instance, load, curve)
         even, optimum = model.paths.even, global_optimum(model)
-        selfish = model.equilibrium(even)
+        equilibrium = model.equilibrium(even)
         # Where link costs are not convex, the envelope's minimum need not be the best split.
-        best = min(optimum.fractions, selfish, even, key=partial(total_cost, model))
-        results = [_performance(model, split) for split in (even, selfish, best)]
+        best = min(optimum.fractions, equilibrium, even, key=partial(total_cost, model))
+        results = [_performance(model, split) for split in (even, equilibrium, best)]
         cases.append((results, min(optimum.bound, results[-1].cost)))
     return cases
 
@@ -229,7 +229,7 @@ def _performance(model: FlowModel, fractions: Floats) -> Performance:
     )
 
 
-def _speed(run: Run) -> dict[str, float | None]:
+def _timing(run: Run) -> dict[str, float | None]:
     return {
         "converged_seconds": run.converged_after,
         "mostly_done_seconds": run.mostly_done_after,
@@ -239,7 +239,7 @@ def _speed(run: Run) -> dict[str, float | None]:
     }
 
 
-def _unrest(run: Run) -> dict[str, float]:
+def _oscillation(run: Run) -> dict[str, float]:
     tail = run.tail()
     first, last, delays = tail.samples[0], tail.samples[-1], tail.column("mean_virtual_delay")
     return {

@@ -43,7 +43,7 @@ _EQUIPMENT_DELAY = 0.002
 
 @dataclass(frozen=True, eq=False)
 class Traffic:
-    """What the sites send, and the load from the Internet, whose way in nobody chooses."""
+    """The sites' demands, and each link's load from the Internet, which no site can steer."""
 
     demands: Floats
     inbound: Floats
@@ -52,7 +52,7 @@ class Traffic:
 def random_topology(random: np.random.Generator, sites: int, providers: int) -> Network:
     """An AxB network: sites in different cities, each with providers of its own."""
     cities = list(CITIES.values())
-    homes = [
+    stubs = [
         Node(f"site{number}", role="site", position=cities[city])
         for number, city in enumerate(random.permutation(len(cities))[:sites], 1)
     ]
@@ -61,11 +61,11 @@ def random_topology(random: np.random.Generator, sites: int, providers: int) -> 
         for number, city in enumerate(random.integers(len(cities), size=INTERNET_DESTINATIONS), 1)
     ]
     edges = {
-        home: [
-            Node(f"{home.name}-isp{n}", controlled=False, role="provider", position=home.position)
+        stub: [
+            Node(f"{stub.name}-isp{n}", controlled=False, role="provider", position=stub.position)
             for n in range(1, providers + 1)
         ]
-        for home in homes
+        for stub in stubs
     }
 
     def path(one: Node, other: Node) -> Link:
@@ -73,16 +73,16 @@ def random_topology(random: np.random.Generator, sites: int, providers: int) -> 
         return Link(one.name, other.name, BACKBONE_CAPACITY, delay=delay)
 
     links = []
-    for home in homes:
-        for edge in edges[home]:
-            links += [Link(home.name, edge.name, ACCESS_CAPACITY)]
-            links += [Link(edge.name, home.name, ACCESS_CAPACITY)]
-    for home, other in permutations(homes, 2):
-        # BGP picks the way in, which to the sender is as good as chance.
-        links += [path(edge, edges[other][random.integers(providers)]) for edge in edges[home]]
-    every_edge = [edge for home in homes for edge in edges[home]]
+    for stub in stubs:
+        for edge in edges[stub]:
+            links += [Link(stub.name, edge.name, ACCESS_CAPACITY)]
+            links += [Link(edge.name, stub.name, ACCESS_CAPACITY)]
+    for stub, other in permutations(stubs, 2):
+        # BGP picks the destination's provider. The sender has no say, so model it as random.
+        links += [path(edge, edges[other][random.integers(providers)]) for edge in edges[stub]]
+    every_edge = [edge for stub in stubs for edge in edges[stub]]
     links += [path(edge, destination) for edge, destination in product(every_edge, destinations)]
-    return Network([*homes, *destinations, *every_edge], links, f"{sites}x{providers}")
+    return Network([*stubs, *destinations, *every_edge], links, f"{sites}x{providers}")
 
 
 def random_traffic(random: np.random.Generator, network: Network) -> Traffic:
@@ -98,8 +98,8 @@ def random_traffic(random: np.random.Generator, network: Network) -> Traffic:
     inbound = np.zeros(len(network.links))
     for site, upload, download in zip(sites, uploading, downloading, strict=True):
         demands[site, internet] = volume * upload * _shares(random, len(internet))
-        ways_in = np.flatnonzero(network.heads == site)
-        inbound[ways_in] = volume * download * _shares(random, len(ways_in))
+        ingress_links = np.flatnonzero(network.heads == site)
+        inbound[ingress_links] = volume * download * _shares(random, len(ingress_links))
     paths = egress_paths(network)
     rates = paths.rates(demands) * paths.even
     peak = ((paths.crossings @ rates + inbound) / network.capacities).max()

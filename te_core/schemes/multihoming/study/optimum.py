@@ -12,7 +12,7 @@ from te_core.schemes.multihoming.flow_model import FlowModel
 from te_core.schemes.multihoming.projection import rescaled, virtual_delay
 from te_core.schemes.multihoming.queues import QueueCurve
 
-#: Virtual delay has a pole at a loss of one half. Costs count any more than this as this much.
+#: Virtual delay is infinite at a loss of one half, so costs cap the loss at this value.
 WORST_LOSS = 0.49
 
 _HIGHEST_UTILISATION = 1.9
@@ -69,7 +69,7 @@ def global_optimum(model: FlowModel) -> Optimum:
 def _convex_pieces(curve: QueueCurve) -> tuple[Floats, Floats, Floats]:
     """The start, width and slope of each piece under utilisation times `queue_cost`."""
     samples = curve.utilisations[curve.utilisations < _HIGHEST_UTILISATION]
-    # The product bends between the curve's samples, so follow it more closely than they do.
+    # The product is not linear between the curve's samples, so add their midpoints.
     points = np.interp(np.arange(0, len(samples) - 1, 0.5), np.arange(len(samples)), samples)
     costs = points * queue_cost(curve, points)
     corners = [0]

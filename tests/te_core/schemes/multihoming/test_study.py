@@ -7,9 +7,9 @@ from te_core.schemes.multihoming.paths import egress_paths
 from te_core.schemes.multihoming.study.dynamics import (
     GradientProjection,
     greedy,
-    severed,
     simulate,
-    slowed,
+    with_cuts,
+    with_delay,
 )
 from te_core.schemes.multihoming.study.experiments import (
     Size,
@@ -48,9 +48,9 @@ def test_the_generator_follows_the_paper(curve):
     assert (paths.propagation / paths.least(paths.propagation)).max() <= 1.6
     random = np.random.default_rng(0)
     matrices = [random_traffic(random, network) for _ in range(100)]
-    in_house = sum(each.demands[:8, :8].sum() for each in matrices)
+    inter_site = sum(each.demands[:8, :8].sum() for each in matrices)
     total = sum(each.demands.sum() + each.inbound.sum() for each in matrices)
-    assert in_house / total == pytest.approx(0.5, abs=0.04)
+    assert inter_site / total == pytest.approx(0.5, abs=0.04)
 
 
 @pytest.mark.parametrize("rate", [50e6, 150e6, 230e6])
@@ -69,8 +69,8 @@ def test_at_the_equilibrium_no_user_can_do_better(curve, load):
     model = random_model(curve, load)
     fractions = model.equilibrium(model.paths.even)
     delay, loss = model.measure(fractions)
-    felt = delay + 3 * loss / (1 - 2 * loss)
-    assert fractions @ (felt / model.paths.least(felt)) / fractions.sum() < 1.005
+    experienced = delay + 3 * loss / (1 - 2 * loss)
+    assert fractions @ (experienced / model.paths.least(experienced)) / fractions.sum() < 1.005
 
 
 def test_user_optimal_routing_is_near_the_optimum_and_beats_an_even_split(curve):
@@ -91,8 +91,8 @@ def test_the_three_scenarios_converge(curve):
 
 def test_disturbances_hit_three_in_ten_paths_between_sites(curve):
     model, random = random_model(curve, 1.1, sites=5, providers=2), np.random.default_rng(0)
-    added = slowed(model, random).paths.propagation - model.paths.propagation
-    cut = severed(model, random)
+    added = with_delay(model, random).paths.propagation - model.paths.propagation
+    cut = with_cuts(model, random)
     assert np.isclose(added, 0.05).sum() == (cut.paths.idle_loss == 1).sum() == 12
     assert cut.paths.least(cut.paths.idle_loss).max() == 0
     run = simulate(cut, model.paths.even, GradientProjection(), 0, seconds=0.1)
