@@ -1,4 +1,4 @@
-"""A domain as its neighbours see it, and the links that decide what they see."""
+"""The bandwidth between a domain's border nodes, and the critical links that determine it."""
 
 from collections.abc import Sequence
 from itertools import permutations

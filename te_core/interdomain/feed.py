@@ -1,6 +1,6 @@
-"""What one domain tells another, and how each end keeps the other in step.
+"""The feed of advertisements between domains: its format, publisher and subscriber.
 
-An advertisement holds the whole abstraction, so the latest one alone repairs any gap.
+Each advertisement holds the whole abstraction, so the latest one replaces any that were missed.
 """
 
 from collections import deque
@@ -16,12 +16,12 @@ Rate = Annotated[float, Field(ge=0)]
 _KEPT = 16
 
 
-class _Wire(BaseModel):
+class _Message(BaseModel):
     # Unknown fields are ignored, so that a newer peer may add some.
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, populate_by_name=True)
 
 
-class AbstractLink(_Wire):
+class AbstractLink(_Message):
     """The widest path between two border nodes of one domain."""
 
     source: Name = Field(alias="from")
@@ -35,7 +35,7 @@ class ExitLink(AbstractLink):
     to_domain: Name
 
 
-class Advertisement(_Wire):
+class Advertisement(_Message):
     sequence: int = Field(ge=1)
     borders: list[Name]
     links: list[AbstractLink]
@@ -49,14 +49,14 @@ class Advertisement(_Wire):
         return self
 
 
-class FeedPage(_Wire):
-    """The advertisements that a subscriber lacks, oldest first. An empty page is a sign of life."""
+class FeedPage(_Message):
+    """The advertisements that a subscriber lacks, oldest first. An empty page is a keepalive."""
 
     version: Literal[1] = 1
     domain: Name
     #: Differs after each restart, when sequence numbers begin again.
     epoch: Name
-    #: That of the latest advertisement, or 0 before the first.
+    #: The sequence number of the latest advertisement, or 0 before the first.
     sequence: int = Field(ge=0)
     advertisements: list[Advertisement]
 
@@ -81,11 +81,11 @@ class Feed:
         )
 
     def page(self, after: int = 0, epoch: str | None = None) -> FeedPage:
-        """What follows `after`. If the feed cannot continue from there, just the latest."""
-        lacking = self.sequence - after
-        if epoch not in (None, self.epoch) or not 0 <= lacking <= len(self._kept):
-            lacking = 1
-        kept = list(self._kept)[-lacking:] if lacking else []
+        """The advertisements after number `after`. If they are not all kept, only the latest."""
+        missing = self.sequence - after
+        if epoch not in (None, self.epoch) or not 0 <= missing <= len(self._kept):
+            missing = 1
+        kept = list(self._kept)[-missing:] if missing else []
         return FeedPage(
             domain=self.domain, epoch=self.epoch, sequence=self.sequence, advertisements=kept
         )
@@ -110,24 +110,24 @@ class Subscription:
         return None if self.silent(now) else self._latest
 
     def take(self, now: float, page: FeedPage) -> Literal["gap", "restart"] | None:
-        """Take in a page, and say if it took a resynchronisation. A bad page changes nothing."""
+        """Apply a page, and report any gap or restart. An invalid page changes nothing."""
         if page.domain != self.domain:
             raise InputError(f"it speaks for {page.domain!r}, not {self.domain!r}")
         known = self.sequence if page.epoch == self.epoch else 0
         numbers = [advertisement.sequence for advertisement in page.advertisements]
         if page.sequence < known or (numbers or [known])[-1] != page.sequence:
             raise InputError(f"its sequence number {page.sequence} does not follow from {known}")
-        trouble: Literal["gap", "restart"] | None = None
+        resync: Literal["gap", "restart"] | None = None
         if self.epoch not in (None, page.epoch):
-            trouble, self._latest = "restart", None
+            resync, self._latest = "restart", None
             self.restarts += 1
         elif (
             self.epoch is not None
             and len({n for n in numbers if n > known}) < page.sequence - known
         ):
-            trouble = "gap"
+            resync = "gap"
             self.gaps += 1
         self.epoch, self.sequence, self.heard_at = page.epoch, page.sequence, now
         if page.advertisements:
             self._latest = page.advertisements[-1]
-        return trouble
+        return resync

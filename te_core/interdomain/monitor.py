@@ -31,7 +31,8 @@ class Exit(NamedTuple):
 class Monitor:
     """Says which ports to read, and turns their counters into advertisements.
 
-    A rate takes two readings, one interval apart. So a survey reads unwatched links twice.
+    A rate needs two readings, one interval apart, so a survey (a reading of all links) reads each
+    unwatched link twice.
     """
 
     def __init__(
@@ -47,45 +48,45 @@ class Monitor:
             raise InputError("the network has no border nodes: mark them with `border: true`")
         self._exits, self._feed, self._names = exits, feed, network.names
         self._mesh = border_pairs(network)
-        #: The port behind each link. Exits are numbered on from the network's own links.
+        #: The port that each link leaves by. Exits are numbered after the network's own links.
         self.ports = {
             link: Port(int(network.tails[link]), network.links[link].source_port)
             for link in range(len(network.links))
         }
         pairs = list(self._mesh)
-        for number, way_out in enumerate(exits):
-            node = network.node_index(way_out.node)
+        for number, exit_link in enumerate(exits):
+            node = network.node_index(exit_link.node)
             if not network.nodes[node].border:
-                raise InputError(f"{way_out.node!r} has an exit, but is not a border node")
+                raise InputError(f"{exit_link.node!r} has an exit, but is not a border node")
             pairs.append((node, len(network.nodes) + number))
-            if way_out.port is not None:
-                self.ports[len(network.links) + number] = Port(node, way_out.port)
+            if exit_link.port is not None:
+                self.ports[len(network.links) + number] = Port(node, exit_link.port)
         self._state: tuple[Network, set[Port]] = network, set()
-        self._whole = self._with_exits(*self._state)
-        self.policy = POLICIES[policy](self._whole, pairs, settings)
+        self._extended = self._with_exits(*self._state)
+        self.policy = POLICIES[policy](self._extended, pairs, settings)
         self._baselines: dict[Port, tuple[float, PortCount]] = {}
         self._wanted: list[int] = []
 
     def follow(self, network: Network, dead_ports: Collection[Port] = ()) -> None:
-        """Take the network as it is now. Links behind `dead_ports` are not offered to anyone."""
+        """Use the network's current state. Links that leave by `dead_ports` count as down."""
         if (state := (network, set(dead_ports))) != self._state:
-            self._state, self._whole = state, self._with_exits(*state)
-            self.policy.follow(self._whole)
+            self._state, self._extended = state, self._with_exits(*state)
+            self.policy.set_network(self._extended)
 
     def due(self, now: float) -> set[Port]:
         """The ports to read in this interval."""
-        self._wanted = self.policy.wanted(now)
+        self._wanted = self.policy.links_to_read(now)
         return {self.ports[link] for link in self._wanted if link in self.ports}
 
     def take(self, now: float, counts: Mapping[Port, PortCount]) -> set[Port]:
         """Take the counters of the `due` ports. Returns ports to read at once, for `prime`."""
         readings = {}
         for link in self._wanted:
-            capacity, port = self._whole.links[link].capacity, self.ports.get(link)
+            capacity, port = self._extended.links[link].capacity, self.ports.get(link)
             if port is None:
                 readings[link] = capacity
             elif port not in counts:
-                # What cannot be measured is not promised.
+                # The port did not answer, so advertise no bandwidth on its link.
                 readings[link] = 0.0
             elif port in self._baselines:
                 then, before = self._baselines[port]
@@ -93,7 +94,7 @@ class Monitor:
                 readings[link] = capacity - rates[1] if rates else 0.0
         self._baselines = {}
         self.prime(now, counts)
-        if (widths := self.policy.take(now, readings)) is not None:
+        if (widths := self.policy.update(now, readings)) is not None:
             self._publish(widths)
         if not self.policy.needs_survey:
             return set()
@@ -101,12 +102,12 @@ class Monitor:
         return {self.ports[link] for link in unread if link in self.ports}
 
     def prime(self, now: float, counts: Mapping[Port, PortCount]) -> None:
-        """Take counters that only serve as the start of the next interval's rates."""
+        """Store counters as the baseline for the next interval's rates."""
         self._baselines.update({port: (now, count) for port, count in counts.items()})
 
     def _with_exits(self, network: Network, dead_ports: set[Port]) -> Network:
         """The network with a node at the far end of each exit."""
-        # Longer than any name in the network, and so different from all.
+        # The new names are longer than any in the network, so they cannot clash.
         stem = max(network.names, key=len)
         ends = [Node(f"{stem}/{n}", transit=False) for n in range(len(self._exits))]
         exits = [

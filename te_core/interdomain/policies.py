@@ -1,7 +1,7 @@
 """Which links to read, and when to advertise.
 
-A driver asks `wanted` once an interval, reads those links, and gives the result to `take`. If the
-policy then `needs_survey`, the driver reads the other links as soon as it can.
+Once an interval, the caller reads the `links_to_read` and passes the result to `update`. If
+`needs_survey` is then set, it reads all links as soon as it can. Such a reading is a survey.
 """
 
 from abc import ABC, abstractmethod
@@ -52,10 +52,10 @@ class Policy(ABC):
         self.advertised: tuple[float, ...] | None = None
         self.reads = self.surveys = self.advertisements = 0
         self.surveyed_at = self._advertised_at = -inf
-        self.follow(network)
+        self.set_network(network)
 
-    def follow(self, network: Network) -> None:
-        """Take note of failures, drains and repairs. They force a survey and skip the hold-down."""
+    def set_network(self, network: Network) -> None:
+        """Apply failures, drains and repairs. They force a survey and skip the hold-down."""
         if network == self._network:
             return
         self._network, self._graph = network, Graph.of(network)
@@ -64,17 +64,17 @@ class Policy(ABC):
         self.available = list(map(min, self.available, capacities))
         idle = abstract(self._graph, self._pairs, capacities)
         self._floors = [self.settings.floor * width for width in idle.widths]
-        self.needs_survey = self._reshaped = True
+        self.needs_survey = self._topology_changed = True
 
-    def wanted(self, now: float) -> list[int]:
+    def links_to_read(self, now: float) -> list[int]:
         """The links to read now."""
         self.needs_survey = self.needs_survey or self._survey_due(now)
         return self.links if self.needs_survey else self.watched
 
-    def take(self, now: float, readings: Mapping[int, float]) -> tuple[float, ...] | None:
-        """Take in available bandwidths by link. Returns the widths to advertise, if it is time.
+    def update(self, now: float, readings: Mapping[int, float]) -> tuple[float, ...] | None:
+        """Record available bandwidths by link. Returns the widths to advertise, if any are due.
 
-        Only readings of all links that are up, given at once, answer `needs_survey`.
+        `needs_survey` is cleared only by one call with readings of all links that are up.
         """
         self.reads += len(readings)
         earlier = self.available.copy()
@@ -90,21 +90,21 @@ class Policy(ABC):
         self.watched = self._to_watch(self.abstraction)
         self.surveys += 1
         self.surveyed_at = now
-        widths, reshaped = self.abstraction.widths, self._reshaped
-        self.needs_survey = self._reshaped = False
-        if (reshaped and widths != self.advertised) or self._worth_advertising(now, widths):
+        widths, changed = self.abstraction.widths, self._topology_changed
+        self.needs_survey = self._topology_changed = False
+        if (changed and widths != self.advertised) or self._should_advertise(now, widths):
             return self._advertise(now, widths)
         return None
 
     def poll(self, now: float, available: Sequence[float]) -> tuple[float, ...] | None:
-        """One interval, for a driver that can read any link at once."""
-        first = self.wanted(now)
-        widths = self.take(now, {link: available[link] for link in first})
+        """Run one interval, for a caller that can read any link immediately."""
+        first = self.links_to_read(now)
+        widths = self.update(now, {link: available[link] for link in first})
         if not self.needs_survey:
             return widths
-        # The survey reuses what was read a moment ago.
+        # The survey reuses the readings just taken, so count them only once.
         self.reads -= len(first)
-        return self.take(now, {link: available[link] for link in self.links})
+        return self.update(now, {link: available[link] for link in self.links})
 
     @abstractmethod
     def _survey_due(self, now: float) -> bool: ...
@@ -115,14 +115,14 @@ class Policy(ABC):
     def _between_surveys(self, now: float, earlier: list[float]) -> tuple[float, ...] | None:
         return None
 
-    def _worth_advertising(self, now: float, widths: Sequence[float]) -> bool:
+    def _should_advertise(self, now: float, widths: Sequence[float]) -> bool:
         return not self._held_down(now) and self._differ(widths, self.advertised)
 
     def _held_down(self, now: float) -> bool:
         return now < self._advertised_at + self.settings.hold_down
 
     def _differ(self, widths: Sequence[float], reference: Sequence[float] | None) -> bool:
-        """The paper's equation 2, with a floor under the divisor, since bandwidth can run out."""
+        """The paper's equation 2, with a floor under the divisor, since a width can be zero."""
         return reference is None or any(
             abs(new - old) > self.settings.threshold * max(old, floor)
             for new, old, floor in zip(widths, reference, self._floors, strict=True)
@@ -145,11 +145,11 @@ class Periodic(Policy):
     def _to_watch(self, abstraction: Abstraction) -> list[int]:
         return []
 
-    def _worth_advertising(self, now: float, widths: Sequence[float]) -> bool:
+    def _should_advertise(self, now: float, widths: Sequence[float]) -> bool:
         return now >= self._next
 
     def _advertise(self, now: float, widths: tuple[float, ...]) -> tuple[float, ...]:
-        # Keeping to the timetable holds the mean period where it is no multiple of the interval.
+        # Count from the due time, so that the mean period is right for any polling interval.
         on_time = self._next <= now < self._next + self.settings.period
         self._next = (self._next if on_time else now) + self.settings.period
         return super()._advertise(now, widths)
@@ -166,7 +166,7 @@ class Threshold(Policy):
 
 
 class Fixed(Policy):
-    """PLMA: trusts the critical links of its first survey, until the topology changes."""
+    """PLMA: watches the critical links of its first survey, until the topology changes."""
 
     def _survey_due(self, now: float) -> bool:
         return False
@@ -177,13 +177,13 @@ class Fixed(Policy):
     def _between_surveys(self, now: float, earlier: list[float]) -> tuple[float, ...] | None:
         assert self.abstraction is not None
         widths = self.abstraction.estimate(self.available)
-        return self._advertise(now, widths) if self._worth_advertising(now, widths) else None
+        return self._advertise(now, widths) if self._should_advertise(now, widths) else None
 
 
 class Variable(Policy):
     """V-PLMA: surveys again when the critical links change enough, or when a sweep is due."""
 
-    _jumped = False
+    _change_pending = False
 
     def _survey_due(self, now: float) -> bool:
         return now >= self.surveyed_at + self.settings.sweep
@@ -195,18 +195,18 @@ class Variable(Policy):
         assert self.abstraction is not None
         widths = self.abstraction.estimate(self.available)
         if self.settings.compare == "previous":
-            # A jump shows only once, so it is remembered through the hold-down.
-            self._jumped |= self._differ(widths, self.abstraction.estimate(earlier))
-            self.needs_survey = self._jumped and not self._held_down(now)
-            self._jumped &= not self.needs_survey
+            # A change between two readings is seen only once, so keep it until the hold-down ends.
+            self._change_pending |= self._differ(widths, self.abstraction.estimate(earlier))
+            self.needs_survey = self._change_pending and not self._held_down(now)
+            self._change_pending &= not self.needs_survey
         else:
-            self.needs_survey = self._worth_advertising(now, widths)
+            self.needs_survey = self._should_advertise(now, widths)
         return None
 
-    def _worth_advertising(self, now: float, widths: Sequence[float]) -> bool:
+    def _should_advertise(self, now: float, widths: Sequence[float]) -> bool:
         differ = self._differ(widths, self.advertised)
-        # The same holds for what a sweep finds.
-        self._jumped |= differ and self._held_down(now)
+        # A change that a sweep finds during the hold-down is kept too.
+        self._change_pending |= differ and self._held_down(now)
         return differ and not self._held_down(now)
 
 

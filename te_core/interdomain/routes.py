@@ -35,9 +35,9 @@ def widest_route(domains: Mapping[str, Advertisement], source: Border, target: B
                 Leg(Border(name, link.source), Border(name, link.target), link.available_bps)
             )
             ends.append((entry[legs[-1].source], entry[legs[-1].target] + 1))
-        for way_out in advertisement.exits:
-            if (far := Border(way_out.to_domain, way_out.target)) in entry:
-                legs.append(Leg(Border(name, way_out.source), far, way_out.available_bps))
+        for exit_link in advertisement.exits:
+            if (far := Border(exit_link.to_domain, exit_link.target)) in entry:
+                legs.append(Leg(Border(name, exit_link.source), far, exit_link.available_bps))
                 ends.append((entry[legs[-1].source] + 1, entry[far]))
     graph, available = Graph(ends, [True] * 2 * len(entry)), [leg.available_bps for leg in legs]
     start, end = entry[source], entry[target] + 1

@@ -14,11 +14,11 @@ from te_core.model.widest_paths import Graph, idle_bandwidths
 class Outcome(NamedTuple):
     """One run's measures. The first four are shares of the transit requests."""
 
-    #: Refused on the advertised state, or failed on the true one.
+    #: Refused because of the advertised bandwidth, or admitted but failed for lack of bandwidth.
     blocking: float
-    #: Refused although there was room.
+    #: Refused although there was enough bandwidth.
     wrongly_refused: float
-    #: Admitted although there was none.
+    #: Admitted although there was not enough bandwidth.
     failed: float
     #: The sum of those two.
     wrong_decisions: float
@@ -33,7 +33,7 @@ class Outcome(NamedTuple):
 
 
 class _Domain:
-    """The true state: what is available on each link, and who holds the rest."""
+    """The true state: each link's available bandwidth, and the reservations that hold the rest."""
 
     def __init__(self, network: Network) -> None:
         self.graph, self.pairs = Graph.of(network), border_pairs(network)
@@ -47,7 +47,7 @@ class _Domain:
             for link in links:
                 self.available[link] += size
 
-    def hold(self, request: Request, links: Sequence[int]) -> None:
+    def reserve(self, request: Request, links: Sequence[int]) -> None:
         """Reserve the request's bandwidth, if every link has it."""
         for link in links:
             if self.available[link] < request.size:
@@ -60,7 +60,7 @@ class _Domain:
 def simulate(
     network: Network, requests: Sequence[Request], policy: Policy, interval: float, duration: float
 ) -> Outcome:
-    """Run from the first request to `duration`. Before time zero the truth is known to all."""
+    """Run until `duration`. Before time zero, requests are admitted on the true bandwidth."""
     domain = _Domain(network)
     polls = watched = offered = blocked = refused = failed = 0
     error = 0.0
@@ -74,7 +74,7 @@ def simulate(
             break
         domain.release_until(request.time)
         if request.path:
-            domain.hold(request, request.path)
+            domain.reserve(request, request.path)
             continue
         source, destination = domain.pairs[request.pair]
         truth = domain.graph.width(source, destination, domain.available)
@@ -89,8 +89,8 @@ def simulate(
             # Poisson arrivals see time averages, so this is the mean over time too.
             error += abs(advertised - truth) / (domain.idle[request.pair] or 1.0)
         if admitted and fits:
-            domain.hold(request, domain.graph.path(source, destination, domain.available, truth))
+            domain.reserve(request, domain.graph.path(source, destination, domain.available, truth))
     shares = (count / max(offered, 1) for count in (blocked, refused, failed, refused + failed))
-    chances = polls * len(policy.links)
-    ratios = error / max(offered, 1), watched / chances, policy.reads / chances
+    possible_reads = polls * len(policy.links)
+    ratios = error / max(offered, 1), watched / possible_reads, policy.reads / possible_reads
     return Outcome._make([*shares, *ratios, policy.advertisements, offered])

@@ -75,7 +75,7 @@ def with_borders(network: Network, names: Sequence[str]) -> Network:
 
 
 def _far_apart(network: Network) -> list[int]:
-    """Three nodes with at least the median degree, so that no stub link decides everything."""
+    """Three distant nodes of at least median degree, so that no stub link limits every path."""
     hops = np.nan_to_num(distances(network, np.ones(len(network.links))), posinf=0.0)
     degrees = np.bincount(network.tails[network.up], minlength=len(network.nodes))
     ranked = np.argsort(-degrees, kind="stable")
@@ -90,7 +90,7 @@ def _summary(load: float, runs: Floats) -> dict[str, Any]:
     """`runs` is `[replication, policy, measure]`."""
     variable = list(POLICIES).index("variable")
     measures = {name: runs[:, :, column] for column, name in enumerate(Outcome._fields)}
-    # Policies meet the same requests, so their differences are far surer than their levels.
+    # All policies get the same requests, so paired differences vary far less than the values.
     measures["blocking_above_variable"] = measures["blocking"] - measures["blocking"][:, [variable]]
     count = len(runs)
     factor = stdtrit(count - 1, 0.975) / np.sqrt(count)

@@ -39,12 +39,12 @@ def test_one_poll_always_brings_a_subscriber_up_to_date(steps):
 
 def test_gaps_and_restarts_are_told_apart():
     feed, subscription = Feed("east", "first"), Subscription("east", 10)
-    troubles = []
+    resyncs = []
     for count in (30, 0, 3, 30):
         for _ in range(count):
             publish(feed)
-        troubles.append(poll(subscription, feed))
-    assert troubles == [None, None, None, "gap"]
+        resyncs.append(poll(subscription, feed))
+    assert resyncs == [None, None, None, "gap"]
     assert [each.sequence for each in feed.page(60).advertisements] == [61, 62, 63]
     assert poll(subscription, Feed("east", "second")) == "restart"
     assert (subscription.gaps, subscription.restarts, subscription.current(0)) == (1, 1, None)
@@ -154,7 +154,7 @@ def test_exits_are_advertised_with_their_load_if_they_have_a_port():
     switches = Switches([Exit("D", "west", "X", 1000, 9), Exit("A", "north", "Y", 500)])
     switches.rates[Port(3, 9)] = 400
     switches.tick(), switches.tick()
-    assert [way_out.available_bps for way_out in switches.feed.latest.exits] == [600, 500]
+    assert [exit_link.available_bps for exit_link in switches.feed.latest.exits] == [600, 500]
     switches.monitor.follow(SQUARE, [Port(3, 9)])
     switches.tick(), switches.tick()
-    assert [way_out.available_bps for way_out in switches.feed.latest.exits] == [0, 500]
+    assert [exit_link.available_bps for exit_link in switches.feed.latest.exits] == [0, 500]

@@ -36,7 +36,7 @@ def brute_force(network, available, pairs):
     )
 
 
-def troubled(network, random):
+def with_failures(network, random):
     nodes = [replace(node, transit=bool(random.random() < 0.85)) for node in network.nodes]
     links = [replace(link, up=bool(random.random() < 0.9)) for link in network.links]
     return Network(nodes, links)
@@ -71,7 +71,7 @@ def test_after_each_survey_the_abstraction_is_the_true_widest_path(whole, seed, 
     network = whole
     for now in range(6):
         if now in (2, 4):
-            policy.follow(network := troubled(whole, random))
+            policy.set_network(network := with_failures(whole, random))
         available, surveys = random_state(network, random), policy.surveys
         advertised = policy.poll(now, available)
         if policy.surveys > surveys:
@@ -84,7 +84,7 @@ def test_after_each_survey_the_abstraction_is_the_true_widest_path(whole, seed, 
 @given(networks(6), seeds)
 def test_a_cut_bounds_the_width_whatever_happens_next(whole, seed):
     random, pairs = np.random.default_rng(seed), list(permutations(range(3), 2))
-    network = troubled(whole, random)
+    network = with_failures(whole, random)
     first = np.where(network.up, random_state(network, random), DOWN).tolist()
     later = random_state(network, random)
     estimate = abstract(Graph.of(network), pairs, first, "cut").estimate(later)
@@ -161,7 +161,7 @@ def test_the_hold_down_delays_a_change_but_never_drops_it(name, compare):
 def test_failures_and_repairs_skip_the_hold_down(name):
     policy = started(name, hold_down=100)
     for now, (down, width) in enumerate([(["B-D"], 30), (["B-D", "C-D"], 0), ([], 80)], 1):
-        policy.follow(SQUARE.with_links_down(down))
+        policy.set_network(SQUARE.with_links_down(down))
         assert policy.poll(now, state()) == (width,)
 
 
