@@ -30,7 +30,7 @@ def placement(quick: bool) -> list[Row]:
             {
                 "k": len(point.nodes),
                 "mlu_ratio": point.mean_ratio,
-                "mlu_ratio_lag_1": late.everything.mean_ratio,
+                "mlu_ratio_lag_1": late.all_nodes.mean_ratio,
                 "nodes": " ".join(network.names[node] for node in point.nodes),
             }
         )

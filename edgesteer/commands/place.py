@@ -73,9 +73,9 @@ def place(
     document = {
         "nodes": points[-1]["nodes"],
         "mlu_ratio": points[-1]["mlu_ratio"],
-        "all_nodes_mlu_ratio": curve.everything.mean_ratio,
+        "all_nodes_mlu_ratio": curve.all_nodes.mean_ratio,
         "upgraded": [net.names[node] for node in upgraded],
-        "intervals": len(curve.everything.ratios),
+        "intervals": len(curve.all_nodes.ratios),
         "lag": lag,
         "curve": points,
     }

@@ -57,19 +57,19 @@ def replay(
     """
     from edgesteer.report.replay_result import ReplayResult
     from te_core.studies import replay as study
-    from te_core.studies.outcome import Recipe
+    from te_core.studies.outcome import SchemeSpec
 
     warn = Warnings()
     if interval is not None and not 0 < interval < math.inf:
         raise InputError(f"must be positive and finite, not {interval}", place="--interval")
     outputs.check(network.network, series.series)
     named, chosen = _expand_all(schemes)
-    recipes = [Recipe(name, settings) for name, settings in chosen.settings().items()]
+    recipes = [SchemeSpec(name, settings) for name, settings in chosen.settings().items()]
     net = network.load(warn)
     intervals = _Intervals(net, series.load(net, warn), interval or _DEFAULT_SECONDS, warn)
     first = next(iter(intervals)).demands
     for recipe in list(recipes):
-        if recipe.name not in named and (cause := study.objection(net, first, recipe)):
+        if recipe.name not in named and (cause := study.refusal_reason(net, first, recipe)):
             warn(f"left out {recipe.name}: {cause}")
             recipes.remove(recipe)
         warn_uninstallable(net, recipe.name, warn)

@@ -41,12 +41,12 @@ def whatif(
     """Fail each cable in turn, and show the load before and after re-optimising, worst first."""
     from edgesteer.report.whatif_result import WhatIfResult
     from te_core.studies import whatif as study
-    from te_core.studies.outcome import Recipe
+    from te_core.studies.outcome import SchemeSpec
 
     warn = Warnings()
     share = None if growth is None else _share(growth)
     outputs.check(network.network, demands.demands)
-    recipe = Recipe(scheme.scheme, scheme.settings())
+    recipe = SchemeSpec(scheme.scheme, scheme.settings())
     net = network.load(warn)
     matrix = demands.load(net, warn)
     warn_unroutable(net, matrix, warn)

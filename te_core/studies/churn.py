@@ -1,4 +1,4 @@
-"""What going from one plan to another disturbs."""
+"""How much traffic and how many rules change from one plan to the next."""
 
 from functools import lru_cache
 

@@ -19,11 +19,11 @@ def fail_over(
     failed: Sequence[int],
     detours: Mapping[int, Sequence[int]],
 ) -> Evaluation:
-    """Route by a plan made before the `failed` links went down. What is dropped is unreachable.
+    """Route by a plan made before the `failed` links went down. Drops count as unreachable.
 
-    A node's surviving next hops take over in proportion. Where none survives, and in the middle
-    of a route, traffic takes the link's detour to its far end and follows the splits from there.
-    A detour has no detour of its own.
+    A node's surviving next hops take over in proportion. Where none survives, and in the middle of
+    a route, traffic takes the link's detour to its far end and follows the splits from there.
+    Traffic is dropped if the detour is broken too.
     """
     dead = np.zeros(len(network.links), dtype=np.bool_)
     dead[list(failed)] = True

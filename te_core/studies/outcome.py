@@ -20,8 +20,8 @@ from te_core.schemes.registry import make_scheme
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """A scheme's name and settings. This can travel to a worker, which a scheme object may not."""
+class SchemeSpec:
+    """A scheme's name and settings, which can be sent to a worker in place of a scheme object."""
 
     name: str
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -32,7 +32,7 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a proposal does to one matrix."""
+    """The loads that result from one proposal on one matrix."""
 
     proposal: Proposal
     exact: Evaluation
@@ -40,7 +40,7 @@ class Outcome:
     #: The plan as switches would hold it, and its loads.
     rounded: Plan
     quantised: Evaluation
-    #: The demand that the proposal's rate limits turn away, and the MLU of the rest.
+    #: The demand above the proposal's rate limits, and the MLU of the rest.
     refused_bps: float
     admitted_mlu: float
 
@@ -63,8 +63,8 @@ def assess(network: Network, demands: Floats, proposal: Proposal) -> Outcome:
 
 
 @contextmanager
-def failures_placed(place: str) -> Iterator[None]:
-    """Say in which of a study's many steps a scheme failed."""
+def error_context(place: str) -> Iterator[None]:
+    """Prefix a scheme's error with `place`, to say which step of the study failed."""
     try:
         yield
     except (SolverError, UnsafePlanError) as error:
@@ -72,7 +72,7 @@ def failures_placed(place: str) -> Iterator[None]:
 
 
 def stretch(lengths: Floats, loads: Floats, igp_loads: Floats) -> float:
-    """The mean length of a bit's path, as a multiple of that under the IGP."""
+    """The traffic-weighted mean path length, as a multiple of that under the IGP."""
     shortest = float(igp_loads @ lengths)
     return float(loads @ lengths) / shortest if shortest else 1.0
 

@@ -1,7 +1,8 @@
 """Which nodes to upgrade: the sets of controlled nodes under which CTE gains most.
 
-Sets are grown a node at a time in a small beam, and improved by swaps. They race on a sample of
-the series, which doubles as the field halves. The winners are then scored on every matrix.
+A beam search adds one node at a time, and then tries swaps. Sets are compared by successive
+halving: the worse half is dropped, and the rest are scored on twice as many sampled matrices. The
+winners are then scored on every matrix.
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -28,7 +29,7 @@ Nodes = frozenset[int]
 
 _BEAM = 3
 _SHORTLIST = 12
-_FIRST_HEAT = 8
+_FIRST_SAMPLE = 8
 _CHUNK = 32
 # Bounds the memory of the matrices that are held at once.
 _CELLS = 1 << 22
@@ -41,7 +42,7 @@ class _Interval(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """Some controlled nodes, and in each interval CTE's MLU as a part of the IGP's."""
+    """A set of controlled nodes, and CTE's MLU divided by the IGP's in each interval."""
 
     nodes: tuple[int, ...]
     ratios: Floats
@@ -55,8 +56,8 @@ class Placement:
 class Curve:
     #: The best set found of each size, from no new node up.
     placements: tuple[Placement, ...]
-    #: The limit: every node that may be upgraded.
-    everything: Placement
+    #: For comparison, the result with every eligible node upgraded.
+    all_nodes: Placement
 
 
 def place(
@@ -74,7 +75,7 @@ def place(
 ) -> Curve:
     """Choose up to `count` nodes besides `upgraded`. `series` is read twice.
 
-    Intervals without traffic are left out. `advance` hears of each plan that has been made.
+    Intervals without traffic are left out. `advance` is called with counts of finished plans.
     """
     base = frozenset(upgraded)
     candidates = frozenset(range(len(network.nodes))) - base - frozenset(excluded)
@@ -85,18 +86,18 @@ def place(
     if not picked:
         needs = "two matrices in a row" if lag else "a matrix"
         raise InputError(f"the series needs {needs} with traffic between nodes")
-    judge = _Judge(network, picked, gap, run, advance)
+    ranker = _Ranker(network, picked, gap, run, advance)
 
     beam, winners = [base], [base]
     for _ in range(count):
-        grown = [nodes | {node} for nodes in beam for node in judge.shortlist(nodes, candidates)]
-        beam = judge.race(grown)
+        grown = [nodes | {node} for nodes in beam for node in ranker.shortlist(nodes, candidates)]
+        beam = ranker.best(grown)
         swapped = [
             rest | {node}
             for rest in (beam[0] - {leaving} for leaving in sorted(beam[0] - base))
-            for node in judge.shortlist(rest, candidates - beam[0])[:_BEAM]
+            for node in ranker.shortlist(rest, candidates - beam[0])[:_BEAM]
         ]
-        beam = judge.race(beam + swapped)
+        beam = ranker.best(beam + swapped)
         winners.append(beam[0])
 
     sets = list(dict.fromkeys([*winners, base | candidates]))
@@ -110,8 +111,8 @@ def place(
     return Curve(tuple(scored[nodes] for nodes in winners), scored[base | candidates])
 
 
-class _Judge:
-    """Compares sets of nodes on the sample, and never plans the same thing twice."""
+class _Ranker:
+    """Compares sets of nodes on the sample, and caches each result."""
 
     def __init__(
         self,
@@ -125,31 +126,31 @@ class _Judge:
         self._run, self._advance = run, advance
         self._ratios: dict[Nodes, list[float]] = {}
         self._typical = np.mean([interval.routed for interval in sample], axis=0)
-        self._leverage: dict[Nodes, Floats] = {}
+        self._savings: dict[Nodes, Floats] = {}
 
     def shortlist(self, nodes: Nodes, candidates: Nodes) -> list[int]:
         """The candidates that could take most traffic off the links that `nodes` leave full."""
-        if nodes not in self._leverage:
+        if nodes not in self._savings:
             network = _controlling(self._network, nodes)
             scheme = make_scheme("cte", gap=self._gap)
             plan = propose(scheme, network, Observation(self._typical)).plan
-            self._leverage[nodes] = _leverage(network, plan, self._typical)
-        leverage = self._leverage[nodes]
-        return sorted(candidates - nodes, key=lambda node: (-leverage[node], node))[:_SHORTLIST]
+            self._savings[nodes] = _savings(network, plan, self._typical)
+        gains = self._savings[nodes]
+        return sorted(candidates - nodes, key=lambda node: (-gains[node], node))[:_SHORTLIST]
 
-    def race(self, sets: Iterable[Nodes]) -> list[Nodes]:
+    def best(self, sets: Iterable[Nodes]) -> list[Nodes]:
         """The best few, best first. Of sets that tie, the earlier one stays ahead."""
-        field, heat = list(dict.fromkeys(sets)), _FIRST_HEAT
+        alive, size = list(dict.fromkeys(sets)), _FIRST_SAMPLE
         while True:
-            self._extend(field, heat)
-            means = {nodes: round(float(np.mean(self._ratios[nodes][:heat])), 6) for nodes in field}
-            field.sort(key=means.__getitem__)
-            if heat >= len(self._sample):
-                return field[:_BEAM]
-            field, heat = field[: max(len(field) // 2, _BEAM)], 2 * heat
+            self._extend(alive, size)
+            means = {nodes: round(float(np.mean(self._ratios[nodes][:size])), 6) for nodes in alive}
+            alive.sort(key=means.__getitem__)
+            if size >= len(self._sample):
+                return alive[:_BEAM]
+            alive, size = alive[: max(len(alive) // 2, _BEAM)], 2 * size
 
-    def _extend(self, field: Sequence[Nodes], heat: int) -> None:
-        due = [(n, self._sample[len(self._ratios.setdefault(n, [])) : heat]) for n in field]
+    def _extend(self, alive: Sequence[Nodes], size: int) -> None:
+        due = [(n, self._sample[len(self._ratios.setdefault(n, [])) : size]) for n in alive]
         tasks = [(nodes, chunk) for nodes, rest in due for chunk in _chunks(rest, _CHUNK)]
         results = self._run(partial(_ratios, self._network, self._gap), tasks)
         for (nodes, _), ratios in zip(tasks, results, strict=True):
@@ -171,8 +172,8 @@ def _ratios(network: Network, gap: float, task: tuple[Nodes, Sequence[_Interval]
     return ratios
 
 
-def _leverage(network: Network, plan: Plan, demands: Floats) -> Floats:
-    """What each node would save by its cheapest loop-free hops, if full links had a price."""
+def _savings(network: Network, plan: Plan, demands: Floats) -> Floats:
+    """Each node's gain from using its cheapest loop-free hops, with busy links priced highly."""
     size = len(network.nodes)
     result = evaluate(network, plan, demands)
     prices = (result.utilisation / result.mlu) ** 8 / network.capacities
@@ -186,8 +187,8 @@ def _leverage(network: Network, plan: Plan, demands: Floats) -> Floats:
     best = np.zeros((size, size))
     np.maximum.at(best.T, network.tails, savings.T)
     choices = node_totals(network, loop_free_hops(network).astype(np.float64)) > 1
-    leverage: Floats = (best * graph.spread(demands) * choices).sum(axis=0)
-    return leverage
+    gains: Floats = (best * graph.spread(demands) * choices).sum(axis=0)
+    return gains
 
 
 def _controlling(network: Network, nodes: Nodes) -> Network:
@@ -201,7 +202,7 @@ def _intervals(network: Network, series: Iterable[Floats], lag: int) -> Iterator
 
 
 def _sample(intervals: Iterable[_Interval], size: int) -> list[_Interval]:
-    """A random sample in random order, drawn in one pass. A fixed stride could lock onto a day."""
+    """A shuffled random sample, drawn in one pass. A fixed stride could alias the daily cycle."""
     random = np.random.default_rng(0)
     kept: list[_Interval] = []
     for seen, interval in enumerate(intervals):

@@ -21,10 +21,10 @@ from te_core.schemes.base import Notice, Scheme
 from te_core.schemes.planning import propose
 from te_core.solver import optimum
 from te_core.studies.churn import moved_share, rules_changed
-from te_core.studies.outcome import Recipe, failures_placed, stretch
+from te_core.studies.outcome import SchemeSpec, error_context, stretch
 
-# Intervals travel to workers in blocks: large enough to be worth the trip, and of a size that
-# depends on the network alone, so that no result depends on the number of workers.
+# Intervals are sent to workers in blocks, to spread the overhead. The block size depends only on
+# the network, so that results do not depend on the number of workers.
 _BLOCK_CELLS = 20_000
 _LONGEST_BLOCK = 32
 
@@ -47,7 +47,7 @@ class Series(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """How one scheme fared: first one value an interval, then one a link."""
+    """One scheme's results. Arrays have one value an interval, and `mean_loads` one a link."""
 
     name: str
     mlu: Floats
@@ -81,7 +81,7 @@ class Replay:
 def replay(
     network: Network,
     series: Series,
-    recipes: Sequence[Recipe],
+    specs: Sequence[SchemeSpec],
     *,
     lag: int = 1,
     gap: float = 1e-4,
@@ -91,8 +91,8 @@ def replay(
 ) -> Replay:
     """Step each scheme through the series, and work out each interval's optimum to within `gap`.
 
-    With `lag` 1 a scheme is shown each matrix only after it was routed. `run` may take its items
-    anywhere. `follow` must give all of them, in order, to one and the same function object.
+    With `lag` 1 a scheme sees each matrix only after it was routed. `run` may spread its items over
+    workers. `follow` must pass all its items, in order, to one function object, which keeps state.
     """
     if lag not in (0, 1):
         raise InputError(f"the lag must be 0 or 1, not {lag}")
@@ -101,7 +101,7 @@ def replay(
     cells = len(network.nodes) * len(network.links)
     blocks = _Blocks(series, min(_LONGEST_BLOCK, 1 + _BLOCK_CELLS // max(cells, 1)))
     streams = [run(partial(_references, network, gap), blocks)]
-    streams += [follow(_Follower(network, recipe, lag), blocks) for recipe in recipes]
+    streams += [follow(_SchemeStepper(network, spec, lag), blocks) for spec in specs]
     tallies = [_Tally(len(network.links)) for _ in streams]
     for parts in zip(*streams, strict=True):
         for tally, part in zip(tallies, parts, strict=True):
@@ -109,14 +109,14 @@ def replay(
         advance(len(parts[0].rows))
     reference, *rest = tallies
     times, igp_mlu, optimal_mlu, unreachable_bps = reference.columns()
-    runs = tuple(_run(recipe.name, tally) for recipe, tally in zip(recipes, rest, strict=True))
+    runs = tuple(_run(spec.name, tally) for spec, tally in zip(specs, rest, strict=True))
     return Replay(runs, times, igp_mlu, optimal_mlu, unreachable_bps, reference.mean_loads())
 
 
-def objection(network: Network, demands: Floats, recipe: Recipe) -> str | None:
+def refusal_reason(network: Network, demands: Floats, spec: SchemeSpec) -> str | None:
     """Why the scheme refuses this network, if it does."""
     try:
-        propose(recipe.make(), network, Observation(demands))
+        propose(spec.make(), network, Observation(demands))
     except InputError as error:
         return error.cause
     return None
@@ -137,7 +137,7 @@ class _Blocks:
 
 
 class _Tally:
-    """All that is kept of past intervals: a few numbers for each, and one for each link."""
+    """Accumulates results: a row of numbers for each interval, and each link's summed load."""
 
     def __init__(self, link_count: int) -> None:
         self.rows: list[tuple[float, ...]] = []
@@ -174,11 +174,11 @@ def _references(network: Network, gap: float, block: list[Interval]) -> _Tally:
 
 
 @dataclass(eq=False)
-class _Follower:
-    """One scheme on its way through a series, which starts from the IGP's plan."""
+class _SchemeStepper:
+    """Steps one scheme through a series, block by block, starting from the IGP's plan."""
 
     network: Network
-    recipe: Recipe
+    spec: SchemeSpec
     lag: int
     _done: int = field(default=0, init=False)
     _previous: Interval | None = field(default=None, init=False)
@@ -194,7 +194,7 @@ class _Follower:
 
     @cached_property
     def _scheme(self) -> Scheme[Any]:
-        return self.recipe.make()
+        return self.spec.make()
 
     def _step(self, interval: Interval, tally: _Tally) -> None:
         network, demands = self.network, interval.demands
@@ -207,10 +207,10 @@ class _Follower:
             observation = Observation(
                 seen.demands, seen.time + seen.length, seen.length, bool(self.lag), installed=plan
             )
-            with failures_placed(f"{self.recipe.name}, interval {self._done}"):
+            with error_context(f"{self.spec.name}, interval {self._done}"):
                 proposal = propose(self._scheme, network, observation)
             notices = proposal.notices
-            # Rounding an unchanged plan afresh would move traffic that the scheme left alone.
+            # Quantising an unchanged plan again would move traffic that the scheme did not move.
             if rules_changed(network, plan, proposal.plan):
                 rounded = quantise(network, proposal.plan, seen.demands)
             plan = proposal.plan
@@ -228,6 +228,6 @@ class _Follower:
 
 
 def _run(name: str, tally: _Tally) -> Run:
-    mlu, quantised, longer, moved, rules = tally.columns()
+    mlu, quantised, stretches, moved, rules = tally.columns()
     notices = tuple(tally.notices.values())
-    return Run(name, mlu, quantised, longer, moved, rules, tally.mean_loads(), notices)
+    return Run(name, mlu, quantised, stretches, moved, rules, tally.mean_loads(), notices)

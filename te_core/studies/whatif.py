@@ -17,12 +17,12 @@ from te_core.model.plan import Plan
 from te_core.runner import Runner
 from te_core.schemes.planning import propose
 from te_core.studies.failover import fail_over
-from te_core.studies.outcome import Outcome, Recipe, assess, failures_placed
+from te_core.studies.outcome import Outcome, SchemeSpec, assess, error_context
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """Links that fail together, or demand that grows: all of it, or that to and from `node`."""
+    """Links that fail together, or growth in demand: everywhere, or to and from `node`."""
 
     kind: Literal["link", "node", "risk_group", "growth"]
     name: str
@@ -112,16 +112,17 @@ def growth_scenarios(network: Network, demands: Floats, growth: float) -> list[S
 def whatif(
     network: Network,
     demands: Floats,
-    recipe: Recipe,
+    spec: SchemeSpec,
     scenarios: Sequence[Scenario],
     *,
     run: Runner = map,
     advance: Callable[[int], None] = lambda scenarios: None,
 ) -> WhatIf:
     """Plan for the intact network, then try each scenario on its own against that plan."""
-    proposal = propose(recipe.make(), network, Observation(demands), settle=True)
+    proposal = propose(spec.make(), network, Observation(demands), settle=True)
     intact = assess(network, demands, proposal)
-    trial = partial(_try, network, demands, recipe, proposal.plan, intact.rounded, detours(network))
+    rounded = intact.rounded
+    trial = partial(_simulate, network, demands, spec, proposal.plan, rounded, detours(network))
     peaks = np.zeros((2, len(network.links)))
     consequences = []
     for consequence, loads in run(trial, scenarios):
@@ -135,22 +136,22 @@ def whatif(
     return WhatIf(intact, failures, growth, peaks[0], peaks[1])
 
 
-def _try(
+def _simulate(
     network: Network,
     demands: Floats,
-    recipe: Recipe,
+    spec: SchemeSpec,
     plan: Plan,
     rounded: Plan,
-    ways_round: Mapping[int, Sequence[int]],
+    link_detours: Mapping[int, Sequence[int]],
     scenario: Scenario,
 ) -> tuple[Consequence, Floats]:
     demands = scenario.grown(demands)
-    before = fail_over(network, rounded, demands, scenario.links, ways_round)
+    before = fail_over(network, rounded, demands, scenario.links, link_detours)
     damaged = network.with_links_down(network.links[link].id for link in scenario.links)
     # A new scheme object each time, so that no scenario depends on those tried before it.
-    with failures_placed(f"{recipe.name}, {scenario.kind.replace('_', ' ')} {scenario.name}"):
+    with error_context(f"{spec.name}, {scenario.kind.replace('_', ' ')} {scenario.name}"):
         observation = Observation(demands, installed=plan)
-        proposal = propose(recipe.make(), damaged, observation, settle=True)
+        proposal = propose(spec.make(), damaged, observation, settle=True)
     after = evaluate(damaged, proposal.plan, demands)
     igp = evaluate(damaged, Plan.igp(damaged), demands)
     consequence = Consequence(scenario, Impact.of(before), Impact.of(after), Impact.of(igp))

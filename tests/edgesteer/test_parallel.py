@@ -17,14 +17,14 @@ from edgesteer import pools
 from edgesteer.parallel import Workers, workers
 from edgesteer.pools import LocalPool
 from te_core import EdgesteerError, InputError
-from te_core.studies.outcome import Recipe
+from te_core.studies.outcome import SchemeSpec
 from te_core.studies.replay import Interval, replay
 from tests.needs import ROOT, need
 from tests.strategies import random_demands, random_network
 
 NETWORK = random_network(3, 6)
 SERIES = [Interval(random_demands(seed, 6), 60.0 * seed, 60.0) for seed in range(18)]
-RECIPES = [Recipe("cte"), Recipe("mtr")]
+RECIPES = [SchemeSpec("cte"), SchemeSpec("mtr")]
 
 
 def figures(**runners):

@@ -21,7 +21,7 @@ def test_the_papers_example_needs_d_and_then_a():
     curve = place(EXAMPLE, [TABLE_2, np.zeros((6, 6))], 2, gap=0)
     assert [named(point) for point in curve.placements] == ["", "D", "AD"]
     assert [point.mean_ratio for point in curve.placements] == approx([1, 0.5, 0.4], abs=1e-4)
-    assert curve.everything.ratios == approx([0.4], abs=1e-4)
+    assert curve.all_nodes.ratios == approx([0.4], abs=1e-4)
 
 
 def test_upgraded_nodes_are_built_on_and_excluded_ones_never_chosen():

@@ -5,7 +5,7 @@ import pytest
 
 from te_core import InputError, Plan, Proposal, UnsafePlanError
 from te_core.schemes.base import Scheme, SchemeSettings
-from te_core.studies.outcome import Recipe
+from te_core.studies.outcome import SchemeSpec
 from te_core.studies.replay import Interval, replay
 from tests.strategies import demands_of, network_of
 
@@ -17,7 +17,7 @@ def series_of(*rates):
 
 
 class Spy(Scheme):
-    """Is its own recipe, and remembers what it was shown."""
+    """A scheme that also acts as its own `SchemeSpec`, and records its observations."""
 
     name = "spy"
 
@@ -46,7 +46,9 @@ def test_one_scheme_object_sees_the_whole_series_and_never_the_future(lag):
 
 
 def test_figures_of_a_case_worked_by_hand():
-    result = replay(TRIANGLE, series_of(80, 40, 0), [Recipe("optimal"), Recipe("igp")], lag=0)
+    result = replay(
+        TRIANGLE, series_of(80, 40, 0), [SchemeSpec("optimal"), SchemeSpec("igp")], lag=0
+    )
     optimal, igp = result.runs
     assert result.igp_mlu == pytest.approx([0.8, 0.4, 0])
     assert result.optimal_mlu == pytest.approx([0.4, 0.2, 0], rel=1e-4)
@@ -59,7 +61,7 @@ def test_figures_of_a_case_worked_by_hand():
 
 
 def test_with_lag_the_first_interval_follows_the_igp():
-    (run,) = replay(TRIANGLE, series_of(80, 80), [Recipe("optimal")], lag=1).runs
+    (run,) = replay(TRIANGLE, series_of(80, 80), [SchemeSpec("optimal")], lag=1).runs
     assert run.mlu == pytest.approx([0.8, 0.4], rel=0.05)
     assert run.rules_changed[0] == 0 < run.rules_changed[1]
 
@@ -67,7 +69,7 @@ def test_with_lag_the_first_interval_follows_the_igp():
 def test_thirds_that_must_be_rounded_do_not_make_the_igp_move_traffic():
     network = network_of("AB AC AD BE CE DE")
     matrices = np.random.default_rng(1).exponential(size=(6, 5, 5))
-    (run,) = replay(network, [Interval(m, 0.0, 1.0) for m in matrices], [Recipe("igp")]).runs
+    (run,) = replay(network, [Interval(m, 0.0, 1.0) for m in matrices], [SchemeSpec("igp")]).runs
     assert not run.moved.any() and not run.rules_changed.any()
 
 
@@ -85,7 +87,7 @@ def test_matrices_are_let_go_as_the_series_goes_on():
                 most.append(len(alive))
                 yield Interval(matrix, 0.0, 1.0)
 
-    assert len(replay(TRIANGLE, Long(), [Recipe("igp")]).igp_mlu) == 400
+    assert len(replay(TRIANGLE, Long(), [SchemeSpec("igp")]).igp_mlu) == 400
     assert max(most) < 110
 
 
@@ -96,4 +98,4 @@ def test_a_scheme_that_fails_is_named_with_the_interval():
 
 def test_an_empty_series_is_refused():
     with pytest.raises(InputError, match="no matrix"):
-        replay(TRIANGLE, [], [Recipe("igp")])
+        replay(TRIANGLE, [], [SchemeSpec("igp")])

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 
 from te_core import Network
-from te_core.studies.outcome import Recipe
+from te_core.studies.outcome import SchemeSpec
 from te_core.studies.whatif import (
     growth_scenarios,
     link_failures,
@@ -20,7 +20,7 @@ DEMANDS = demands_of(NETWORK, AB=84, AE=6)
 
 
 def by_name(network, chosen):
-    result = whatif(network, DEMANDS, Recipe("optimal", {"gap": 1e-5}), chosen)
+    result = whatif(network, DEMANDS, SchemeSpec("optimal", {"gap": 1e-5}), chosen)
     return {each.scenario.name: each for each in result.failures + result.growth}
 
 
@@ -69,7 +69,7 @@ def test_growth_applies_to_everything_and_to_each_node_with_traffic():
 @given(scenarios(max_nodes=6))
 def test_failures_come_worst_first_and_the_optimum_beats_failover_and_the_igp(scenario):
     network, demands = scenario
-    failures = whatif(network, demands, Recipe("optimal"), link_failures(network)).failures
+    failures = whatif(network, demands, SchemeSpec("optimal"), link_failures(network)).failures
     assert len(failures) == len(network.cables)
     assert [each.after.mlu for each in failures] == sorted(
         (each.after.mlu for each in failures), reverse=True
