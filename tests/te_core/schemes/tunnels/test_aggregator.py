@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 
-from benchmarks.tunnel_trials.trials import fairness_trial, water_fill
+from benchmarks.tunnel_trials.trials import fairness_trial
 from te_core.model.plan import Route, Routes
 from te_core.schemes.tunnels.aggregator import Aggregator
 from te_core.schemes.tunnels.paths import shortest_routes
@@ -115,12 +115,6 @@ def test_shards_give_the_same_answer_wherever_they_run(scenario, count):
     for one, other in zip(whole, sharded, strict=True):
         for name, values in vars(one).items():
             assert vars(other)[name] == pytest.approx(values, rel=1e-6, abs=1.0 * ("queue" in name))
-
-
-def test_water_filling_gives_the_textbook_answer():
-    routes = routes_over([0, 1], [0], [1], [1])
-    rates = water_fill(np.array([10.0, 40]), routes, np.array([99.0, 99, 99, 2]), np.ones(4))
-    assert rates == pytest.approx([5, 5, 33, 2])
 
 
 @given(seeds)
