@@ -47,7 +47,7 @@ class Convergence:
 def converge(
     lab: Lab, controller: Controller, traffic: Traffic, demands: Floats, steady_turns: int
 ) -> Convergence:
-    """Play `demands` from just after a turn, and measure from the third turn after that on."""
+    """Start `demands` just after a turn of the loop, and measure once three more have passed."""
     controller.wait_turns(1)
     traffic.change(demands)
     settled = controller.wait_turns(CONVERGENCE_TURNS)
@@ -72,7 +72,7 @@ def force_changes(lab: Lab, controller: Controller, count: int) -> Report:
     demands = np.full((len(network.nodes),) * 2, 30e3)
     with lab.play(demands, 5 * count, frame_bytes=128) as traffic:
         for _ in range(count):
-            # Other weights turn many next hops round, which is where a wrong order loops.
+            # New weights reverse many next hops, so a wrong update order would cause loops.
             links = [replace(link, weight=random.randint(1, 20)) for link in network.links]
             before = controller.status()
             controller.network = Network(network.nodes, links, network.name)

@@ -20,7 +20,7 @@ PREFIXES = 8
 
 
 def placement(quick: bool) -> list[Row]:
-    """The best sets for a plan that knows its matrix, and the same sets planning a matrix late."""
+    """The best node sets when planning on the current matrix, and their result at a lag of 1."""
     network, matrices = week(24 if quick else None)
     rows = []
     for point in place(network, matrices, 2 if quick else 12).placements:
@@ -76,7 +76,7 @@ def rule_counts(network: Network, matrices: Sequence[Floats], settings: PbrSetti
 
 
 def churn(network: Network, matrices: Sequence[Floats]) -> list[Row]:
-    """Consecutive matrices, with and without the rules of the one before."""
+    """Rule changes over consecutive matrices, with and without reusing the previous rules."""
     settings, rows = PbrSettings(tolerance=0.03), []
     for carry_over in (False, True):
         results = [_compiled(network, matrices[0], 0, settings)]

@@ -1,4 +1,4 @@
-"""How long the readers take, beside merely splitting the same text into words."""
+"""How long the readers take, compared with only splitting the same text into words."""
 
 import time
 import tracemalloc

@@ -1,4 +1,4 @@
-"""What a lab costs to start and to stop, and how finely its traffic measures a split."""
+"""How long a lab takes to start and stop, and how accurately its traffic measures a split."""
 
 import time
 from ipaddress import ip_network

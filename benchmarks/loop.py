@@ -1,4 +1,4 @@
-"""The closed loop on real switches: how close it gets, how soon, and what each stage takes."""
+"""The closed loop on real switches: distance from the optimum, and the time of each stage."""
 
 from dataclasses import asdict
 from statistics import median

@@ -33,7 +33,7 @@ def _week(quick: bool) -> tuple[Network, list[Floats], Floats]:
     return network, matrices, np.loadtxt(REFERENCE, delimiter=",", skiprows=1)[: len(matrices), 2]
 
 
-def follow_week(quick: bool, **settings: Any) -> dict[str, float]:
+def replay_week(quick: bool, **settings: Any) -> dict[str, float]:
     """Mean deviations from the optimum, and the mean cost of a round."""
     network, matrices, optima = _week(quick)
     scheme = Mtr(MtrSettings(**settings))
@@ -57,28 +57,28 @@ def table_two(quick: bool) -> dict[str, Any]:
     network, matrices, optima = _week(quick)
     shortest = [evaluate(network, Plan.igp(network), matrix).mlu for matrix in matrices]
     seeds = range(2 if quick else 5)
-    static = (follow_week(quick, start="random", iterations=0, seed=seed) for seed in seeds)
+    static = (replay_week(quick, start="random", iterations=0, seed=seed) for seed in seeds)
     return {
         "original": float(np.mean(shortest / optima - 1)),
         "static_random_by_seed": [each["lag_0"] for each in static],
-        "paper_settings": follow_week(quick, **PAPER),
-        "paper_settings_by_seed": [follow_week(quick, **PAPER, seed=s)["lag_0"] for s in seeds],
-        "defaults": follow_week(quick),
+        "paper_settings": replay_week(quick, **PAPER),
+        "paper_settings_by_seed": [replay_week(quick, **PAPER, seed=s)["lag_0"] for s in seeds],
+        "defaults": replay_week(quick),
     }
 
 
 def topology_curve(quick: bool) -> dict[int, dict[str, float]]:
     return {
         count: {
-            "paper_settings": follow_week(quick, **PAPER | {"topologies": count})["lag_0"],
-            "defaults": follow_week(quick, topologies=count)["lag_0"],
+            "paper_settings": replay_week(quick, **PAPER | {"topologies": count})["lag_0"],
+            "defaults": replay_week(quick, topologies=count)["lag_0"],
         }
         for count in range(1, 7)
     }
 
 
 def overlays(quick: bool) -> dict[str, dict[str, float]]:
-    return {shape: follow_week(quick, **PAPER, overlay=shape) for shape in ("mesh", "ring", "star")}
+    return {shape: replay_week(quick, **PAPER, overlay=shape) for shape in ("mesh", "ring", "star")}
 
 
 def other_networks(names: Iterable[str]) -> dict[str, dict[str, float]]:
@@ -115,7 +115,7 @@ def lab_setting(edge: Iterable[str] | None) -> tuple[Network, list[Floats]]:
 
 
 def adapt(lab: Lab, controller: Controller, traffic: Traffic, demands: Floats) -> dict[str, Any]:
-    """Change the traffic, let the agents follow it, and see which switches were touched."""
+    """Change the traffic, wait for the agents to adapt, and count each switch's rule changes."""
     core = [node.name for node in lab.network.nodes if not node.controlled]
 
     def core_rules() -> list[list[str]]:

@@ -41,7 +41,7 @@ def variants(quick: bool) -> dict[str, dict[str, float]]:
 
 
 def count_requests(both: TwoDomains, intervals: int) -> dict[str, Any]:
-    """East's requests over some intervals: by its own count, and in Open vSwitch's log."""
+    """East's port statistics requests, by its own count and in Open vSwitch's log."""
     log = both.lab.sandbox.log("ovs-vswitchd")
     port = re.search(r"ofp_tcp_listen_port = (\d+)", both.east.config_file.read_text())
     assert port is not None
@@ -77,7 +77,7 @@ def count_requests(both: TwoDomains, intervals: int) -> dict[str, Any]:
 
 
 def seconds_until(both: TwoDomains, wanted: Callable[[float], bool]) -> float:
-    """How long west takes to give an answer with such a width."""
+    """The seconds until west reports an available bandwidth that `wanted` accepts."""
     started = time.monotonic()
     wait_until(lambda: wanted(both.ask_west()["available_bps"]), "west's answer", 45)
     return time.monotonic() - started

@@ -1,4 +1,4 @@
-"""Link failures and controller crashes on Abilene, in counted packets."""
+"""Link failures and controller crashes on Abilene, measured by counting lost packets."""
 
 import signal
 import time
@@ -30,11 +30,11 @@ _BACKGROUND_BPS = 20e3
 
 
 def protected_links(network: Network) -> list[Link]:
-    """One direction of each cable that is no bridge."""
+    """One direction of each cable that has a detour."""
     return [network.links[cable[0]] for cable in network.cables if cable[0] in detours(network)]
 
 
-def carry(traffic: Traffic, packets: int) -> None:
+def wait_for_packets(traffic: Traffic, packets: int) -> None:
     """Wait until the traffic has sent this many more packets."""
     goal = traffic.progress()[0] + packets
     wait_until(lambda: traffic.progress()[0] >= goal, "more packets")
@@ -62,10 +62,10 @@ def pairs_crossing(controller: Controller, links: Sequence[Link]) -> dict[Link, 
 def probe_pairs(controller: Controller, links: Sequence[Link]) -> dict[Link, tuple[int, int]]:
     """A pair to probe each cable with. Where the plan has none, the cable's ends are pinned to it.
 
-    A pair that crosses only in part would probe too sparsely to time a failover.
+    A pair with only some traffic on the cable would send too few packets to time a failover.
     """
     for _ in range(len(links) + 1):
-        wait_until(lambda: _at_rest(controller), "the rules to come to rest", timeout=60)
+        wait_until(lambda: _rules_stable(controller), "the rules to come to rest", timeout=60)
         pairs = pairs_crossing(controller, links)
         link = next((link for link in links if link not in pairs), None)
         if link is None:
@@ -91,11 +91,11 @@ def fail_over(lab: Lab, link: Link, ends: tuple[int, int]) -> dict[str, Any]:
     demands[ends] = demands[ends[::-1]] = 8 * _PROBE_BYTES / _PROBE_SPACING
     before = lab.counters()
     with lab.play(demands, 30, frame_bytes=_PROBE_BYTES, tick=_PROBE_SPACING, drain=0.2) as traffic:
-        carry(traffic, 1000)
+        wait_for_packets(traffic, 1000)
         if (lab.counters().packets - before.packets)[cable_of(network, link)].sum() < 50:
             raise LabError(f"link {link.id} carries too little for its failure to prove anything")
         lab.cables.cut(link.id)
-        carry(traffic, 1500)
+        wait_for_packets(traffic, 1500)
         counted = traffic.stop()
     lab.cables.mend(link.id)
     spans = [pair.loss_span + _PROBE_SPACING for pair in counted.pairs.values() if pair.lost]
@@ -128,12 +128,12 @@ def restart(lab: Lab, controller: Controller) -> int:
 
 
 def crashes(lab: Lab, controller: Controller, demands: Floats, count: int) -> dict[str, Any]:
-    """Kill the controller just after it acknowledges a drain, so at some point of the update."""
+    """Kill the controller at a random point of the update that follows an acknowledged drain."""
     random, missing = Random(0), 0
     links = protected_links(lab.network)
     with lab.play(demands, 60 + 30 * count, frame_bytes=_PROBE_BYTES) as traffic:
         controller.wait_turns(3)
-        wait_until(lambda: _at_rest(controller), "the rules to come to rest", timeout=60)
+        wait_until(lambda: _rules_stable(controller), "the rules to come to rest", timeout=60)
         unchanged = restart(lab, controller)
         for _ in range(count - 1):
             drain = {"kind": "drain_link", "link": random.choice(links).id, "reason": "benchmark"}
@@ -151,7 +151,7 @@ def crashes(lab: Lab, controller: Controller, demands: Floats, count: int) -> di
     }
 
 
-def _at_rest(controller: Controller) -> bool:
+def _rules_stable(controller: Controller) -> bool:
     return bool(controller.status()["modifications"] == controller.wait_turns(2)["modifications"])
 
 

@@ -24,7 +24,7 @@ _PAUSE = 0.1
 
 
 def poll(port: int, until: float, seed: int) -> list[float]:
-    """One client's waits. It asks again a moment after each answer, over one connection."""
+    """One client's response times. It repeats its request after short pauses, on one connection."""
     waits, random = [], np.random.default_rng(seed)
     with closing(HTTPConnection(LOOPBACK, port, timeout=60)) as connection:
         while (asked := time.monotonic()) < until:

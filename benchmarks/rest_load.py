@@ -1,4 +1,4 @@
-"""A Ryu application that gives the controller beside it a large network's work.
+"""A Ryu application that loads the controller in its process with a large network.
 
 The first nodes are real switches. The others' tables live in memory, and the traffic is a file's
 matrix, shifted at every measurement so that the solver always has work.

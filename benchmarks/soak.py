@@ -27,8 +27,8 @@ _FLAT_GROWTH = 1.15
 _MEMORY_PARTS = 12
 
 
-class Mischief:
-    """Each fault is undone before the next. The controller lives on, so that a leak would show."""
+class FaultInjector:
+    """Injects one fault at a time. The controller is never restarted, so that leaks accumulate."""
 
     def __init__(self, lab: Lab, controller: Controller) -> None:
         self.done: Counter[str] = Counter()
@@ -36,7 +36,7 @@ class Mischief:
         self._controller = controller
         self._random = Random(0)
 
-    def strike(self) -> None:
+    def inject(self) -> None:
         faults = self._cut, self._reboot, self._hang_up, self._delete, self._solver, self._scheme
         fault = self._random.choice([*faults, self._cut])
         self.done[fault.__name__.strip("_")] += 1
@@ -80,7 +80,7 @@ def resident_megabytes(pid: int) -> float:
 
 
 def rule_counts(lab: Lab) -> dict[str, int]:
-    """Asks the switches, not the controller."""
+    """Count the rules on the switches themselves, independently of the controller."""
     return {
         kind: sum(lab.ofctl(f"dump-{kind}", node).count(mark) for node in lab.network.names)
         for kind, mark in (("flows", "cookie="), ("groups", "group_id="), ("meters", "meter="))
@@ -94,11 +94,11 @@ def soak(seconds: float) -> dict[str, Any]:
         at_start, pid = rule_counts(lab), controller.process.pid
         controller.reload(scheme="cte")
         traffic = lab.play(matrices[0] / 2, seconds + 120)
-        mischief, memory = Mischief(lab, controller), list[float]()
+        injector, memory = FaultInjector(lab, controller), list[float]()
         until = time.monotonic() + seconds
         while time.monotonic() < until:
             traffic.change(abilene.matrix(network, len(memory)) / 2)
-            mischief.strike()
+            injector.inject()
             memory.append(resident_megabytes(pid))
         counted = traffic.stop()
         # Under the same scheme as at the start, the same rules must be there and no others.
@@ -107,7 +107,7 @@ def soak(seconds: float) -> dict[str, Any]:
         parts = min(_MEMORY_PARTS, len(memory))
         results = {
             "minutes": seconds / 60,
-            "faults": dict(mischief.done),
+            "faults": dict(injector.done),
             "plans": status["plans"],
             "packets_sent": counted.sent,
             "packets_lost": counted.lost,
@@ -130,14 +130,14 @@ def main(
 ) -> None:
     results = soak(25 if quick else 60 * minutes)
     peaks = results["megabytes"]
-    sound = (
+    passed = (
         results["rules_at_end"] == results["rules_at_start"]
         and max(peaks) < _FLAT_GROWTH * max(peaks[: len(peaks) // 2 or 1])
         and (results["child_processes"], results["unreachable_pairs"], results["tracebacks"])
         == (1, 0, 0)
     )
-    report({**results, "sound": sound}, as_json)
-    raise typer.Exit(not sound)
+    report({**results, "sound": passed}, as_json)
+    raise typer.Exit(not passed)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What a competent user would write: the destination-based minimum-MLU program, given to HiGHS."""
+"""The baseline: the plain destination-based minimum-MLU linear program, solved by HiGHS."""
 
 import numpy as np
 from scipy import sparse

@@ -1,4 +1,4 @@
-"""The single measurements of the speed benchmark. Each is meant for a process of its own."""
+"""The individual measurements of the speed benchmark. Each runs in a fresh process."""
 
 import resource
 import sys
@@ -126,10 +126,10 @@ def _solved(network: Network, demands: Floats, scheme: str) -> Row:
 
 
 def _load(path: Path) -> tuple[Network, Floats]:
-    """A network, with the demands beside it or else gravity's."""
+    """A network, with the demands file of the same name, or else gravity demands."""
     network = load_network(path, warn=lambda message: None)
-    beside = path.with_suffix(".demands")
-    source = beside if beside.exists() else "gravity"
+    demands_file = path.with_suffix(".demands")
+    source = demands_file if demands_file.exists() else "gravity"
     demands = load_demands(source, network, warn=lambda message: None)
     # Making gravity demands routes them, and a cold solve must not find that in a cache.
     return Network(network.nodes, network.links, "fresh"), demands

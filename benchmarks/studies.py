@@ -22,14 +22,14 @@ from te_core import EdgesteerError
 _COLUMNS = {"igp": "igp", "optimal": "optimal", "cte": "cte_all"}
 
 
-class Finished(NamedTuple):
+class CommandResult(NamedTuple):
     document: dict[str, Any]
     seconds: float
     cpu_seconds: float
     peak_megabytes: float
 
 
-def edgesteer(*arguments: object) -> Finished:
+def edgesteer(*arguments: object) -> CommandResult:
     command = [sys.executable, "-m", "edgesteer", *map(str, arguments), "--json"]
     started = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
@@ -40,7 +40,7 @@ def edgesteer(*arguments: object) -> Finished:
         raise EdgesteerError(f"failed: {' '.join(command)}")
     megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     seconds, cpu_seconds = time.perf_counter() - started, usage.ru_utime + usage.ru_stime
-    return Finished(json.loads(output), seconds, cpu_seconds, megabytes)
+    return CommandResult(json.loads(output), seconds, cpu_seconds, megabytes)
 
 
 def plans(most_nodes: float) -> list[Row]:
@@ -92,7 +92,7 @@ def growth(length: int) -> list[Row]:
     return rows
 
 
-def replay(intervals: int, *flags: object) -> Finished:
+def replay(intervals: int, *flags: object) -> CommandResult:
     """Replay the start of the Abilene week."""
     with TemporaryDirectory() as folder:
         series = week.write_series(Path(folder), intervals)

@@ -33,7 +33,7 @@ NETWORK = Network(
 GREEDY_SHARES = np.array([1, 1, 2]) * CAPACITY / 4
 
 _FAULT_INTERVALS = 15
-# Seeds that were not looked at while the method was worked out.
+# Held-out seeds, which were not used to tune the method.
 _FIRST_SEED = 200_000
 
 
@@ -42,7 +42,7 @@ def speed(repeats: int) -> dict[str, Any]:
     network = load_network(f"{INSTANCE}.graph", warn=lambda _: None)
     demands = load_demands(f"{INSTANCE}.demands", network, warn=lambda _: None)
     routes = provision(network, Observation(demands), Routes.of())[0]
-    # Some pairs have no demand, and would cost nothing.
+    # Give every pair some traffic, since idle tunnels are skipped and would shorten the time.
     rates = np.maximum(demands[routes.sources, routes.destinations], 1e3)
     aggregator, weights = Aggregator(network.capacities, 2.0, 0.05), np.ones(len(routes))
 

@@ -22,7 +22,7 @@ def week(intervals: int | None = None) -> tuple[Network, list[Floats]]:
 
 
 def write_series(folder: Path, intervals: int) -> Path:
-    """A file of so many matrices from the week, which repeats if need be."""
+    """Write a file of `intervals` matrices from the week, repeating the week if needed."""
     need_data()
     path = folder / f"{intervals}.tm"
     with gzip.open(SERIES, "rt") as lines, path.open("w") as file:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.resilience import carry
+from benchmarks.resilience import wait_for_packets
 from benchmarks.soak import children
 from mininet_topos.controller import Controller
 from mininet_topos.traffic.reachability import failed_pings
@@ -42,7 +42,7 @@ def down_links(controller):
 
 def lost_of_next(lab, packets=600):
     traffic = lab.play(TRICKLE, 30, frame_bytes=128)
-    carry(traffic, packets)
+    wait_for_packets(traffic, packets)
     return traffic.stop().lost
 
 
@@ -106,7 +106,7 @@ def test_a_switch_without_a_session_goes_on_forwarding_through_a_new_plan(loop):
     lab.disconnect("A")
     controller.wait_for(lambda now: now["switches"][0]["state"] == "lost", "the lost session")
     controller.reload(scheme="mtr")
-    carry(traffic, 2000)
+    wait_for_packets(traffic, 2000)
     controller.reload(scheme="cte")
     lab.connect("A")
     controller.wait_turns(2)
@@ -135,7 +135,7 @@ def test_a_full_table_stops_the_update_in_a_safe_state_and_says_why(loop):
     status = controller.wait_for(lambda now: now["switches"][2]["problem"], "the refusal")
     assert "TABLE_FULL" in status["switches"][2]["problem"]
     assert not status["synced"]
-    carry(traffic, 2000)
+    wait_for_packets(traffic, 2000)
     lab.ovs.vsctl("clear", "Bridge", bridge, "flow_tables")
     assert controller.wait_synced()["switches"][2]["problem"] is None
     controller.reload(scheme="cte")
