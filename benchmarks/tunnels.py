@@ -17,7 +17,7 @@ from te_core.arrays import Floats
 from te_core.formats import load_demands, load_network
 from te_core.model.plan import Routes
 from te_core.schemes.tunnels.aggregator import Aggregator
-from te_core.schemes.tunnels.provisioning import lay_out
+from te_core.schemes.tunnels.provisioning import provision
 
 INSTANCE = DATA / "repetita/rf1239_real_hard"
 CAPACITY = 12e6
@@ -33,7 +33,7 @@ NETWORK = Network(
 GREEDY_SHARES = np.array([1, 1, 2]) * CAPACITY / 4
 
 _FAULT_INTERVALS = 15
-# Seeds that were not looked at while the method was worked out.
+# Held-out seeds, which were not used to tune the method.
 _FIRST_SEED = 200_000
 
 
@@ -41,8 +41,8 @@ def speed(repeats: int) -> dict[str, Any]:
     """Rounds over all pairs on shortest paths, against a plain loop that only adds up loads."""
     network = load_network(f"{INSTANCE}.graph", warn=lambda _: None)
     demands = load_demands(f"{INSTANCE}.demands", network, warn=lambda _: None)
-    routes = lay_out(network, Observation(demands), Routes.of())[0]
-    # Some pairs have no demand, and would cost nothing.
+    routes = provision(network, Observation(demands), Routes.of())[0]
+    # Give every pair some traffic, since idle tunnels are skipped and would shorten the time.
     rates = np.maximum(demands[routes.sources, routes.destinations], 1e3)
     aggregator, weights = Aggregator(network.capacities, 2.0, 0.05), np.ones(len(routes))
 

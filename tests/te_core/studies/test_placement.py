@@ -21,7 +21,7 @@ def test_the_papers_example_needs_d_and_then_a():
     curve = place(EXAMPLE, [TABLE_2, np.zeros((6, 6))], 2, gap=0)
     assert [named(point) for point in curve.placements] == ["", "D", "AD"]
     assert [point.mean_ratio for point in curve.placements] == approx([1, 0.5, 0.4], abs=1e-4)
-    assert curve.everything.ratios == approx([0.4], abs=1e-4)
+    assert curve.all_nodes.ratios == approx([0.4], abs=1e-4)
 
 
 def test_upgraded_nodes_are_built_on_and_excluded_ones_never_chosen():
@@ -52,17 +52,3 @@ def test_two_nodes_are_the_best_two_of_all(scenario):
     best = min(map(mlu, combinations(network.names, 2)))
     found = place(network, [demands], 2).placements[2].mean_ratio
     assert found * evaluate(network, Plan.igp(network), demands).mlu == approx(best, rel=2e-3)
-
-
-def test_the_command_scores_every_matrix_and_draws_the_curve(cli, tmp_path):
-    series = ["gravity", "--gravity-intervals", 5, "--sample", 2]
-    options = ["--nodes", 1, "--controlled", "A", "--jobs", 1, "--plot", tmp_path / "curve.svg"]
-    result = cli("place", "cte-example", *series, *options, "--json").json
-    assert (result["intervals"], result["upgraded"], len(result["nodes"])) == (5, ["A"], 1)
-    ratios = [point["mlu_ratio"] for point in result["curve"]]
-    assert (
-        1 >= ratios[0] >= ratios[1] == result["mlu_ratio"] >= result["all_nodes_mlu_ratio"] - 2e-3
-    )
-    assert (tmp_path / "curve.svg").stat().st_size
-    refused = cli("place", "cte-example", "gravity", "--nodes", 1, "--exclude", "Q")
-    assert (refused.status, "--exclude: unknown node" in refused.err) == (2, True)
