@@ -1,0 +1,3 @@
+version: 1
+topologies:
+  1: {A-C: 10}
