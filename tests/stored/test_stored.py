@@ -1,13 +1,17 @@
 """Files as each format version stored them. Later releases must open them, so never edit one."""
 
+import json
 import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
 import pytest
+import yaml
 
 from ryu_apps.config import load_config
+from tests.released.doors import OnRouters, workspace
+from tests.released.facts import about, broken, document_fields
 from tests.ryu_apps.operated import Operated
 
 VERSION_1 = Path(__file__).parent / "1"
@@ -38,3 +42,49 @@ def test_every_override_and_decision_of_version_1_is_restored(tmp_path):
         assert path["nodes"] == ["A", "C", "D"]
         decisions = controller.get("/v1/history/decisions")["decisions"]
         assert stored and stored <= {each["id"] for each in decisions}
+
+
+def test_the_routers_and_rules_of_version_1_become_the_same_commands(cli):
+    with workspace(VERSION_1):
+        files = "network.yaml", "routers.yaml", "rules.json"
+        changes = cli("frr", "apply", *files, "--dry-run", "--json").json["changes"]
+    commands = {
+        change["router"]: [line.strip() for line in change["commands"]] for change in changes
+    }
+    assert commands.keys() == {"A", "B"}
+    assert commands["B"] == ["ip route 192.0.2.0/25 198.51.100.5 eth2 tag 60782 105"]
+    assert {
+        "match src-ip 192.0.2.0/25",
+        "match dst-ip 10.0.3.0/24",
+        "set nexthop 198.51.100.2 eth1",
+        *(f"interface eth{port}" for port in (1, 2, 3, 4, 48)),
+    } <= set(commands["A"])
+
+
+def test_a_controller_runs_on_the_routers_of_version_1():
+    with workspace(VERSION_1) as folder, OnRouters(folder) as controller:
+        state = controller.get("/v1/frr")
+        links = controller.get("/v1/topology")["links"]
+    assert (state["problem"], state["unknown_links"]) == (None, [])
+    assert [each["name"] for each in state["routers"] if each["answering"]] == list("ABCD")
+    # A link is up only if OSPF has an adjacency with the file's router ids and address.
+    assert [link["up"] for link in links] == [True] * 16
+
+
+def test_the_topologies_of_version_1_keep_every_weight(cli):
+    path = VERSION_1 / "topologies.yaml"
+    loaded = cli("topologies", VERSION_1 / "network.yaml", "--load", path, "--json").json
+    weights = {each["topology"]: each["weights"] for each in loaded["topologies"][1:]}
+    assert weights == yaml.safe_load(path.read_text())["topologies"]
+    assert [len(each) for each in weights.values()] == [16, 16]
+
+
+def test_the_tunnel_history_has_every_field_of_version_1(tmp_path):
+    """Only users read a history, so it is the export that must stay as they know it."""
+    stored = json.loads((VERSION_1 / "tunnel-history.jsonl").read_text())
+    shutil.copy(VERSION_1 / "network.yaml", tmp_path)
+    with Operated(tmp_path, "network.yaml", edgesteer={"scheme": "tunnels"}) as controller:
+        lines = controller.call("GET", "/v1/tunnels/history?after=1").text.splitlines()
+    present = json.loads(lines[0])
+    assert (present["version"], present["id"]) == (stored["version"], stored["id"]) == (1, 2)
+    assert broken(*(about("line", document_fields(each)) for each in (stored, present))) == []

@@ -1,0 +1,97 @@
+"""The rules that version 1 left on its switches. An upgrade must take them over untouched.
+
+In `openflow.json`, a group lists each distinct bucket once, and `order` has a digit for each slot.
+"""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import te_core as te
+from te_core.dataplane.compiler import Features
+from te_core.dataplane.keeper import RuleKeeper
+from te_core.dataplane.layout import lay_out, plan_of
+from te_core.dataplane.rules import Action, Bucket, Flow, FlowKey, Group, Meter, RuleSet, difference
+
+VERSION_1 = Path(__file__).parent / "1"
+NETWORK = te.load_network(str(VERSION_1 / "network.yaml"))
+SWITCHES = json.loads((VERSION_1 / "openflow.json").read_text())
+A, B, C, D = range(4)
+CAP = {(A, D): 5e6}
+
+
+def stored_plan():
+    """Shortest paths, but for one split at D and three tagged routes."""
+    link = NETWORK.link_index
+    splits = te.Plan.igp(NETWORK).splits.copy()
+    splits[C, [link("D-C"), link("D-B")]] = 0.75, 0.25
+    routes = [
+        te.Route(A, D, (link("A-C"), link("C-D")), 0.5, tag=1),
+        te.Route(A, D, (link("spare"), link("B-D")), 0.5, tag=2),
+        te.Route(B, A, (link("B-A#2"),), 1, tag=1),
+    ]
+    return te.Plan(splits, te.Plan.from_routes(NETWORK, routes).routes)
+
+
+def rule_set(switch):
+    def actions(rule):
+        return tuple(Action(*action) for action in rule.get("actions", ()))
+
+    def group(stored):
+        distinct = [Bucket(actions(each), each["watch_port"]) for each in stored["buckets"]]
+        buckets = tuple(distinct[int(digit)] for digit in stored["order"])
+        return Group(stored["kind"], buckets, stored["hash_basis"])
+
+    flows = {
+        FlowKey.of(each["table"], each["priority"], **each["match"]): Flow(
+            actions(each), each.get("goto"), each.get("meter")
+        )
+        for each in switch["flows"]
+    }
+    groups = {each["id"]: group(each) for each in switch["groups"]}
+    meters = {each["id"]: Meter(each["kbps"], each["burst_kbit"]) for each in switch["meters"]}
+    return RuleSet(flows, groups, meters)
+
+
+@pytest.fixture
+def switches():
+    return [
+        RuleKeeper(NETWORK, node, Features(**SWITCHES[name]["features"]))
+        for node, name in enumerate(NETWORK.names)
+    ]
+
+
+@pytest.fixture
+def tables(switches):
+    return [
+        switch.found(rule_set(SWITCHES[name]))
+        for switch, name in zip(switches, NETWORK.names, strict=True)
+    ]
+
+
+def modifications(switches, tables):
+    return [
+        difference(switch.rules, switch.rules_for(table, 0)).size
+        for switch, table in zip(switches, tables, strict=True)
+    ]
+
+
+def test_they_are_read_as_the_plan_that_made_them(tables):
+    found, plan = plan_of(NETWORK, tables), stored_plan()
+    assert sorted(found.routes) == sorted(plan.routes)
+    assert found.splits == pytest.approx(plan.splits, abs=1 / 64)
+    assert [table.limits for table in tables] == [{D: 5e6}, {}, {}, {}, {}]
+    assert not any(table.damaged for table in tables)
+
+
+def test_the_same_plan_gives_the_same_tables_and_changes_no_rule(switches, tables):
+    wanted = lay_out(NETWORK, stored_plan(), tables, rate_limits=CAP)
+    assert wanted == tables
+    assert modifications(switches, wanted) == [0] * 5
+    assert [switch.untidy_since for switch in switches] == [None] * 5
+
+
+def test_lifting_the_cap_changes_its_own_switch_only(switches, tables):
+    changed = modifications(switches, lay_out(NETWORK, stored_plan(), tables))
+    assert [bool(count) for count in changed] == [True, False, False, False, False]
