@@ -1,17 +1,17 @@
 // What has happened: the controller's events, or its changes of plan and their effect.
 
-import { answer } from "./answers.js";
 import { url } from "./api.js";
+import { cached } from "./cache.js";
 import { h } from "./dom.js";
 import { clock, percent, sentence } from "./format.js";
 import { state } from "./state.js";
-import { badge, note, toggle, whenAnswered } from "./widgets.js";
+import { badge, note, toggle, whenLoaded } from "./widgets.js";
 
 export function activityCard() {
   const content =
     state.log === "events"
       ? list(state.events.toReversed().map(event))
-      : whenAnswered(answer(url("history/decisions", { limit: 50 })), (page) => list(page.decisions.map(decision)));
+      : whenLoaded(cached(url("history/decisions", { limit: 50 })), (page) => list(page.decisions.map(decision)));
   const choice = toggle("Activity shown", "log", [["events", "Events"], ["decisions", "Decisions"]]);
   return [
     h("div.bar", null, h("h2", null, "Activity"), h("span.gap"), choice),

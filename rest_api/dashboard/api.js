@@ -6,7 +6,7 @@ const READ_SECONDS = 20;
 const WRITE_SECONDS = 120;
 
 export class ApiError extends Error {
-  /** `status` is 0 if there was no answer. */
+  /** `status` is 0 if there was no response. */
   constructor(status, detail) {
     super(detail);
     this.status = status;
@@ -23,7 +23,7 @@ export function url(path, query) {
   return `v1/${path}${query ? `?${new URLSearchParams(query)}` : ""}`;
 }
 
-export async function call(method, address, { body, etag } = {}) {
+export async function call(method, address, { body = undefined, etag = undefined } = {}) {
   const headers = {
     ...(token.get() && { Authorization: `Bearer ${token.get()}` }),
     ...(body && { "Content-Type": "application/json" }),
@@ -45,7 +45,7 @@ export async function get(address) {
   return (await call("GET", address)).data;
 }
 
-/** The items on every page of a list whose field is named like its path. */
+/** All pages of the list at /v1/NAME, which has its items in the field NAME. */
 export async function getAll(name) {
   const items = [];
   for (let offset = 0; offset !== null; ) {

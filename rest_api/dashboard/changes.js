@@ -5,13 +5,13 @@ import { refresh } from "./feed.js";
 import { state, update } from "./state.js";
 import { button } from "./widgets.js";
 
-/** `order` is the body of an override, without its reason. */
-export function propose(title, order) {
-  begin({ title, order, method: "POST", path: "overrides" });
+/** `request` is the body of an override, without its reason. */
+export function propose(title, request) {
+  begin({ title, request, method: "POST", path: "overrides" });
 }
 
-export function proposeButton(label, title, order) {
-  return button(label, () => propose(title, order), { key: label });
+export function proposeButton(label, title, request) {
+  return button(label, () => propose(title, request), { key: label });
 }
 
 export function undoButton(override, props) {
@@ -24,14 +24,13 @@ export function cancel() {
   if (state.change.phase !== "applying") update({ change: null }, state.change.opener);
 }
 
-/** `terms` are the override's reason and expiry. */
-export async function apply(terms) {
+export async function apply(reasonAndExpiry) {
   const { change } = state;
   if (change.phase !== "ready") return;
-  advance(change, { phase: "applying", error: null });
-  const body = change.order && { ...change.order, ...terms };
+  updateChange(change, { phase: "applying", error: null });
+  const body = change.request && { ...change.request, ...reasonAndExpiry };
   try {
-    // The preview's ETag stands for the whole list, which only an addition is checked against.
+    // An addition is refused if the list of overrides has changed since the preview. An undo is not.
     const { data } = await call(change.method, url(change.path), { body, etag: body && change.etag });
     await refresh();
     const listed = body && state.overrides.some((each) => each.id === data.id);
@@ -41,33 +40,33 @@ export async function apply(terms) {
     if (error.status === 412) {
       await dryRun(change, "The overrides changed meanwhile, so nothing was applied. This is a new preview.");
     } else {
-      const doubt = error.status ? "" : ". Check the list of overrides: the change may have been made";
-      advance(change, { phase: "ready", error: error.message + doubt });
+      const advice = error.status ? "" : ". Check the list of overrides: the change may have been made";
+      updateChange(change, { phase: "ready", error: error.message + advice });
     }
   }
 }
 
 function begin(change) {
   if (state.change?.phase === "applying") return;
-  const opener = document.activeElement;
-  update({ change: { ...change, opener }, traced: null }, "change-title");
+  const opener = /** @type {HTMLElement} */ (document.activeElement);
+  update({ change: { ...change, opener }, highlightedPath: null }, "change-title");
   dryRun(state.change, null);
 }
 
-async function dryRun(change, remark) {
-  advance(change, { phase: "previewing" });
-  const body = change.order && { ...change.order, reason: "preview" };
+async function dryRun(change, notice) {
+  updateChange(change, { phase: "previewing" });
+  const body = change.request && { ...change.request, reason: "preview" };
   try {
     const { data, etag } = await call(change.method, url(change.path, { dry_run: true }), { body });
     const predicted = new Map(data.links.map((link) => [link.id, link]));
-    advance(change, { phase: "ready", preview: data, predicted, etag, error: remark });
+    updateChange(change, { phase: "ready", preview: data, predicted, etag, error: notice });
   } catch (error) {
-    advance(change, { phase: "refused", preview: null, predicted: null, error: error.message });
+    updateChange(change, { phase: "refused", preview: null, predicted: null, error: error.message });
   }
 }
 
-/** Changes the object itself, so a late answer about a cancelled change alters nothing on show. */
-function advance(change, fields) {
+/** Writes to `change` and not to the state, so a late response cannot revive a cancelled change. */
+function updateChange(change, fields) {
   Object.assign(change, fields);
   update();
 }

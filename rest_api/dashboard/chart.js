@@ -9,21 +9,21 @@ const MARGIN = { left: 46, right: 14, top: 8, bottom: 24 };
 const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400];
 
 // The time of the sample that the pointer or the arrow keys are on.
-let pointed = null;
+let cursorTime = null;
 
 new ResizeObserver(() => update()).observe(byId("chart"));
 
 export function drawChart() {
-  // Turns before the first measurement plan for no traffic, which would draw a rise from zero.
+  // Leave out samples from before the first measurement: they would show a false rise from zero.
   const samples = state.samples.filter((each) => each.measured_mlu !== null || each.igp_mlu > 0);
-  const sample = samples.find((each) => each.time === pointed);
-  patch(byId("chart-key"), key(sample));
+  const sample = samples.find((each) => each.time === cursorTime);
+  patch(byId("chart-key"), chartLegend(sample));
   const { clientWidth: width, clientHeight: height } = byId("chart");
   const waiting = h("p.note", null, "The chart begins once the loop has measured twice.");
   patch(byId("chart"), samples.length < 2 ? waiting : plot(samples, sample, width, height));
 }
 
-function key(sample) {
+function chartLegend(sample) {
   const entries = SERIES.toReversed().map(([field, name]) =>
     h(
       "span.entry",
@@ -33,10 +33,10 @@ function key(sample) {
       sample && h("b", null, percent(sample[field])),
     ),
   );
-  return [h("h2", null, sample ? clock(sample.time) : "MLU over time"), h("span.gap"), entries, !sample && changeKey()];
+  return [h("h2", null, sample ? clock(sample.time) : "MLU over time"), h("span.gap"), entries, !sample && newPlanEntry()];
 }
 
-function changeKey() {
+function newPlanEntry() {
   const symbol = h("svg", { width: 8, height: 6, "aria-hidden": true }, h("path.changed", { d: "M4 0l4 6h-8z" }));
   return h("span.entry", null, symbol, "New plan");
 }
@@ -62,8 +62,8 @@ function plot(samples, sample, width, height) {
       width,
       height,
       ...slider(samples, sample),
-      onpointermove: (event) => point(nearest(event.clientX - byId("chart").getBoundingClientRect().left)),
-      onpointerleave: () => point(null),
+      onpointermove: (event) => moveCursor(nearest(event.clientX - byId("chart").getBoundingClientRect().left)),
+      onpointerleave: () => moveCursor(null),
     },
     levels.map((level) => [
       h("path.grid", { d: `M${MARGIN.left} ${y(level)}H${right}` }),
@@ -94,21 +94,22 @@ function slider(samples, sample = samples.at(-1)) {
     "aria-valuemax": samples.length - 1,
     "aria-valuenow": index,
     "aria-valuetext": `${clock(sample.time)}: ${values.join(", ")}`,
-    onfocus: () => point(sample),
-    onblur: () => point(null),
+    onfocus: () => moveCursor(sample),
+    onblur: () => moveCursor(null),
     onkeydown: (event) => {
       if (!(event.key in targets)) return;
       event.preventDefault();
-      point(samples[targets[event.key]] ?? sample);
+      moveCursor(samples[targets[event.key]] ?? sample);
     },
   };
 }
 
-function point(sample) {
-  pointed = sample?.time;
+function moveCursor(sample) {
+  cursorTime = sample?.time;
   drawChart();
 }
 
+/** A round step for the axis. 2.5% is left out, because the labels are whole percentages. */
 function roundStep(least) {
   const power = 10 ** Math.floor(Math.log10(least));
   return [1, 2, 2.5, 5, 10].map((each) => each * power).find((step) => step >= least && step !== 0.025);

@@ -1,5 +1,5 @@
-// Describes elements, and updates the page in place so that focus, scrolling and typing survive.
-// Strings only ever become text nodes or attribute values.
+// A small virtual DOM: `h` describes elements, and `patch` updates the page in place, so that focus,
+// scrolling and typing survive. Strings are never parsed as markup.
 
 const SVG = "http://www.w3.org/2000/svg";
 const drawn = new WeakMap();
@@ -15,7 +15,7 @@ export function h(tag, props, ...children) {
 }
 
 export function patch(parent, ...children) {
-  const focused = document.activeElement;
+  const focused = /** @type {HTMLElement} */ (document.activeElement);
   patchChildren(parent, children);
   // Moving an element takes the focus from it.
   if (focused !== document.activeElement && focused?.isConnected) {

@@ -1,7 +1,7 @@
-// Keeps the state in step with the controller. Loads are read again only after a turn of its loop.
+// Polls the controller and updates the state. Loads are read again only after a turn or an event.
 
 import { ApiError, get, getAll, url } from "./api.js";
-import { refreshAnswers } from "./answers.js";
+import { refreshCache } from "./cache.js";
 import { indexNetwork } from "./network.js";
 import { state, update } from "./state.js";
 
@@ -12,7 +12,7 @@ const KEPT_EVENTS = 200;
 let running = Promise.resolve();
 let topologyText = null;
 
-export async function follow() {
+export async function startPolling() {
   document.addEventListener("visibilitychange", poll);
   for (;;) {
     await poll();
@@ -25,7 +25,7 @@ async function poll() {
   if (!needsToken && !(document.hidden && state.status)) await refresh();
 }
 
-/** Read the controller now, but after any reading that is under way. */
+/** Poll now, or as soon as the poll in progress has ended. */
 export function refresh() {
   running = running.then(read).catch((failure) => {
     if (!(failure instanceof ApiError)) reportError(failure);
@@ -36,26 +36,26 @@ export function refresh() {
 
 async function read() {
   const status = await get(url("status"));
-  // After a silence the controller may be a new process, which numbers everything afresh.
-  const continues = state.status && !state.failure && status.turns >= state.status.turns;
-  const [known, samples] = continues ? [state.events, state.samples] : [[], []];
+  // After a failed poll the controller may have restarted, and its event ids with it.
+  const sameProcess = state.status && !state.failure && status.turns >= state.status.turns;
+  const [known, samples] = sameProcess ? [state.events, state.samples] : [[], []];
   const [{ events }, overrides] = await Promise.all([
     get(url("events", { after: known.at(-1)?.id ?? 0 })),
     getAll("overrides"),
   ]);
-  const moved = !continues || status.turns !== state.status.turns || events.length > 0;
+  const changed = !sameProcess || status.turns !== state.status.turns || events.length > 0;
   const earlier = known.filter((event) => event.id < (events[0]?.id ?? Infinity));
   update({
-    ...(moved && (await readTurn(samples))),
+    ...(changed && (await readTurn(samples))),
     status,
     overrides,
     events: [...earlier, ...events].slice(-KEPT_EVENTS),
-    heardAt: Date.now(),
+    lastResponseAt: Date.now(),
     failure: null,
   });
-  // After the drawing, which drops the answers of a scheme that has stopped.
-  // A change that is being applied may be about to stop it.
-  if (state.change?.phase !== "applying") queueMicrotask(() => refreshAnswers(moved));
+  // A scheme's routes go away when it stops, so refresh only after the drawing has dropped their
+  // cache entries, and not while a change that may stop the scheme is being applied.
+  if (state.change?.phase !== "applying") queueMicrotask(() => refreshCache(changed));
 }
 
 async function readTurn(known) {

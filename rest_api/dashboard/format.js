@@ -1,4 +1,4 @@
-// Numbers as text. One that is not known is a dash.
+// Formats numbers as text. An unknown value is shown as a dash.
 
 const UNKNOWN = "–";
 const CLOCK = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
@@ -17,6 +17,7 @@ export const rate = orUnknown((bps) =>
 export const delay = orUnknown((seconds) => scaled(seconds, [[1, "s"], [1e-3, "ms"], [1e-6, "µs"]]));
 
 export function age(seconds) {
+  /** @type {[number, string][]} */
   const units = [[86400, "d"], [3600, "h"], [60, "min"]];
   const [size, unit] = units.find(([each]) => seconds >= 1.5 * each) ?? [1, "s"];
   return `${Math.max(Math.round(seconds / size), 0)} ${unit}`;
@@ -29,7 +30,7 @@ export const count = (amount, one, many = `${one}s`) => `${amount} ${amount === 
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 /** The first few names, and how many more there are. */
-export function some(names, most = 4) {
+export function shortList(names, most = 4) {
   const rest = names.length > most ? ` and ${names.length - most} more` : "";
   return names.slice(0, most).join(", ") + rest;
 }

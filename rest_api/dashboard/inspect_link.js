@@ -1,4 +1,4 @@
-// One link, beside its other direction.
+// The details of a selected link, in both directions.
 
 import { proposeButton } from "./changes.js";
 import { h } from "./dom.js";

@@ -1,8 +1,8 @@
-// One node, its switch and its links.
+// The details of a selected node: its switch, links and routes.
 
 import { proposeButton } from "./changes.js";
 import { h } from "./dom.js";
-import { some } from "./format.js";
+import { shortList } from "./format.js";
 import { overrideList } from "./overrides.js";
 import { reading } from "./readings.js";
 import { state } from "./state.js";
@@ -29,7 +29,7 @@ export function inspectNode(node) {
         device && ["Switch", badge(device.state, TONES[device.state] ?? "bad")],
         device?.protocol && ["Protocol", device.protocol],
       ),
-      note(`Datapath ${node.dpid}. Prefixes: ${some(node.prefixes) || "none"}.`),
+      note(`Datapath ${node.dpid}. Prefixes: ${shortList(node.prefixes) || "none"}.`),
       device?.problem && problem(device.problem),
       section("Links", table(["Link", ">Load"], node.outgoing, row)),
       section("Routes", destinations(name)),

@@ -6,11 +6,11 @@ import { overrideList } from "./overrides.js";
 import { pinForm } from "./pin.js";
 import { selectedRoute } from "./selection.js";
 import { state } from "./state.js";
-import { facts, meter, note, pairButton, problem, section, tracing, whenAnswered } from "./widgets.js";
+import { facts, meter, note, pairButton, problem, section, highlightPath, whenLoaded } from "./widgets.js";
 
 export function inspectPair() {
   const { source, destination } = state.selection;
-  return { title: `Routes ${source} → ${destination}`, content: whenAnswered(selectedRoute(), describe) };
+  return { title: `Routes ${source} → ${destination}`, content: whenLoaded(selectedRoute(), describe) };
 }
 
 function describe(route) {
@@ -29,14 +29,14 @@ function describe(route) {
     overrideList(overrides),
     used.length ? section("Paths in use", paths(used)) : problem(`there is no way from ${source} to ${destination}.`),
     used.length > 0 &&
-      section("The IGP would use", digest(used) === digest(route.igp_paths) ? note("The same.") : paths(route.igp_paths)),
+      section("The IGP would use", fingerprint(used) === fingerprint(route.igp_paths) ? note("The same.") : paths(route.igp_paths)),
     state.network.nodes.get(source).controlled
       ? pinnable && section("Pin", pinForm(route))
       : note(`${source} is a core node, so its traffic cannot be pinned.`),
   ];
 }
 
-function digest(list) {
+function fingerprint(list) {
   return String(list.map((path) => JSON.stringify([path.links, percent(path.fraction)])).sort());
 }
 
@@ -44,7 +44,7 @@ function paths(list) {
   const item = (path) =>
     h(
       "li",
-      { key: JSON.stringify(path.links), tabindex: 0, ...tracing(path.links) },
+      { key: JSON.stringify(path.links), tabindex: 0, ...highlightPath(path.links) },
       h("b", null, percent(path.fraction)),
       h(
         "div",

@@ -1,25 +1,25 @@
-// Finds room for text on the map. Whatever asks first gets it, and what finds none is left out.
+// Places labels on the map without overlap, first come first served. One that does not fit is left out.
 
-const LONGEST = 24;
-const ruler = document.createElement("canvas").getContext("2d");
+const MAX_LETTERS = 24;
+const canvas = document.createElement("canvas").getContext("2d");
 const widths = new Map();
 
 export function shorten(text) {
   const letters = [...text];
-  if (letters.length <= LONGEST) return text;
+  if (letters.length <= MAX_LETTERS) return text;
   // Long names tend to differ at the end.
-  return `${letters.slice(0, LONGEST - 9).join("")}…${letters.slice(-8).join("")}`;
+  return `${letters.slice(0, MAX_LETTERS - 9).join("")}…${letters.slice(-8).join("")}`;
 }
 
 export function textWidth(text, pixels) {
   if (!widths.has(text)) {
-    ruler.font = `600 100px ${getComputedStyle(document.body).fontFamily}`;
-    widths.set(text, ruler.measureText(text).width / 100);
+    canvas.font = `600 100px ${getComputedStyle(document.body).fontFamily}`;
+    widths.set(text, canvas.measureText(text).width / 100);
   }
   return widths.get(text) * pixels;
 }
 
-export class Room {
+export class LabelSpace {
   #taken = [];
 
   constructor(width, height) {
@@ -52,7 +52,7 @@ export class Room {
 export function clearOf(shapes, centres, width, height) {
   return centres.filter(([x, y]) =>
     shapes.every(({ ends: [[ax, ay], [bx, by]] }) => {
-      // A box and a segment are apart if they are along either axis, or across the segment.
+      // Separating axis test: the box misses the segment if they are apart in x, in y or along its normal.
       const [dx, dy, ox, oy] = [bx - ax, by - ay, ax + bx - 2 * x, ay + by - 2 * y];
       return (
         Math.abs(ox) > Math.abs(dx) + width ||

@@ -1,15 +1,15 @@
-// The key under the map. Beyond the colours and nodes, it lists only what the map now shows.
+// The legend under the map. Beyond the colours and nodes, it lists only what the map now shows.
 
 import { h } from "./dom.js";
 import { sign, WIDTHS } from "./map_links.js";
-import { awaySign, nodeSymbol } from "./map_nodes.js";
+import { disconnectedSign, nodeSymbol } from "./map_nodes.js";
 import { BANDS, mapReading } from "./readings.js";
 import { state } from "./state.js";
 
 export function legend(overlay) {
   const conditions = new Set([...state.network.links.values()].map((link) => mapReading(link).condition));
   const nodes = [...state.network.nodes.values()];
-  const away = state.status.switches.some((each) => ["absent", "lost"].includes(each.state));
+  const disconnected = state.status.switches.some((each) => ["absent", "lost"].includes(each.state));
   const line = (tag, width) => h(tag, { d: "M-10 0H10", "stroke-width": width });
   const marks = [...new Set(overlay.marks?.values())];
   return [
@@ -20,7 +20,7 @@ export function legend(overlay) {
       entry(h("g.unobserved.band-0", null, line("path.lane", 4)), "not measured: ~planned"),
     ["drained", "down"].map((each) => conditions.has(each) && entry(sign(each), each)),
     nodes.some((node) => !node.transit) && entry(h("circle.ring.no-transit", { r: 7 }), "no transit"),
-    away && entry(awaySign(), "not connected"),
+    disconnected && entry(disconnectedSign(), "not connected"),
     marks.map((mark) => entry(line(`path.halo.${mark}`, 12), mark)),
     state.selection?.source && !state.change && entry(line("path.halo.selected", 12), "share of the pair's traffic"),
   ];

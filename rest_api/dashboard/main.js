@@ -1,16 +1,16 @@
-// Draws the page from the state, and starts following the controller.
+// Draws the page from the state, and starts polling the controller.
 
 import { activityCard } from "./activity.js";
-import { dropUnwantedAnswers } from "./answers.js";
+import { dropUnusedEntries } from "./cache.js";
 import { cancel } from "./changes.js";
 import { drawChart } from "./chart.js";
 import { byId, patch } from "./dom.js";
-import { follow } from "./feed.js";
+import { startPolling } from "./feed.js";
 import { legend } from "./legend.js";
 import { login } from "./login.js";
 import { drawMap } from "./map.js";
 import { overridesCard } from "./overrides.js";
-import { deselect, dropVanishedSelection } from "./selection.js";
+import { deselect, dropRemovedSelection } from "./selection.js";
 import { sidebar } from "./sidebar.js";
 import { drawWith, state, update } from "./state.js";
 import { figures, heading, notices, staleness } from "./summary.js";
@@ -27,11 +27,11 @@ function draw() {
   patch(byId("notices"), !locked && notices());
   patch(byId("announcement"), state.announcement);
   if (ready) drawCards();
-  dropUnwantedAnswers();
+  dropUnusedEntries();
 }
 
 function drawCards() {
-  dropVanishedSelection();
+  dropRemovedSelection();
   const { content, overlay } = sidebar();
   patch(byId("figures"), figures());
   patch(byId("sidebar"), content);
@@ -44,16 +44,17 @@ function drawCards() {
 
 addEventListener("keydown", (event) => {
   const { key, target } = event;
-  const busy = state.change || target.matches("input, select") || event.ctrlKey || event.metaKey || event.altKey;
+  const typing = target instanceof Element && target.matches("input, select");
+  const busy = state.change || typing || event.ctrlKey || event.metaKey || event.altKey;
   if (key === "Escape" && state.change) cancel();
   else if (key === "Escape") deselect();
   else if (key === "/" && !busy) {
     event.preventDefault();
-    update({ tab: "links", selection: null, traced: null }, "link-filter");
+    update({ tab: "links", selection: null, highlightedPath: null }, "link-filter");
   } else if (key === "o" && !busy) update({}, "overrides-title");
 });
 
-// A request that hangs brings no update, so silence needs a clock of its own.
+// A request that hangs causes no redraw, so a timer checks whether the data has gone stale.
 setInterval(() => !document.hidden && staleness() && update(), 1000);
 drawWith(draw);
-follow();
+startPolling();

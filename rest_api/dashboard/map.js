@@ -1,7 +1,7 @@
-// The map: puts the links, nodes and labels together, and takes the keyboard.
+// The map: puts the links, nodes and labels together, and handles its keys.
 
 import { byId, h, patch } from "./dom.js";
-import { Room } from "./labels.js";
+import { LabelSpace } from "./labels.js";
 import { drawHalo, drawLink, drawLinkLabels, drawSigns, linkShapes } from "./map_links.js";
 import { drawNodeLabels, drawNodes, nodeRadius } from "./map_nodes.js";
 import { hasCoordinates, place } from "./placing.js";
@@ -32,13 +32,13 @@ export function drawMap(overlay) {
     points,
     // 1 where there is plenty of room, and less as nodes get closer.
     size: Math.min(Math.max((placed.gap * Math.sqrt(viewport.scale)) / 60, 0.3), 1),
-    room: new Room(width, height),
+    labelSpace: new LabelSpace(width, height),
     marks: overlay.marks ?? new Map(),
     captions: state.change ? null : overlay.captions,
     ...routeShown(),
   };
   const side = 2 * nodeRadius(scene);
-  for (const point of points.values()) scene.room.take(point, side, side);
+  for (const point of points.values()) scene.labelSpace.take(point, side, side);
   const shapes = linkShapes(scene);
   followSelection();
   busiest = shapes.reduce((a, b) => (b.utilisation > a.utilisation ? b : a), shapes[0])?.link;
@@ -50,7 +50,7 @@ export function drawMap(overlay) {
     h(
       "svg",
       { width, height, role: "group", "aria-label": label, onkeydown },
-      h("rect.ground", { width, height, onclick: () => state.change || deselect() }),
+      h("rect.background", { width, height, onclick: () => state.change || deselect() }),
       h("g.halos", null, shapes.map((shape) => drawHalo(shape, scene))),
       h("g.links", { "aria-hidden": true, class: scene.size < 0.6 && "crowded" }, shapes.map((shape) => drawLink(shape, scene))),
       h("g.labels", { "aria-hidden": true }, signs, drawLinkLabels(shapes, scene), names),
@@ -86,14 +86,14 @@ function pointOfInterest() {
   return [0, 1].map((axis) => ends.reduce((sum, end) => sum + end[axis], 0) / ends.length);
 }
 
-/** The middle of the map may well be an ocean, so the first step goes to what matters. */
+/** The middle of the map may be empty, so zoom towards the selection, or at first the busiest link. */
 function zoomIn() {
   const point = pointOfInterest();
   if (point && (viewport.scale === 1 || state.selection)) viewport.zoomTo(ZOOM_STEP, point);
   else viewport.zoom(ZOOM_STEP);
 }
 
-/** A link that is picked from a list may lie outside the part that is zoomed to. */
+/** Pan to a newly selected link: one picked from a list may be out of view. */
 function followSelection() {
   if (state.selection !== revealed && state.selection?.link) viewport.reveal(pointOfInterest());
   revealed = state.selection;
@@ -101,7 +101,7 @@ function followSelection() {
 
 /** The share of the selected pair's traffic on each link, and the nodes that it passes. */
 function routeShown() {
-  const paths = state.traced ? [{ links: state.traced, fraction: 1 }] : selectedRoute().data?.paths;
+  const paths = state.highlightedPath ? [{ links: state.highlightedPath, fraction: 1 }] : selectedRoute().data?.paths;
   if (!paths || state.change) return {};
   const [route, routeNodes] = [new Map(), new Set()];
   for (const { links, fraction } of paths.filter((path) => path.fraction > 0)) {
@@ -124,7 +124,8 @@ function onkeydown(event) {
   const { key } = event;
   if (key in DIRECTIONS) {
     const next = nearestTowards(DIRECTIONS[key]);
-    [...byId("map").querySelectorAll(".node")].find((node) => node.dataset.node === next)?.focus();
+    const nodes = /** @type {NodeListOf<SVGElement>} */ (byId("map").querySelectorAll(".node"));
+    [...nodes].find((node) => node.dataset.node === next)?.focus();
   } else if (key === "Enter" || key === " ") pickNode(cursor);
   else if (key === "+" || key === "=") viewport.zoom(ZOOM_STEP, points.get(cursor));
   else if (key === "-") viewport.zoom(1 / ZOOM_STEP, points.get(cursor));

@@ -8,10 +8,10 @@ import { band, describeReading, mapReading } from "./readings.js";
 import { select } from "./selection.js";
 import { state } from "./state.js";
 
-// Width says what colour says, for those who cannot tell the colours apart.
+// The width of each utilisation band, for those who cannot tell the colours apart.
 export const WIDTHS = [2.5, 3.5, 4.5, 6, 7.5, 9];
 const LANE_GAP = 24;
-const MOST_LABELS = 60;
+const MAX_LABELS = 60;
 
 /** What to draw of each link, quiet ones first so that busy ones lie on top. */
 export function linkShapes(scene) {
@@ -25,7 +25,7 @@ export function linkShapes(scene) {
     const width = Math.max(WIDTHS[emphasis] * scene.size ** (emphasis ? 0.55 : 1), 1);
     return { link, condition, utilisation, share, level, faded, width, ...curve(link, scene) };
   });
-  return shapes.sort((a, b) => b.faded - a.faded || a.level - b.level);
+  return shapes.sort((a, b) => Number(b.faded) - Number(a.faded) || a.level - b.level);
 }
 
 export function drawLink(shape, scene) {
@@ -35,7 +35,7 @@ export function drawLink(shape, scene) {
   const whole = shape.share !== undefined || !link.reverse;
   const idle = condition === "down" || condition === "drained";
   const stroke = idle ? 2 * scene.size : width;
-  // Heads on hundreds of quiet links would be noise, and on short ones they look like dashes.
+  // Arrowheads on hundreds of quiet links would be noise, and on short ones they look like dashes.
   const headed = !idle && (whole || (length > 4 * width + 16 && (level > 0 || scene.size > 0.6)));
   return h(
     "g.link",
@@ -46,7 +46,7 @@ export function drawLink(shape, scene) {
       onclick: () => select({ link: link.id }, { follow: false }),
     },
     h("title", null, `${linkName(link)}: ${describeReading({ condition, utilisation })}`),
-    h("path.reach", { d: path(0, whole ? 1 : 0.5), "stroke-width": 16 * scene.size }),
+    h("path.hit-area", { d: path(0, whole ? 1 : 0.5), "stroke-width": 16 * scene.size }),
     h("path.lane", { d: path(0, whole ? 1 : headed ? tip - 0.9 * head : 0.5), "stroke-width": stroke }),
     headed && h("path.head", { d: arrowhead(at(tip - head), at(tip), 0.75 * width + 2.5 * scene.size) }),
   );
@@ -61,14 +61,14 @@ export function drawHalo(shape, scene) {
   return kind && h("path.halo", { class: kind, d, "stroke-width": width + 8 + 8 * scene.size });
 }
 
-/** A sign on each cable that carries nothing. */
+/** A sign on each cable that is down or drained. */
 export function drawSigns(shapes, scene) {
   return shapes.map(({ link, condition, at }) => {
     if (condition !== "down" && condition !== "drained") return null;
     const both = link.reverse && mapReading(link.reverse).condition === condition;
     if (both && link !== link.cable.link) return null;
     const centre = at(both ? 0.5 : 0.3);
-    scene.room.take(centre, 20, 20);
+    scene.labelSpace.take(centre, 20, 20);
     return h("g", { transform: `translate(${centre})` }, sign(condition));
   });
 }
@@ -78,15 +78,15 @@ export function sign(condition) {
   return h("g.sign", { class: condition }, h("circle", { r: 8 }), h("path", { d }));
 }
 
-/** Numbers on the links that matter most, as far as there is room. */
+/** Labels for the busiest links, as far as there is room. */
 export function drawLinkLabels(shapes, scene) {
   const rank = (shape) => shape.share ?? shape.utilisation ?? 0;
   const labels = [];
   for (const shape of shapes.filter((each) => !each.faded).sort((a, b) => rank(b) - rank(a))) {
     const text = labelText(shape, scene);
-    if (!text || labels.length >= MOST_LABELS) continue;
+    if (!text || labels.length >= MAX_LABELS) continue;
     const width = textWidth(text, 10.5) + 8;
-    const centre = scene.room.claim(labelSpots(shape, width, shapes, scene), width + 2, 17);
+    const centre = scene.labelSpace.claim(labelSpots(shape, width, shapes, scene), width + 2, 17);
     if (!centre) continue;
     labels.push(
       h(
@@ -100,7 +100,7 @@ export function drawLinkLabels(shapes, scene) {
   return labels;
 }
 
-/** On the arrow if that leaves some of it to be seen, or else beside it. */
+/** Where a label may go: on the arrow if it would not hide all of it, or else beside it. */
 function labelSpots({ at, length, share, width: thickness, level }, width, shapes, scene) {
   const [[ax, ay], [bx, by]] = [at(0), at(1)];
   const [dx, dy] = [(bx - ax) / length, (by - ay) / length];
@@ -115,7 +115,7 @@ function labelSpots({ at, length, share, width: thickness, level }, width, shape
 }
 
 function labelText({ link, share, utilisation, condition, level }, scene) {
-  if (share) return state.traced ? null : percent(share);
+  if (share) return state.highlightedPath ? null : percent(share);
   if (scene.captions) return scene.captions.get(link.id);
   if (utilisation === null || utilisation < 0.005 || (scene.size < 0.8 && level < 3)) return null;
   return `${condition === "unobserved" ? "~" : ""}${percent(utilisation)}`;

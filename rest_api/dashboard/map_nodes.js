@@ -18,10 +18,10 @@ export function drawNodes(scene, cursor, onfocus) {
   const switches = new Map(state.status.switches.map((each) => [each.name, each.state]));
   return [...state.network.nodes.values()].map((node) => {
     const { name } = node;
-    const away = ["absent", "lost"].includes(switches.get(name));
-    const traits = [node.controlled ? "controlled" : "core", !node.transit && "no transit", away && "not connected"];
+    const disconnected = ["absent", "lost"].includes(switches.get(name));
+    const traits = [node.controlled ? "controlled" : "core", !node.transit && "no transit", disconnected && "not connected"];
     const description = [name, ...traits.filter(Boolean)].join(", ");
-    const chosen = isChosen(name);
+    const chosen = isSelected(name);
     return h(
       "g.node",
       {
@@ -39,41 +39,41 @@ export function drawNodes(scene, cursor, onfocus) {
       h("title", null, description),
       h("circle.ring", { r: 1.5 * r + 3, class: chosen ? "chosen" : !node.transit && "no-transit" }),
       nodeSymbol(node.controlled, r),
-      away && h("g", { transform: `translate(${r},${-r})` }, awaySign()),
+      disconnected && h("g", { transform: `translate(${r},${-r})` }, disconnectedSign()),
     );
   });
 }
 
-export function awaySign() {
+export function disconnectedSign() {
   return h("g.sign.down", null, h("circle", { r: 6.5 }), h("path", { d: "M0-3V0M0 3V3" }));
 }
 
-/** Names for as many nodes as there is room for: chosen ones first, and then those on busy links. */
+/** Names for as many nodes as there is room for: selected ones first, and then those on busy links. */
 export function drawNodeLabels(shapes, scene, cursor) {
-  const heat = new Map();
+  const highestBand = new Map();
   for (const { link, level } of shapes) {
-    for (const end of [link.from, link.to]) heat.set(end, Math.max(heat.get(end) ?? 0, level));
+    for (const end of [link.from, link.to]) highestBand.set(end, Math.max(highestBand.get(end) ?? 0, level));
   }
   const pixels = scene.size < 0.8 ? 10 : 12;
   const rank = ({ name, outgoing }) =>
-    4e6 * isChosen(name) + 2e6 * (name === cursor) + 1e6 * !isFaded(name, scene) +
-    1e4 * (heat.get(name) ?? 0) + outgoing.length;
+    (isSelected(name) ? 4e6 : 0) + (name === cursor ? 2e6 : 0) + (isFaded(name, scene) ? 0 : 1e6) +
+    1e4 * (highestBand.get(name) ?? 0) + outgoing.length;
   const nodes = [...state.network.nodes.values()].sort((a, b) => rank(b) - rank(a));
   // Where nodes are close, names would hide the links. Zooming in brings more.
-  let space = (scene.size < 0.6 ? 0.04 : 0.07) * scene.room.width * scene.room.height;
+  let space = (scene.size < 0.6 ? 0.04 : 0.07) * scene.labelSpace.width * scene.labelSpace.height;
   const busy = shapes.filter((shape) => shape.share || (shape.level > 0 && !shape.faded));
   return nodes.map((node) => {
     const text = shorten(node.name);
     const [width, height] = [textWidth(text, pixels) + 2, pixels + 3];
-    const needed = isChosen(node.name) || node.name === cursor;
+    const needed = isSelected(node.name) || node.name === cursor;
     if (space < 0 || (scene.size < 0.8 && isFaded(node.name, scene) && !needed)) return null;
     const neighbours = node.outgoing.map((link) => scene.points.get(link.to));
-    const ringed = isChosen(node.name) || !node.transit;
+    const ringed = isSelected(node.name) || !node.transit;
     const clearance = 1.45 * nodeRadius(scene) + (ringed ? 5 : 2);
     const spots = beside(scene.points.get(node.name), neighbours, clearance, width, height);
     const centre =
-      scene.room.claim(clearOf(busy, spots, width, height), width, height) ??
-      ((needed || scene.size >= 0.8) && scene.room.claim(spots, width, height));
+      scene.labelSpace.claim(clearOf(busy, spots, width, height), width, height) ??
+      ((needed || scene.size >= 0.8) && scene.labelSpace.claim(spots, width, height));
     if (!centre && !needed) return null;
     const [x, y] = centre || spots[0];
     space -= width * height;
@@ -82,11 +82,11 @@ export function drawNodeLabels(shapes, scene, cursor) {
   });
 }
 
-function isChosen(name) {
+function isSelected(name) {
   const { node, source, destination } = state.selection ?? {};
   return [node, source, destination].includes(name);
 }
 
 function isFaded(name, scene) {
-  return Boolean(scene.route) && !scene.routeNodes.has(name) && !isChosen(name);
+  return Boolean(scene.route) && !scene.routeNodes.has(name) && !isSelected(name);
 }

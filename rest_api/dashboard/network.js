@@ -1,5 +1,20 @@
 // The topology, indexed. A cable is a link together with its other direction.
 
+/**
+ * @typedef {object} Link
+ * @property {string} id
+ * @property {string} from
+ * @property {string} to
+ * @property {boolean} up
+ * @property {number} capacity_bps
+ * @property {Link} reverse The other direction, or null.
+ * @property {{link: Link, bundle: object[], lane: number}} cable
+ *
+ * @typedef {{name: string, controlled: boolean, transit: boolean, outgoing: Link[]}} Node
+ * @typedef {{nodes: Map<string, Node>, links: Map<string, Link>, shape: string}} Network
+ */
+
+/** @returns {Network} Its `shape` changes only when the map must be laid out again. */
 export function indexNetwork(topology) {
   const nodes = new Map(topology.nodes.map((node) => [node.name, { ...node, outgoing: [] }]));
   const links = new Map(topology.links.map((link) => [link.id, { ...link }]));

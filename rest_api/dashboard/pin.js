@@ -4,7 +4,7 @@ import { propose } from "./changes.js";
 import { h } from "./dom.js";
 import { linkName, pathsByFirstHop } from "./network.js";
 import { state } from "./state.js";
-import { note, tracing } from "./widgets.js";
+import { note, highlightPath } from "./widgets.js";
 
 const PATH_SCHEMES = ["mtr", "tunnels", "multihoming"];
 
@@ -31,7 +31,7 @@ export function pinForm(route) {
   const oninput = (event) => {
     const inputs = [...event.currentTarget.querySelectorAll("input")];
     inputs[0].setCustomValidity("");
-    // From the first edit on, a new plan must not rewrite the other shares.
+    // Assigning a value marks an input as edited, so that a new plan no longer overwrites it.
     for (const input of inputs) if (input !== event.target) input.value = String(input.value);
   };
   return h(
@@ -44,7 +44,7 @@ export function pinForm(route) {
 }
 
 function field({ links, label, fraction }) {
-  const { onfocus, onblur, ...pointing } = tracing(links);
+  const { onfocus, onblur, ...pointing } = highlightPath(links);
   const input = { type: "number", min: 0, step: "any", value: Math.round(100 * fraction), onfocus, onblur };
   return h("label", { key: JSON.stringify(links), ...pointing }, h("span", null, label), h("input", input));
 }

@@ -3,10 +3,11 @@
 import { stressLayout } from "./stress.js";
 
 const GOLDEN_ANGLE = 2.39996;
-const WIDEST_GAP = 80;
-const MOST_STRETCH = { coordinates: 1.25, schematic: 2.2 };
+const MAX_GAP = 80;
+const MAX_STRETCH = { coordinates: 1.25, schematic: 2.2 };
 
-let sketched = {};
+// The latest layout, before and after it was fitted to the box. Both are slow to compute.
+let unscaled = {};
 let placed = {};
 
 /** Whether enough nodes have different coordinates to draw by. */
@@ -19,18 +20,18 @@ export function hasCoordinates(network) {
 /** `{points, gap}`: an [x, y] by name, and the distance that is kept between nodes. */
 export function place(network, width, height, schematic) {
   const style = schematic || !hasCoordinates(network) ? "schematic" : "coordinates";
-  if (sketched.shape !== network.shape || sketched.style !== style) {
+  if (unscaled.shape !== network.shape || unscaled.style !== style) {
     const neighbours = neighboursOf(network);
     const points = style === "schematic" ? stressLayout(neighbours) : projected(network, neighbours);
-    sketched = { shape: network.shape, style, points, neighbours };
+    unscaled = { shape: network.shape, style, points, neighbours };
   }
-  if (placed.from !== sketched || placed.width !== width || placed.height !== height) {
-    const gap = Math.min(0.5 * Math.sqrt((width * height) / network.nodes.size), WIDEST_GAP);
+  if (placed.from !== unscaled || placed.width !== width || placed.height !== height) {
+    const gap = Math.min(0.5 * Math.sqrt((width * height) / network.nodes.size), MAX_GAP);
     const margin = [Math.min(gap + 8, width / 7), Math.min(gap / 2 + 4, 38, height / 7)];
-    const points = fitted(sketched.points, [width, height], margin, MOST_STRETCH[style]);
-    spread(points, sketched.neighbours, gap, [width, height], margin);
-    const named = [...network.nodes.keys()].map((name, index) => [name, points[index]]);
-    placed = { from: sketched, width, height, gap, points: new Map(named) };
+    const points = fitted(unscaled.points, [width, height], margin, MAX_STRETCH[style]);
+    spread(points, unscaled.neighbours, gap, [width, height], margin);
+    const named = new Map([...network.nodes.keys()].map((name, index) => [name, points[index]]));
+    placed = { from: unscaled, width, height, gap, points: named };
   }
   return placed;
 }
@@ -66,19 +67,19 @@ function centre(points) {
   return [0, 1].map((axis) => points.reduce((sum, point) => sum + point[axis], 0) / points.length);
 }
 
-function fitted(points, size, margin, mostStretch) {
+function fitted(points, size, margin, maxStretch) {
   const axes = [0, 1].map((axis) => {
     const values = points.map((point) => point[axis]);
     const [low, high] = [Math.min(...values), Math.max(...values)];
     return { middle: (low + high) / 2, scale: (size[axis] - 2 * margin[axis]) / (high - low || 1e-9) };
   });
-  const most = mostStretch * Math.min(axes[0].scale, axes[1].scale);
+  const most = maxStretch * Math.min(axes[0].scale, axes[1].scale);
   return points.map((point) =>
     axes.map(({ middle, scale }, axis) => size[axis] / 2 + (point[axis] - middle) * Math.min(scale, most)),
   );
 }
 
-/** Push apart nodes that would cover each other. The one with fewer links gives way. */
+/** Push apart nodes that would cover each other. The one with fewer links moves further. */
 function spread(points, neighbours, gap, size, margin) {
   const masses = neighbours.map((others) => (others.length + 0.5) ** 2);
   const sharing = new Map();

@@ -8,10 +8,10 @@ import { state } from "./state.js";
 import { badge, button, meter, note, problem, section, table } from "./widgets.js";
 
 const EXPIRIES = [["", "when undone"], [900, "in 15 minutes"], [3600, "in 1 hour"], [28800, "in 8 hours"], [86400, "in 1 day"]];
-const NOTABLE = 0.005;
+const MIN_CHANGE_SHOWN = 0.005;
 
 export function previewPanel() {
-  const { title, phase, preview, error, order } = state.change;
+  const { title, phase, preview, error, request } = state.change;
   const onsubmit = (event) => {
     event.preventDefault();
     const { reason, expiry } = event.target.elements;
@@ -24,7 +24,7 @@ export function previewPanel() {
     h("div", { role: "status" }, phase === "previewing" ? note("Working out the effect…") : preview && effect(preview)),
     error && problem(error),
     phase === "refused" && note("Nothing has changed."),
-    order && phase !== "refused" && terms(order),
+    request && phase !== "refused" && reasonAndExpiry(request),
     h(
       "div.actions",
       null,
@@ -36,14 +36,14 @@ export function previewPanel() {
   );
 }
 
-function terms(order) {
+function reasonAndExpiry(request) {
   const reason = { name: "reason", required: true, maxlength: 1000, pattern: ".*\\S.*", autocomplete: "off" };
   const expiries = EXPIRIES.map(([value, text]) => h("option", { value }, text));
   return h(
     "div.terms",
     null,
     h("label.field", null, "Reason", h("input", { ...reason, placeholder: "Why, for whoever comes next" })),
-    order.kind !== "reoptimise" && h("label.field", null, "Ends", h("select", { name: "expiry" }, expiries)),
+    request.kind !== "reoptimise" && h("label.field", null, "Ends", h("select", { name: "expiry" }, expiries)),
   );
 }
 
@@ -59,7 +59,7 @@ function effect({ mlu_before: before, mlu, modifications, switches, warnings, su
 
 function details({ links, rules }) {
   const before = (link) => link.before_bps / (state.network.links.get(link.id) ?? link).capacity_bps;
-  const moved = links.filter((link) => Math.abs(link.utilisation - before(link)) >= NOTABLE);
+  const moved = links.filter((link) => Math.abs(link.utilisation - before(link)) >= MIN_CHANGE_SHOWN);
   const row = (link) => [
     link.id,
     state.network.links.has(link.id) ? linkName(state.network.links.get(link.id)) : link.id,

@@ -20,7 +20,8 @@ export function drainOf(link) {
 }
 
 /**
- * `condition` is measured, planned, unobserved (the plan stands in), predicted, drained or down.
+ * `{condition, utilisation}`. The condition is measured, planned, predicted, drained, down, or
+ * unobserved: the link is not measured, so its planned load is shown.
  */
 export function reading(link) {
   const { load_bps: measured = null, planned_bps: planned = null } = state.loads.get(link.id) ?? {};

@@ -1,17 +1,17 @@
 // What the user has picked: a link, a node or a pair.
 
-import { answer } from "./answers.js";
 import { url } from "./api.js";
+import { cached } from "./cache.js";
 import { byId } from "./dom.js";
 import { state, update } from "./state.js";
 
 let opener = null;
 
-/** The focus follows to the details, unless the user is on the map and may pick a second node. */
+/** `follow` moves the focus to the details. The map keeps it, so that a second node can be picked. */
 export function select(selection, { follow = true } = {}) {
   if (state.change?.phase === "applying") return;
   if (!byId("inspector")?.contains(document.activeElement)) opener = document.activeElement;
-  update({ selection, traced: null, change: null }, follow ? "inspector-title" : null);
+  update({ selection, highlightedPath: null, change: null }, follow ? "inspector-title" : null);
 }
 
 /** A second node completes a pair. */
@@ -24,16 +24,16 @@ export function pickNode(name) {
 export function deselect() {
   const inside = byId("inspector")?.contains(document.activeElement);
   const back = opener?.isConnected && opener !== document.body ? opener : `tab-${state.tab}`;
-  update({ selection: null, traced: null }, inside ? back : null);
+  update({ selection: null, highlightedPath: null }, inside ? back : null);
 }
 
-/** A reload can remove what was selected. */
-export function dropVanishedSelection() {
+/** A reload of the configuration can remove the selected link or node. */
+export function dropRemovedSelection() {
   const { link, ...nodes } = state.selection ?? {};
   const known = Object.values(nodes).every((name) => state.network.nodes.has(name));
   if (!known || (link && !state.network.links.has(link))) state.selection = null;
 }
 
 export function selectedRoute() {
-  return state.selection?.source ? answer(url("route", state.selection)) : {};
+  return state.selection?.source ? cached(url("route", state.selection)) : {};
 }

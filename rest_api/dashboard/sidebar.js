@@ -50,7 +50,7 @@ export function sidebar() {
 
 function tabList(tabs) {
   const names = Object.keys(tabs);
-  const open = (tab) => update({ tab, selection: null, traced: null }, `tab-${tab}`);
+  const open = (tab) => update({ tab, selection: null, highlightedPath: null }, `tab-${tab}`);
   const onkeydown = (event) => {
     const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
     if (step) open(names.at((names.indexOf(state.tab) + step) % names.length));

@@ -2,16 +2,16 @@
 // stochastic gradient descent (Zheng, Pawar and Goodman). The same graph gives the same picture.
 
 const ROUNDS = 30;
-const MOST_TRIES = 8;
+const MAX_TRIES = 8;
 const PAIR_BUDGET = 40_000;
 
 /** `neighbours` lists each node's neighbours by index. Returns an [x, y] for each node. */
 export function stressLayout(neighbours) {
   const pairs = hopCounts(neighbours);
   const random = seededRandom();
-  const tries = Math.min(Math.ceil(PAIR_BUDGET / (pairs.length + 1)), MOST_TRIES);
+  const tries = Math.min(Math.ceil(PAIR_BUDGET / (pairs.length + 1)), MAX_TRIES);
   const results = Array.from({ length: tries }, () => descend(neighbours.length, pairs, random));
-  return levelled(results.reduce((a, b) => (b.stress < a.stress ? b : a)).points);
+  return alignHorizontally(results.reduce((a, b) => (b.stress < a.stress ? b : a)).points);
 }
 
 function hopCounts(neighbours) {
@@ -23,8 +23,8 @@ function hopCounts(neighbours) {
     }
     for (let other = 0; other < start; other++) pairs.push([start, other, hops.get(other)]);
   });
-  const apart = pairs.reduce((most, pair) => Math.max(most, pair[2] ?? 0), 0) + 1;
-  return pairs.map(([a, b, hops]) => [a, b, hops ?? apart]);
+  const unreachable = pairs.reduce((most, pair) => Math.max(most, pair[2] ?? 0), 0) + 1;
+  return pairs.map(([a, b, hops]) => [a, b, hops ?? unreachable]);
 }
 
 function descend(size, pairs, random) {
@@ -53,8 +53,8 @@ function descend(size, pairs, random) {
   return { points, stress };
 }
 
-/** Turned so that the long axis lies across the page. */
-function levelled(points) {
+/** Rotates the drawing so that its longest axis is horizontal. */
+function alignHorizontally(points) {
   const mean = (value) => points.reduce((sum, point) => sum + value(point), 0) / points.length;
   const [cx, cy] = [mean(([x]) => x), mean(([, y]) => y)];
   const skew = mean(([x, y]) => (x - cx) * (y - cy));

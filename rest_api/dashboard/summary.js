@@ -3,7 +3,7 @@
 import { token } from "./api.js";
 import { proposeButton } from "./changes.js";
 import { h } from "./dom.js";
-import { age, count, number, percent, sentence, some } from "./format.js";
+import { age, count, number, percent, sentence, shortList } from "./format.js";
 import { signOut } from "./login.js";
 import { state } from "./state.js";
 import { badge, button, linkButton } from "./widgets.js";
@@ -13,9 +13,9 @@ const MISSED_INTERVALS = 3;
 
 /** Why the figures on the page are not current, or null if they are. */
 export function staleness() {
-  const { status, heardAt, failure } = state;
+  const { status, lastResponseAt, failure } = state;
   if (!status) return null;
-  const silence = (Date.now() - heardAt) / 1000;
+  const silence = (Date.now() - lastResponseAt) / 1000;
   if (failure || silence > SILENT_SECONDS) {
     const cause = failure?.message ?? "the controller has not answered";
     return { cause, seconds: silence + (status.measurement_age ?? 0) };
@@ -53,7 +53,7 @@ export function notices() {
     return failure && failure.status !== 401 && notice("stale", "No data.", `${sentence(failure.message)}.`);
   }
   const stale = staleness();
-  const away = status.switches.filter((each) => ["absent", "lost"].includes(each.state));
+  const disconnected = status.switches.filter((each) => ["absent", "lost"].includes(each.state));
   const stopped = status.switches.filter((each) => each.problem).map((each) => `${each.name}: ${each.problem}`);
   const cutOff = Object.entries(status.unreachable).flatMap(([source, destinations]) =>
     destinations.map((destination) => `${source} → ${destination}`),
@@ -61,9 +61,9 @@ export function notices() {
   return [
     stale && notice("stale", "Stale data.", `${sentence(stale.cause)}.`, `What you see is ${age(stale.seconds)} old.`),
     status.problem && notice("solver", "The latest turn failed.", sentence(status.problem)),
-    away.length > 0 && notice("away", "Not connected:", some(away.map((each) => each.name))),
-    stopped.length > 0 && notice("stopped", "An update has stopped.", some(stopped, 2)),
-    cutOff.length > 0 && notice("cut-off", `${count(cutOff.length, "pair")} cut off:`, some(cutOff)),
+    disconnected.length > 0 && notice("away", "Not connected:", shortList(disconnected.map((each) => each.name))),
+    stopped.length > 0 && notice("stopped", "An update has stopped.", shortList(stopped, 2)),
+    cutOff.length > 0 && notice("cut-off", `${count(cutOff.length, "pair")} cut off:`, shortList(cutOff)),
   ];
 }
 

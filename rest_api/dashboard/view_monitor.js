@@ -1,22 +1,22 @@
 // Partial link monitoring: the critical links, what this domain advertises, and what its peers do.
 
-import { answer } from "./answers.js";
 import { url } from "./api.js";
+import { cached } from "./cache.js";
 import { h } from "./dom.js";
 import { age, percent, rate, sentence } from "./format.js";
 import { reading } from "./readings.js";
 import { state } from "./state.js";
-import { badge, facts, linkButton, meter, note, section, table, whenAnswered } from "./widgets.js";
+import { badge, facts, linkButton, meter, note, section, table, whenLoaded } from "./widgets.js";
 
 const TONES = { up: "good", waiting: "warning", silent: "bad" };
 
 export function monitorView() {
-  const monitor = answer(url("monitor"));
+  const monitor = cached(url("monitor"));
   const watched = (monitor.data?.watched ?? []).map((id) => state.network.links.get(id)).filter(Boolean);
   const row = (link) => [link.id, linkButton(link.id), meter(reading(link))];
   return {
     marks: new Map(watched.map((link) => [link.id, "critical"])),
-    content: whenAnswered(monitor, (data) => [
+    content: whenLoaded(monitor, (data) => [
       facts(
         ["Domain", data.domain],
         ["Policy", data.policy],
@@ -26,10 +26,10 @@ export function monitorView() {
         ["Advertisements", data.advertisements],
       ),
       section("Critical links", table(["Link", ">Load"], watched, row)),
-      section("Peers", whenAnswered(answer(url("domains/peers")), ({ peers }) => (peers.length ? peers.map(peer) : note("None.")))),
+      section("Peers", whenLoaded(cached(url("domains/peers")), ({ peers }) => (peers.length ? peers.map(peer) : note("None.")))),
       section(
         "Advertised to peers",
-        data.advertisements ? whenAnswered(answer(url("domains/abstraction")), abstraction) : note("Nothing yet."),
+        data.advertisements ? whenLoaded(cached(url("domains/abstraction")), abstraction) : note("Nothing yet."),
       ),
     ]),
   };

@@ -1,18 +1,18 @@
 // The mtr scheme: its virtual topologies, each source's ratios, and the latest round.
 
-import { answer } from "./answers.js";
 import { url } from "./api.js";
+import { cached } from "./cache.js";
 import { percent, rate } from "./format.js";
 import { state } from "./state.js";
-import { facts, note, pairButton, section, shares, sourcePicker, table, toggle, whenAnswered } from "./widgets.js";
+import { facts, note, pairButton, section, shares, sourcePicker, table, toggle, whenLoaded } from "./widgets.js";
 
 export function mtrView() {
-  const topologies = answer(url("mtr/topologies"));
+  const topologies = cached(url("mtr/topologies"));
   const shown = topologies.data?.topologies.find((each) => each.topology === state.topology);
   const [node, picker] = sourcePicker();
   return {
     captions: shown && new Map(Object.entries(shown.weights).map(([link, weight]) => [link, String(weight)])),
-    content: whenAnswered(topologies, (data) => [
+    content: whenLoaded(topologies, (data) => [
       section(
         "Link weights on the map",
         toggle("Link weights on the map", "topology", [
@@ -21,8 +21,8 @@ export function mtrView() {
         ]),
         note("T0 has the IGP's weights."),
       ),
-      section("Latest round", whenAnswered(answer(url("mtr/round")), round)),
-      section("Installed ratios", picker, whenAnswered(answer(url("mtr/ratios", { node })), ratios)),
+      section("Latest round", whenLoaded(cached(url("mtr/round")), round)),
+      section("Installed ratios", picker, whenLoaded(cached(url("mtr/ratios", { node })), ratios)),
     ]),
   };
 }

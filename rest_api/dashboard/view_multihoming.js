@@ -1,16 +1,16 @@
-// The multihoming scheme: what probes find through each of a site's providers, and who gets what.
+// The multihoming scheme: the probed delay and loss of each provider of a site, and its share.
 
-import { answer } from "./answers.js";
 import { url } from "./api.js";
+import { cached } from "./cache.js";
 import { h } from "./dom.js";
-import { delay, number, percent, rate, some } from "./format.js";
-import { badge, facts, note, pairButton, section, sourcePicker, table, tracing, whenAnswered } from "./widgets.js";
+import { delay, number, percent, rate, shortList } from "./format.js";
+import { badge, facts, note, pairButton, section, sourcePicker, table, highlightPath, whenLoaded } from "./widgets.js";
 
 export function multihomingView() {
   return {
-    content: whenAnswered(answer(url("multihoming/paths")), ({ paths }) => [
+    content: whenLoaded(cached(url("multihoming/paths")), ({ paths }) => [
       paths.length ? providers(paths) : note("There are no paths yet."),
-      section("Probes", whenAnswered(answer(url("multihoming/probes")), probes)),
+      section("Probes", whenLoaded(cached(url("multihoming/probes")), probes)),
     ]),
   };
 }
@@ -33,7 +33,7 @@ function row(path) {
   const trouble = path.state !== "up" && badge(path.state, path.state === "down" ? "bad" : "warning");
   return [
     path.tag,
-    h("div", tracing(path.links), path.provider, " ", trouble),
+    h("div", highlightPath(path.links), path.provider, " ", trouble),
     delay(path.delay),
     percent(path.loss, 1),
     delay(path.virtual_delay),
@@ -49,6 +49,6 @@ function probes(report) {
       ["Overhead", rate(report.overhead_bps)],
       ["Received", `${report.received} of ${report.sent}`],
     ),
-    unprobed.length > 0 && h("p.caution", null, `No address to probe: ${some(unprobed)}.`),
+    unprobed.length > 0 && h("p.caution", null, `No address to probe: ${shortList(unprobed)}.`),
   ];
 }

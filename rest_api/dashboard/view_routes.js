@@ -1,7 +1,7 @@
 // A source's destinations, by the traffic that it sends to them.
 
-import { answer } from "./answers.js";
 import { url } from "./api.js";
+import { cached } from "./cache.js";
 import { rate } from "./format.js";
 import { state } from "./state.js";
 import { note, pairButton, sourcePicker, table } from "./widgets.js";
@@ -12,11 +12,12 @@ export function routesView() {
 }
 
 export function destinations(source) {
-  const demands = answer(url("demands", { source })).data?.demands;
+  const demands = cached(url("demands", { source })).data?.demands;
   const rates = new Map(demands?.map((each) => [each.destination, each.rate_bps]));
-  const silent = demands && state.network.nodes.get(source).controlled ? 0 : null;
+  // Only a controlled node measures its traffic, so only there does a missing rate mean zero.
+  const defaultRate = demands && state.network.nodes.get(source).controlled ? 0 : null;
   const names = [...state.network.nodes.keys()].filter((name) => name !== source);
   names.sort((a, b) => (rates.get(b) ?? 0) - (rates.get(a) ?? 0));
-  const row = (destination) => [destination, pairButton({ source, destination }), rate(rates.get(destination) ?? silent)];
+  const row = (destination) => [destination, pairButton({ source, destination }), rate(rates.get(destination) ?? defaultRate)];
   return table(["Pair", ">Traffic"], names, row, "There is no other node.", Infinity);
 }

@@ -1,14 +1,14 @@
-// The schemes that decide splits: how near the optimum they are, and which links hold it up.
+// The schemes that decide splits: their MLU, its lower bound, and the critical links that set it.
 
-import { answer } from "./answers.js";
 import { url } from "./api.js";
+import { cached } from "./cache.js";
 import { delay, percent } from "./format.js";
 import { reading } from "./readings.js";
 import { state } from "./state.js";
-import { facts, linkButton, meter, note, section, table, whenAnswered } from "./widgets.js";
+import { facts, linkButton, meter, note, section, table, whenLoaded } from "./widgets.js";
 
 export function solverView() {
-  const scheme = answer(url("scheme"));
+  const scheme = cached(url("scheme"));
   const bottleneck = (scheme.data?.state.bottleneck ?? []).filter((each) => state.network.links.has(each.link));
   const row = ({ link, price }) => [link, linkButton(link), percent(price), meter(reading(state.network.links.get(link)))];
   const { stages } = state.status;
@@ -26,7 +26,7 @@ export function solverView() {
   return {
     marks: new Map(bottleneck.map((each) => [each.link, "critical"])),
     content: [
-      whenAnswered(scheme, describe),
+      whenLoaded(scheme, describe),
       stages &&
         section(
           "Time for the latest change of plan",

@@ -1,17 +1,17 @@
 // The tunnels scheme: links suspected of dropping packets, and each border node's tunnels.
 
-import { answer } from "./answers.js";
 import { url } from "./api.js";
+import { cached } from "./cache.js";
 import { h } from "./dom.js";
 import { count, number, percent, rate } from "./format.js";
-import { badge, facts, linkButton, note, pairButton, section, sourcePicker, table, tracing, whenAnswered } from "./widgets.js";
+import { badge, facts, linkButton, note, pairButton, section, sourcePicker, table, highlightPath, whenLoaded } from "./widgets.js";
 
 export function tunnelsView() {
-  const scheme = answer(url("scheme"));
+  const scheme = cached(url("scheme"));
   const faults = scheme.data?.state.faults ?? [];
   return {
     marks: new Map(faults.flatMap((fault) => fault.links).map((link) => [link, "suspect"])),
-    content: whenAnswered(scheme, ({ state }) => (state.tunnels ? describe(state) : note("There are no tunnels yet."))),
+    content: whenLoaded(scheme, ({ state }) => (state.tunnels ? describe(state) : note("There are no tunnels yet."))),
   };
 }
 
@@ -20,7 +20,7 @@ function describe({ tunnels, faults, main_node: main, enforced }) {
   const [source, picker] = sourcePicker((node) => sources.has(node.name));
   const row = (tunnel) => [
     `${tunnel.tag} ${tunnel.destination}`,
-    h("div", tracing(tunnel.links), pairButton(tunnel, tunnel.destination)),
+    h("div", highlightPath(tunnel.links), pairButton(tunnel, tunnel.destination)),
     rate(tunnel.offered_bps),
     rate(tunnel.fair_rate_bps),
     number(tunnel.price),

@@ -1,6 +1,6 @@
 // Panning and zooming. Points move and nothing is scaled, so text and lines keep their size.
 
-const MOST_ZOOM = 16;
+const MAX_ZOOM = 16;
 const DRAG_PIXELS = 4;
 
 export class Viewport {
@@ -27,7 +27,7 @@ export class Viewport {
   }
 
   zoom(factor, around = this.size.map((length) => length / 2)) {
-    const scale = Math.min(Math.max(this.scale * factor, 1), MOST_ZOOM);
+    const scale = Math.min(Math.max(this.scale * factor, 1), MAX_ZOOM);
     this.#offset = around.map((at, axis) => at - ((at - this.#offset[axis]) * scale) / this.scale);
     this.scale = scale;
     this.pan(0, 0);
@@ -58,7 +58,7 @@ export class Viewport {
   }
 
   #wheel(event) {
-    // Where the page itself scrolls, the wheel belongs to it.
+    // If the page can scroll, the wheel scrolls it, and zooms only with Ctrl.
     const page = document.documentElement;
     if (page.scrollHeight > page.clientHeight && !event.ctrlKey) return;
     event.preventDefault();

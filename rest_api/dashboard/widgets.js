@@ -7,7 +7,7 @@ import { band } from "./readings.js";
 import { select } from "./selection.js";
 import { state, update } from "./state.js";
 
-const MOST_ROWS = 100;
+const MAX_ROWS = 100;
 
 export const button = (label, onclick, props) => h("button", { type: "button", onclick, ...props }, label);
 
@@ -15,13 +15,13 @@ export const note = (...text) => h("p.note", null, text);
 
 export const problem = (text) => h("p.problem", { role: "alert" }, sentence(text));
 
-/** `tone` is good, warning, bad or accent. The text always says as much as the colour. */
+/** `tone` is good, warning, bad or accent. The text must make sense without the colour. */
 export const badge = (text, tone) => h("span.badge", { class: tone }, text);
 
 export const section = (title, ...content) => [h("h3", null, title), content];
 
-/** What `show` makes of an answer, once it has come. */
-export function whenAnswered({ data, error }, show) {
+/** Calls `show` with the data of a cache entry, or else gives its error or a loading note. */
+export function whenLoaded({ data, error }, show) {
   return data ? show(data) : note(error ? `${sentence(error.message)}.` : "Loading…");
 }
 
@@ -30,8 +30,8 @@ export function facts(...pairs) {
   return h("dl.facts", null, pairs.filter(Boolean).map(fact));
 }
 
-/** `row` gives an item's key and then its cells. A heading that begins with ">" is of numbers. */
-export function table(headings, items, row, empty = "None.", most = MOST_ROWS) {
+/** `row` gives an item's key and then its cells. A heading that begins with ">" aligns its column right. */
+export function table(headings, items, row, empty = "None.", most = MAX_ROWS) {
   if (!items.length) return note(empty);
   const align = (column) => (headings[column].startsWith(">") ? "number" : null);
   const head = headings.map((text, column) =>
@@ -97,9 +97,9 @@ export function toggle(label, field, options) {
   return h("div.toggle", { role: "group", "aria-label": label }, choices);
 }
 
-/** A choice among the nodes that `suits`, shared by all views. Returns the name and the control. */
-export function sourcePicker(suits = (node) => node.controlled) {
-  const names = [...state.network.nodes.values()].filter(suits).map((node) => node.name);
+/** A drop-down of the nodes that pass `filter`. All views share its choice. Returns [name, control]. */
+export function sourcePicker(filter = (node) => node.controlled) {
+  const names = [...state.network.nodes.values()].filter(filter).map((node) => node.name);
   const choice = names.includes(state.source) ? state.source : names[0];
   const onchange = (event) => update({ source: event.target.value });
   const options = names.map((name) => h("option", { key: name, value: name }, name));
@@ -107,7 +107,7 @@ export function sourcePicker(suits = (node) => node.controlled) {
 }
 
 /** Handlers that show a path on the map while the pointer or the focus is on an element. */
-export function tracing(links) {
-  const [show, hide] = [() => update({ traced: links }), () => update({ traced: null })];
+export function highlightPath(links) {
+  const [show, hide] = [() => update({ highlightedPath: links }), () => update({ highlightedPath: null })];
   return { onpointerenter: show, onpointerleave: hide, onfocus: show, onblur: hide };
 }

@@ -1,36 +1,37 @@
-// Data that only some views need. It is read, and kept fresh, for as long as a view asks for it.
+// Caches the API responses that only some views need, and refreshes them while a view uses them.
 
 import { get } from "./api.js";
 import { update } from "./state.js";
 
 const MAX_AGE_MS = 3000;
-// An answer that is dear to make is asked for less often.
-const REST_PER_WORK = 4;
+// A slow request is repeated less often, to limit the load on the controller.
+const PAUSE_PER_REQUEST_TIME = 4;
 
 const entries = new Map();
 
-/** `{data, error}`, both undefined until the first answer has come. */
-export function answer(address) {
+/** `{data, error}`, both undefined until the first response arrives. */
+export function cached(address) {
   if (!entries.has(address)) {
     entries.set(address, {});
     load(address, entries.get(address));
   }
-  return Object.assign(entries.get(address), { wanted: true });
+  return Object.assign(entries.get(address), { used: true });
 }
 
 /** Call after each drawing of the page. */
-export function dropUnwantedAnswers() {
+export function dropUnusedEntries() {
   for (const [address, entry] of entries) {
-    if (!entry.wanted) entries.delete(address);
-    entry.wanted = false;
+    if (!entry.used) entries.delete(address);
+    entry.used = false;
   }
 }
 
-export function refreshAnswers(outdated) {
+/** `outdated` means that the controller's state has changed, so that even young entries reload. */
+export function refreshCache(outdated) {
   for (const [address, entry] of entries) {
     const age = performance.now() - entry.loadedAt;
     entry.outdated ||= outdated || age > MAX_AGE_MS;
-    if (entry.outdated && !entry.loading && age > REST_PER_WORK * entry.took) load(address, entry);
+    if (entry.outdated && !entry.loading && age > PAUSE_PER_REQUEST_TIME * entry.took) load(address, entry);
   }
 }
 
