@@ -8,11 +8,12 @@ from typing import Annotated, Any
 import typer
 import yaml
 
+from benchmarks.reference_data import data_folder, explain_missing
 from edgesteer.output import JsonFlag, complain, print_json, stdout, table
 from te_core.errors import EdgesteerError, InputError, unknown
 
 ROOT = Path(__file__).resolve().parent.parent
-DATA = ROOT.parent / "shared" / "data"
+DATA = data_folder()
 
 Row = dict[str, Any]
 QuickFlag = Annotated[bool, typer.Option("--quick", help="A short run.")]
@@ -21,16 +22,26 @@ _FRACTIONS = ("gap", "deviation", "moved", "error", "excess")
 _TABLE_WIDTH = 140
 
 
-def need_data() -> None:
-    if not DATA.is_dir():
-        raise InputError(f"this benchmark needs the reference data in {DATA}")
+def need_data(*files: Path) -> None:
+    """Check before other processes read the data, since the harness cannot explain their errors."""
+    for path in (DATA, *files):
+        if not path.exists():
+            raise InputError("not found", str(path))
+
+
+def _missing_data(error: Exception) -> str | None:
+    """What to say, if the error is about reference data that is not there."""
+    name = getattr(error, "file" if isinstance(error, InputError) else "filename", None)
+    if not name or not Path(name).is_relative_to(DATA) or Path(name).exists():
+        return None
+    return explain_missing(Path(name) if DATA.is_dir() else DATA)
 
 
 def run(main: Callable[..., None]) -> None:
     try:
         typer.run(main)
-    except EdgesteerError as error:
-        complain("error", str(error))
+    except (EdgesteerError, FileNotFoundError) as error:
+        complain("error", _missing_data(error) or str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)
 
 
@@ -45,11 +56,17 @@ def run_parts(parts: Mapping[str, Callable[[bool], Any]]) -> None:
         for name in set(only) - parts.keys():
             raise InputError(unknown("part", name, parts), place="--only")
         chosen, results = dict.fromkeys(only or parts), {}
+        without_data: dict[str, list[str]] = {}
         for name in chosen:
             try:
                 results[name] = parts[name](quick)
-            except EdgesteerError as error:
-                complain("error", f"{name}: {error}")
+            except (EdgesteerError, FileNotFoundError) as error:
+                if message := _missing_data(error):
+                    without_data.setdefault(message, []).append(name)
+                else:
+                    complain("error", f"{name}: {error}")
+        for message, names in without_data.items():
+            complain("error", f"{', '.join(names)}: {message}")
         report(results, as_json)
         raise typer.Exit(len(results) < len(chosen))
 

@@ -23,7 +23,7 @@ def week(intervals: int | None = None) -> tuple[Network, list[Floats]]:
 
 def write_series(folder: Path, intervals: int) -> Path:
     """A file of so many matrices from the week, which repeats if need be."""
-    need_data()
+    need_data(NETWORK, SERIES)
     path = folder / f"{intervals}.tm"
     with gzip.open(SERIES, "rt") as lines, path.open("w") as file:
         file.writelines(islice(cycle(lines), intervals))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.needs import shared_data
+from tests.needs import reference_data
 
 settings.register_profile(
     "quick",
@@ -22,7 +22,7 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 @pytest.fixture(scope="session")
 def data():
     """The folder of reference data."""
-    return shared_data()
+    return reference_data()
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""What a test needs from the machine. If it is missing the test skips, and in CI it fails."""
+"""What a test needs from the machine. If it is missing the test skips, or under .ci/run fails."""
 
 import os
 import shutil
@@ -7,12 +7,14 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.reference_data import data_folder, explain_missing
+
 ROOT = Path(__file__).resolve().parent.parent
 
 
 def need(present, reason):
     if not present:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+        (pytest.fail if os.environ.get("EDGESTEER_NO_SKIPS") == "1" else pytest.skip)(reason)
 
 
 def need_root():
@@ -24,7 +26,22 @@ def need_programs(*programs):
         need(shutil.which(program), f"needs {program}")
 
 
-def shared_data():
-    folder = ROOT.parent / "shared" / "data"
-    need(folder.is_dir(), "needs the reference data in ../shared/data")
-    return folder
+class DataFolder:
+    """Reference data. `folder / name` needs that file, so a partial copy runs what it can."""
+
+    def __init__(self, path):
+        self.path = path
+
+    def __truediv__(self, name):
+        path = self.path / name
+        need(path.exists(), explain_missing(path))
+        return DataFolder(path) if path.is_dir() else path
+
+    def glob(self, pattern):
+        return self.path.glob(pattern)
+
+
+def reference_data():
+    folder = data_folder()
+    need(folder.is_dir(), explain_missing(folder))
+    return DataFolder(folder)
