@@ -5,6 +5,11 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/.venv
 export PATH=$venv/bin:$PATH:/usr/sbin:/sbin
 
+# The scripts change folder, so a relative path would lose its meaning.
+if [[ ${EDGESTEER_DATA:-} == [!/]* ]]; then
+    export EDGESTEER_DATA=$PWD/$EDGESTEER_DATA
+fi
+
 LAB_PACKAGES=(ethtool iproute2 iputils-ping mininet net-tools nftables openvswitch-switch)
 ROUTER_PACKAGES=(frr softflowd)
 
@@ -16,7 +21,7 @@ explain_root() {
     cat >&2 <<END
 Emulated networks need root on Linux, for their network namespaces: sudo $0
 These commands need neither: edgesteer check, convert, plan, replay, whatif, place and study.
-Install them with: python3 -m venv .venv && .venv/bin/pip install ".[plot]"
+Install them with: python3 -m venv .venv && .venv/bin/pip install -c constraints.txt ".[plot]"
 END
 }
 
@@ -64,27 +69,42 @@ make_venv() {
     "$python" -m venv "$venv"
 }
 
-# Installs the checkout with these extras, again whenever its dependencies change.
+# `sudo scripts/...` leaves environments and caches that belong to root.
+need_writable() {
+    local path
+    for path in "$@"; do
+        if [[ -e $path && ! -w $path ]]; then
+            echo "$path belongs to another user. Run: sudo chown -R $(id -un) $root" >&2
+            exit 1
+        fi
+    done
+}
+
+# Installs the checkout with these extras, again whenever its dependencies or their pins change.
 install_project() {
     make_venv
-    local stamp=$venv/installed-$1
-    cmp -s "$root/setup.cfg" "$stamp" && return
+    local stamps
+    stamps=$venv/installed/$(cat "$root/setup.cfg" "$root/constraints.txt" | cksum | tr ' ' -)
+    [[ -f $stamps/$1 ]] && return
+    need_writable "$venv"
+    # Stamps of other versions stop being true now.
+    [[ -d $stamps ]] || rm -rf "$venv/installed"
     echo "Installing Edgesteer in $venv" >&2
-    "$venv/bin/pip" install -q --disable-pip-version-check -e "${root}[$1]" >&2
-    cp "$root/setup.cfg" "$stamp"
+    "$venv/bin/pip" install -q --disable-pip-version-check -c "$root/constraints.txt" \
+        -e "${root}[$1]" >&2
+    mkdir -p "$stamps"
+    touch "$stamps/$1"
 }
 
 # Upstream Ryu pins old libraries, so it gets an environment of its own, layered over the main one.
 install_upstream_ryu() {
-    local ryu=$root/.venv-ryu where='import site; print(site.getsitepackages()[0])'
-    [[ -f $ryu/installed ]] && return
-    "$venv/bin/python" -m venv "$ryu"
-    "$ryu/bin/pip" install -q --disable-pip-version-check csle-ryu-fork 'dnspython<2.3' >&2
-    if "$ryu/bin/python" -c 'import sys; sys.exit(sys.version_info < (3, 12))'; then
-        # The eventlet that it pins predates Python 3.12.
-        "$ryu/bin/pip" install -q -U --no-warn-conflicts eventlet dnspython setuptools >&2
-    fi
+    local ryu=$root/.venv-ryu pins=$root/scripts/upstream-ryu.txt
+    local where='import site; print(site.getsitepackages()[0])'
+    cmp -s "$pins" "$ryu/installed" && return
+    echo "Installing upstream Ryu in $ryu" >&2
+    "$venv/bin/python" -m venv --clear "$ryu"
+    "$ryu/bin/pip" install -q --disable-pip-version-check --no-deps -r "$pins" >&2
     printf '%s\n' "$root" "$("$venv/bin/python" -c "$where")" \
         >"$("$ryu/bin/python" -c "$where")/edgesteer.pth"
-    touch "$ryu/installed"
+    cp "$pins" "$ryu/installed"
 }

@@ -11,6 +11,7 @@ def violations(seeds):
     return (broken for broken, _, _ in map(run_schedule, seeds) if broken)
 
 
+@pytest.mark.slow
 def test_no_fault_schedule_breaks_an_invariant():
     assert list(violations(SEEDS)) == []
 

@@ -51,6 +51,7 @@ def test_quick_work_starts_no_process():
         assert multiprocessing.active_children() == before
 
 
+@pytest.mark.slow
 def test_local_workers_give_the_same_replay(local):
     pool = Workers(local, patience=0)
     assert figures(run=pool.map, follow=pool.follow) == figures()
@@ -103,6 +104,7 @@ def cluster():
         yield scheduler.scheduler_address, processes
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(cluster, cli):
     address, (victim, _) = cluster
     blocks = count(1)

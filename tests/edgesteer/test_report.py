@@ -69,6 +69,7 @@ def test_a_report_stands_alone_and_names_stay_text(cli, ring, tmp_path, command,
     ("command", "name", "start"),
     [("plan", "a.pdf", b"%PDF"), ("replay", "a.svg", b"<?xml"), ("whatif", "a.PNG", b"\x89PNG")],
 )
+@pytest.mark.slow
 def test_a_plot_takes_its_format_from_its_name(cli, ring, tmp_path, command, name, start):
     need(find_spec("matplotlib"), "needs the plot extra")
     result = cli(command, ring, "gravity", "--plot", tmp_path / name)

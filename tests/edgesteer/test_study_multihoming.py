@@ -3,6 +3,7 @@ import pytest
 SMALL = ["--size", "3x2", "--dynamics-size", "2x2", "--topologies", 1, "--matrices", 1, "--jobs", 1]
 
 
+@pytest.mark.slow
 def test_json_tables_and_plot_tell_of_the_same_seeded_run(cli, tmp_path):
     study = cli("study", "multihoming", *SMALL, "--seed", 4, "--json").json
     assert [row["load"] for row in study["loads"]] == [0.6, 0.95, 1.1, 1.25]

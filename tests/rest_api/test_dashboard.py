@@ -17,6 +17,8 @@ from tests.ryu_apps.operated import Operated
 
 ADMIN, READER = "admin-token-0123456789", "reader-token-0123456789"
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def browser():

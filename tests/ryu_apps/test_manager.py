@@ -21,6 +21,7 @@ START = b"[edgesteer]\nnetwork = abilene\n"
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_file_gets_one_line_that_quotes_nothing(tmp_path, text, message):
     path = tmp_path / "edgesteer.conf"
     path.write_bytes(text)

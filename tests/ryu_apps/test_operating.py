@@ -68,6 +68,7 @@ def is_closed(connection):
 
 
 @pytest.mark.parametrize("scheme", ["cte", "optimal", "mtr", "tunnels", "igp"])
+@pytest.mark.slow
 def test_a_pin_and_a_drain_hold_under_each_scheme_and_can_be_taken_back(controller, scheme):
     controller.add("scheme", scheme=scheme)
     controller.add("freeze")
@@ -368,6 +369,7 @@ def test_every_route_and_metric_is_documented(controller):
     assert [name for name in named if name not in pages] == []
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error_and_no_schema_violation(controller, tmp_path):
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{controller.url}/v1/openapi.json"]
     options = "--max-examples 10 --generation-deterministic --phases coverage,fuzzing"

@@ -115,6 +115,7 @@ def test_on_a_large_network_such_a_loop_leaves_the_gap_open_and_that_is_said(mon
 
 
 @pytest.mark.parametrize(("scheme", "column"), [("optimal", "optimal"), ("cte", "cte_all")])
+@pytest.mark.slow
 def test_the_repetita_reference_values(data, scheme, column):
     rows = read_csv(data / "repetita" / "reference.csv")
     assert rows
