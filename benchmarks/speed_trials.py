@@ -101,7 +101,7 @@ def cycle(path: Path) -> Row:
     stage("evaluate", lambda: evaluate(network, plan, demands))
     rounded = stage("quantise", lambda: quantise(network, plan, demands))
     before = build_tables(network, Plan.igp(network))
-    after = stage("lay out", lambda: build_tables(network, rounded, before))
+    after = stage("tables", lambda: build_tables(network, rounded, before))
     stage("order", lambda: _reconcile(network, before, after))
     features = Features(hash_basis=True, hairpin=True)
     compilers = [Compiler(network, node, features) for node in range(len(network.nodes))]

@@ -160,7 +160,13 @@ def _export(
 ) -> dict[str, str]:
     """Write a file for every controlled router, even without rules, to replace any stale one."""
     from mininet_topos.routers.addressing import RouterWiring
-    from ryu_apps.southbound.frr.config import Held, as_text, commands, holding, steer_of
+    from ryu_apps.southbound.frr.config import (
+        RouterConfig,
+        as_text,
+        commands,
+        router_rule,
+        with_rules,
+    )
 
     if inventory is None:
         warn("without --routers, next hops and interfaces are made up")
@@ -170,8 +176,10 @@ def _export(
     for index, node in enumerate(network.nodes):
         if node.controlled:
             entry = inventory.routers[node.name]
-            steers = [steer_of(network, entry, rule) for rule in chosen if rule.node == index]
-            text = as_text(commands(Held(), holding(Held(), steers, entry.interfaces)))
+            own = [router_rule(network, entry, rule) for rule in chosen if rule.node == index]
+            text = as_text(
+                commands(RouterConfig(), with_rules(RouterConfig(), own, entry.interfaces))
+            )
             stem = re.sub(r"[^\w.-]", "_", node.name, flags=re.A).lstrip(".-")[:100]
             while not stem or stem.casefold() in stems:
                 stem += f"_{index + 1}"

@@ -24,6 +24,7 @@ from edgesteer.report.content import (
 )
 from te_core.arrays import Floats
 from te_core.model.network import Network
+from te_core.schemes.registry import BASELINE_SCHEME
 from te_core.studies.replay import Replay, Run
 
 _TIME_UNITS = (("Days", 86400.0), ("Hours", 3600.0), ("Minutes", 60.0), ("Seconds", 1.0))
@@ -106,9 +107,9 @@ class ReplayResult:
 
     def _contenders(self) -> list[tuple[str, str, Floats]]:
         """The name, colour and MLUs of the IGP and of every other scheme."""
-        others = [run for run in self.replay.runs if run.name != "igp"]
+        others = [run for run in self.replay.runs if run.name != BASELINE_SCHEME]
         runs = [(run.name, colour, run.mlu) for run, colour in zip(others, cycle(SCHEME_COLOURS))]
-        return [("igp", IGP_COLOUR, self.replay.igp_mlu), *runs]
+        return [(BASELINE_SCHEME, IGP_COLOUR, self.replay.igp_mlu), *runs]
 
     def _scheme_table(self) -> Table:
         replay = self.replay
@@ -126,8 +127,8 @@ class ReplayResult:
             ]
             for run in replay.runs
         ]
-        if all(run.name != "igp" for run in replay.runs):
-            cells.insert(0, [*start("igp", replay.igp_mlu), "", "", "", ""])
+        if all(run.name != BASELINE_SCHEME for run in replay.runs):
+            cells.insert(0, [*start(BASELINE_SCHEME, replay.igp_mlu), "", "", "", ""])
         cells.append([*start("optimum", replay.optimal_mlu)[:-1], "", "", "", "", ""])
         columns = ["Scheme", ">Mean MLU", ">95th pct.", ">Worst MLU", ">Above optimum"]
         columns += [">Quantised", ">Stretch", ">Moved", ">Rules"]
@@ -157,7 +158,9 @@ class ReplayResult:
             distribution(name, colour, np.maximum(replay.deviation(mlu), 0.0))
             for name, colour, mlu in contenders
         ]
-        loads = {"igp": replay.igp_mean_loads} | {run.name: run.mean_loads for run in replay.runs}
+        loads = {BASELINE_SCHEME: replay.igp_mean_loads} | {
+            run.name: run.mean_loads for run in replay.runs
+        }
         means = {name: each / self.network.capacities for name, each in loads.items()}
         share = "Intervals at or below"
         return [

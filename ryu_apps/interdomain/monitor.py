@@ -17,10 +17,10 @@ from ryu_apps.control.interfaces import (
 )
 from ryu_apps.interdomain.peering import Subscriber
 from ryu_apps.interdomain.settings import MonitorSettings
-from ryu_apps.platform.events import Events
 from ryu_apps.platform.framework import hub
 from ryu_apps.southbound.openflow.reading import read_ports
 from ryu_apps.southbound.openflow.switch import Switch
+from te_core.control.events import EventSink
 from te_core.control.settings import Configured
 from te_core.errors import InputError, unknown
 from te_core.interdomain.feed import Advertisement, Feed, FeedPage
@@ -40,7 +40,7 @@ class LinkMonitor(Extension[MonitorSettings]):
     switches: Mapping[int, Switch]
     #: Whether the devices are OpenFlow switches. No others have ports to read.
     openflow: bool
-    events: Events
+    events: EventSink
 
     def __post_init__(self) -> None:
         self._reset()

@@ -10,12 +10,12 @@ from eventlet import Timeout
 from pydantic import ValidationError
 
 from rest_api.client import RestClient
-from ryu_apps.platform.events import Events
+from rest_api.routes.interdomain import FEED_PATH
 from ryu_apps.platform.framework import hub
+from te_core.control.events import EventSink
 from te_core.errors import InputError
 from te_core.interdomain.feed import FeedPage, Subscription
 
-FEED_PATH = "/v1/domains/advertisements"
 _LARGEST_PAGE = 8 << 20
 
 
@@ -40,7 +40,7 @@ class PeerAddress(NamedTuple):
 class Subscriber:
     """Polls one peer. Each valid answer also counts as a keepalive."""
 
-    def __init__(self, address: PeerAddress, timeout: float, events: Events) -> None:
+    def __init__(self, address: PeerAddress, timeout: float, events: EventSink) -> None:
         self.subscription = Subscription(address.domain, timeout)
         #: Why the last poll failed, if it did.
         self.problem: str | None = None

@@ -91,8 +91,8 @@ def test_exported_configuration_loads_and_is_read_back(lab, cli, files, tmp_path
 def test_ipv6_rules_reach_the_kernel(lab, files):
     inventory, (source, *_, target) = lab.inventory(), (node.prefixes[1] for node in NETWORK.nodes)
     via, interface = "fe80::2", inventory.routers["A"].links["A-B"].interface
-    steers = [RouterRule(named, target, ip_address(via), interface) for named in (None, source)]
-    assert Router("A", inventory.routers["A"]).apply(steers) > 2
+    rules = [RouterRule(named, target, ip_address(via), interface) for named in (None, source)]
+    assert Router("A", inventory.routers["A"]).apply(rules) > 2
     run = lab.routers["A"].namespace.run
     assert f"via {via} dev {interface}" in run("ip", "-6", "route", "show", target)
     wait_until(lambda: f"from {source} to {target}" in run("ip", "-6", "rule"), "the kernel's rule")

@@ -23,8 +23,8 @@ _METHODS = {
 
 def section_models():
     """Each configuration section's model. Nothing else in this folder uses the internals."""
-    from ryu_apps.extensions import extension_types
-    from ryu_apps.settings import LoopSettings
+    from ryu_apps.registry import extension_types
+    from te_core.control.settings import LoopSettings
 
     return {
         "edgesteer": LoopSettings,

@@ -85,6 +85,7 @@ def test_an_input_error_says_where(tmp_path):
 @on_linux
 def test_the_lab_takes_the_calls_of_its_example(network, demands):
     from mininet_topos.cables import Cables
+
     from mininet_topos.controller import Controller
     from mininet_topos.lab import Lab
     from mininet_topos.routers.lab import RouterLab

@@ -9,10 +9,19 @@ from pathlib import Path
 import pytest
 
 import te_core as te
-from te_core.dataplane.compiler import Features
-from te_core.dataplane.keeper import RuleKeeper
-from te_core.dataplane.layout import lay_out, plan_of
-from te_core.dataplane.rules import Action, Bucket, Flow, FlowKey, Group, Meter, RuleSet, difference
+from te_core.dataplane.forwarding import build_tables, plan_of
+from te_core.targets.openflow.compiler import Features
+from te_core.targets.openflow.installed_rules import InstalledRules
+from te_core.targets.openflow.rules import (
+    Action,
+    Bucket,
+    Flow,
+    FlowKey,
+    Group,
+    Meter,
+    RuleSet,
+    difference,
+)
 
 VERSION_1 = Path(__file__).parent / "1"
 NETWORK = te.load_network(str(VERSION_1 / "network.yaml"))
@@ -57,7 +66,7 @@ def rule_set(switch):
 @pytest.fixture
 def switches():
     return [
-        RuleKeeper(NETWORK, node, Features(**SWITCHES[name]["features"]))
+        InstalledRules(NETWORK, node, Features(**SWITCHES[name]["features"]))
         for node, name in enumerate(NETWORK.names)
     ]
 
@@ -86,12 +95,12 @@ def test_they_are_read_as_the_plan_that_made_them(tables):
 
 
 def test_the_same_plan_gives_the_same_tables_and_changes_no_rule(switches, tables):
-    wanted = lay_out(NETWORK, stored_plan(), tables, rate_limits=CAP)
+    wanted = build_tables(NETWORK, stored_plan(), tables, rate_limits=CAP)
     assert wanted == tables
     assert modifications(switches, wanted) == [0] * 5
-    assert [switch.untidy_since for switch in switches] == [None] * 5
+    assert [switch.draining_since for switch in switches] == [None] * 5
 
 
 def test_lifting_the_cap_changes_its_own_switch_only(switches, tables):
-    changed = modifications(switches, lay_out(NETWORK, stored_plan(), tables))
+    changed = modifications(switches, build_tables(NETWORK, stored_plan(), tables))
     assert [bool(count) for count in changed] == [True, False, False, False, False]

@@ -68,8 +68,8 @@ class RouterConfig:
     redistribution: str | None = None
 
     @property
-    def steers(self) -> list[RouterRule]:
-        return [steer for steer in (*self.statics.values(), *self.acls.values()) if steer]
+    def rules(self) -> list[RouterRule]:
+        return [rule for rule in (*self.statics.values(), *self.acls.values()) if rule]
 
     @property
     def ours(self) -> object:
@@ -89,12 +89,12 @@ def parse(running_config: str) -> RouterConfig:
         if route := _STATIC.fullmatch(heading):
             if re.search(rf"\btag {TAG}\b", route[2]):
                 own = _OUR_STATIC.fullmatch(route[2])
-                statics[heading] = _steer(None, route[1], *own.groups()) if own else None
+                statics[heading] = _parsed_rule(None, route[1], *own.groups()) if own else None
             elif " table " not in heading:
                 foreign.update(_prefixes(route[1]))
         elif words[:3] == ["pbr-map", MAP, "seq"]:
             entry = _ACL.fullmatch("\n".join(body))
-            acls[int(words[3])] = _steer(*entry.groups()) if entry else None
+            acls[int(words[3])] = _parsed_rule(*entry.groups()) if entry else None
         elif words[0] == "pbr-map":
             named = [line.split()[-1] for line in body if line.startswith("match dst-ip ")]
             matched.setdefault(words[1], set()).update(_prefixes(*named))
@@ -111,18 +111,18 @@ def parse(running_config: str) -> RouterConfig:
 
 
 def with_rules(
-    held: RouterConfig, steers: Iterable[RouterRule], interfaces: Iterable[str]
+    held: RouterConfig, rules: Iterable[RouterRule], interfaces: Iterable[str]
 ) -> RouterConfig:
     """`held` with exactly these rules of ours. ACL rules that stay keep their numbers."""
-    wanted = list(steers)
-    numbers = {steer[:2]: number for number, steer in held.acls.items() if steer}
-    kept = {numbers[steer[:2]] for steer in wanted if steer[:2] in numbers}
+    wanted = list(rules)
+    numbers = {rule[:2]: number for number, rule in held.acls.items() if rule}
+    kept = {numbers[rule[:2]] for rule in wanted if rule[:2] in numbers}
     # Numbers that this change frees are reused last, so that the commands work in any order.
     free = iter(sorted(set(_NUMBERS) - kept, key=lambda number: (number in held.acls, number)))
-    if sum(steer.source is not None for steer in wanted) > len(_NUMBERS):
+    if sum(rule.source is not None for rule in wanted) > len(_NUMBERS):
         raise InputError(f"a pbr-map holds at most {len(_NUMBERS)} entries")
-    acls = {numbers.get(steer[:2]) or next(free): steer for steer in wanted if steer.source}
-    statics = {steer.static_line: steer for steer in wanted if steer.source is None}
+    acls = {numbers.get(rule[:2]) or next(free): rule for rule in wanted if rule.source}
+    statics = {rule.static_line: rule for rule in wanted if rule.source is None}
     attached = frozenset(interfaces if acls else ()) - held.taken
     return replace(held, statics=statics, acls=acls, attached=attached)
 
@@ -130,15 +130,15 @@ def with_rules(
 def commands(old: RouterConfig, new: RouterConfig) -> list[tuple[str, ...]]:
     """The modifications from `old` to `new`, each as its lines."""
 
-    matches = {number: steer[:2] for number, steer in new.acls.items() if steer}
-    gone = [n for n, steer in old.acls.items() if not steer or matches.get(n) != steer[:2]]
+    matches = {number: rule[:2] for number, rule in new.acls.items() if rule}
+    gone = [n for n, rule in old.acls.items() if not rule or matches.get(n) != rule[:2]]
     # Add a new static route before removing the old one, so traffic never falls back to OSPF.
     changes: list[tuple[str, ...]] = [(line,) for line in new.statics if line not in old.statics]
     changes += [(f"no pbr-map {MAP} seq {number}",) for number in gone]
-    for number, steer in new.acls.items():
-        if steer and steer != old.acls.get(number):
+    for number, rule in new.acls.items():
+        if rule and rule != old.acls.get(number):
             fresh = number in gone or number not in old.acls
-            lines = steer.acl_lines if fresh else steer.acl_lines[-1:]
+            lines = rule.acl_lines if fresh else rule.acl_lines[-1:]
             changes.append((f"pbr-map {MAP} seq {number}", *lines, "exit"))
     for verb, names in (("", new.attached - old.attached), ("no ", old.attached - new.attached)):
         changes += [(f"interface {n}", f"{verb}pbr-policy {MAP}", "exit") for n in sorted(names)]
@@ -173,9 +173,9 @@ def rules_of(network: Network, name: str, entry: RouterEntry, held: RouterConfig
     hops = {link: entry.links[network.links[link].id] for link in network.outgoing[node]}
     links = {(via, hop.interface): i for i, hop in hops.items() for via in (hop.via, hop.via6)}
     return [
-        Rule(node, steer.source, steer.destination, links[steer[2:]])
-        for steer in held.steers
-        if steer[2:] in links and index.covering(steer.destination)
+        Rule(node, rule.source, rule.destination, links[rule[2:]])
+        for rule in held.rules
+        if rule[2:] in links and index.covering(rule.destination)
     ]
 
 
@@ -193,7 +193,9 @@ def _redistribution(heading: str, body: list[str]) -> str | None:
     return f"{heading}: {lines.popitem()[1]}"
 
 
-def _steer(source: str | None, destination: str, via: str, interface: str) -> RouterRule | None:
+def _parsed_rule(
+    source: str | None, destination: str, via: str, interface: str
+) -> RouterRule | None:
     try:
         named = ip_network(source, strict=False) if source else None
         return RouterRule(named, ip_network(destination, strict=False), ip_address(via), interface)

@@ -71,17 +71,17 @@ class RouterDevice(Device):
         safe = {*self.rules, *still_safe(network, [*fleet.in_force(self._node), *wanted])}
         rules = [rule for rule in wanted if rule in safe or fleet.settings.dry_run]
         try:
-            steers = [router_rule(network, self.router.entry, rule) for rule in rules]
+            router_rules = [router_rule(network, self.router.entry, rule) for rule in rules]
         except InputError as error:
             raise DeviceError(error.cause) from None
         if fleet.settings.dry_run:
             before = self._dry_run_state or self.router.held or RouterConfig()
-            self._dry_run_state = with_rules(before, steers, self.router.entry.interfaces)
+            self._dry_run_state = with_rules(before, router_rules, self.router.entry.interfaces)
             if text := as_text(commands(before, self._dry_run_state)):
                 fleet.events.info("dry-run", f"{self.router.name}: " + "; ".join(text.splitlines()))
             return 0
         self.pending = rules
-        count = self.router.apply(steers)
+        count = self.router.apply(router_rules)
         self.pending = []
         if count:
             fleet.note_change()

@@ -25,7 +25,7 @@ from te_core.model.observation import Observation
 from te_core.model.plan import Routes
 from te_core.targets.pbr.compiler import PbrSettings
 from te_core.targets.pbr.estimation import deduplicate_flows
-from te_core.targets.pbr.forwarding import by_destination, carried
+from te_core.targets.pbr.forwarding import by_destination, rule_loads
 from te_core.targets.pbr.inventory import load_inventory
 from te_core.targets.pbr.job import PbrJob
 from te_core.targets.pbr.rules import Rule, ordered, still_safe
@@ -154,7 +154,7 @@ class Fleet(Driver):
             if rule.destination in steerable and rule.node not in barred
             if not (rule.source and rule.node in static_only)
         ]
-        kept = set(still_safe(self.view.network, [*self._stuck(), *possible]))
+        kept = set(still_safe(self.view.network, [*self._fixed_rules(), *possible]))
         return [rule for rule in possible if rule in kept]
 
     def measure(self, counted_routes: Routes, pushed_loads: Floats) -> Observation | None:
@@ -174,7 +174,7 @@ class Fleet(Driver):
         self._flows = [flow for flow in flows if flow.destination in steerable]
         rest = [flow for flow in flows if flow.destination not in steerable]
         steered, unsteered = (
-            carried(network, by_destination(network, part), rules).sum(axis=0)
+            rule_loads(network, by_destination(network, part), rules).sum(axis=0)
             for part in (self._flows, rest)
         )
         return Observation(
@@ -202,7 +202,7 @@ class Fleet(Driver):
             [flow for flow in self._flows if flow.destination in steerable],
             observation.background if observation else None,
             previous=self.target(),
-            stuck=self._stuck(),
+            fixed_rules=self._fixed_rules(),
             static_only=self._static_only(),
         )
 
@@ -217,7 +217,7 @@ class Fleet(Driver):
     def _warn_of_looping_rules(self) -> None:
         """Warn of rules that can now loop, on routers that we cannot reach to remove them."""
         network = self.view.network
-        active = [rule for rule in self._stuck() if network.up[rule.link]]
+        active = [rule for rule in self._fixed_rules() if network.up[rule.link]]
         unsafe = set(active) - set(still_safe(network, active)) if active else set()
         for rule in ordered(unsafe - self._looping):
             self.events.warn(
@@ -241,7 +241,7 @@ class Fleet(Driver):
         read = {n: device.router for n, device in self.devices.items() if device.router.held}
         return {n: cause for n, router in read.items() if (cause := router.refusal(acl=False))}
 
-    def _stuck(self) -> list[Rule]:
+    def _fixed_rules(self) -> list[Rule]:
         """The rules on routers that do not answer."""
         silent = (device for device in self.devices.values() if not device.answering)
         return [rule for device in silent for rule in (*device.rules, *device.pending)]

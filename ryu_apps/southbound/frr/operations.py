@@ -62,7 +62,7 @@ def install(
         )
     foreign = {prefix for each in held.values() for prefix in each.foreign}
     steerable = view.steerable_among({rule.destination for rule in rules}, foreign)
-    steers = {}
+    router_rules = {}
     for rule in rules:
         name = network.names[rule.node]
         if name not in routers:
@@ -74,7 +74,7 @@ def install(
             )
         if refusal := routers[name].refusal(acl=rule.source is not None):
             raise DeviceError(f"{name}: {refusal}")
-        steers[rule] = router_rule(network, routers[name].entry, rule)
+        router_rules[rule] = router_rule(network, routers[name].entry, rule)
 
     old = {n: rules_of(network, n, router.entry, held[n]) for n, router in routers.items()}
     planned = update_steps(view.network, [rule for own in old.values() for rule in own], rules)
@@ -82,7 +82,7 @@ def install(
     # The first step includes every router, to remove entries with our mark that are not rules.
     for number, step in enumerate([old | (steps[0] if steps else {}), *steps[1:]], 1):
         for name, own in step.items():
-            wanted = [steers[rule] for rule in own]
+            wanted = [router_rules[rule] for rule in own]
             try:
                 change, held[name] = _change(number, routers[name], held[name], wanted, dry_run)
             except DeviceError as error:
@@ -99,9 +99,9 @@ def _read(router: Router) -> RouterConfig:
 
 
 def _change(
-    step: int, router: Router, before: RouterConfig, steers: list[RouterRule], dry_run: bool
+    step: int, router: Router, before: RouterConfig, router_rules: list[RouterRule], dry_run: bool
 ) -> tuple[Change, RouterConfig]:
-    after = with_rules(before, steers, router.entry.interfaces)
+    after = with_rules(before, router_rules, router.entry.interfaces)
     if (changes := commands(before, after)) and not dry_run:
-        router.apply(steers)
+        router.apply(router_rules)
     return Change(step, router.name, as_text(changes).splitlines()), after

@@ -63,18 +63,18 @@ class Router:
         self.daemons, self.held = frozenset(daemons.split()), parse(text)
         return self.held
 
-    def config_with(self, steers: Iterable[RouterRule]) -> RouterConfig:
-        return with_rules(self.held or self.read(), steers, self.entry.interfaces)
+    def config_with(self, rules: Iterable[RouterRule]) -> RouterConfig:
+        return with_rules(self.held or self.read(), rules, self.entry.interfaces)
 
-    def apply(self, steers: Iterable[RouterRule]) -> int:
+    def apply(self, rules: Iterable[RouterRule]) -> int:
         """Make these our only rules, and return how many modifications that took."""
-        steers = list(steers)
-        if self.held and self._confirmed == self.held.ours == self.config_with(steers).ours:
+        rules = list(rules)
+        if self.held and self._confirmed == self.held.ours == self.config_with(rules).ours:
             return 0
         self._confirmed = None
         # Read again, since the operator may have changed the configuration.
-        before, wanted = self.read(), self.config_with(steers)
-        for acl in {steer.source is not None for steer in steers}:
+        before, wanted = self.read(), self.config_with(rules)
+        for acl in {rule.source is not None for rule in rules}:
             if refusal := self.refusal(acl):
                 raise DeviceError(refusal)
         changes = commands(before, wanted)
@@ -120,7 +120,7 @@ def _route_fault(held: RouterConfig, table: dict[str, Any]) -> str | None:
         if route.get("tag") == TAG and hop.get("active")
         if route.get("installed") or not route.get("selected")
     }
-    wanted = {(str(steer.destination), str(steer.via)) for steer in held.statics.values() if steer}
+    wanted = {(str(rule.destination), str(rule.via)) for rule in held.statics.values() if rule}
     for prefix, via in sorted(wanted ^ active, key=str):
         state = "is not active" if (prefix, via) in wanted else "is still active"
         return f"the static route to {prefix} via {via} {state}"

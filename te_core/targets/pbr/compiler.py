@@ -15,7 +15,7 @@ from te_core.model.hop_graph import HopGraph
 from te_core.model.network import Network
 from te_core.model.plan import Plan
 from te_core.model.routing import igp_splits, loop_free_hops
-from te_core.targets.pbr.forwarding import Inbound, as_plan, by_destination, carried
+from te_core.targets.pbr.forwarding import Inbound, as_plan, by_destination, rule_loads
 from te_core.targets.pbr.rules import Rule, ordered, safe_hops, still_safe, verify_rules
 from te_core.targets.pbr.search import Problem, Search
 from te_core.targets.pbr.traffic import Flow, PrefixIndex, enclosing, node_demands
@@ -60,12 +60,12 @@ def compile_rules(
     previous: Iterable[Rule] = (),
     background: Floats | None = None,
     *,
-    stuck: Iterable[Rule] = (),
+    fixed_rules: Iterable[Rule] = (),
     static_only: Collection[int] = (),
 ) -> CompiledRules:
     """Choose few rules that give the loads of `plan`, changing `previous` as little as possible.
 
-    `stuck` rules are on uncontrolled nodes and cannot change. `static_only` nodes get no ACL rules.
+    `fixed_rules` are on uncontrolled nodes and cannot change. `static_only` nodes get no ACL rules.
     """
     if len(plan.routes):
         raise InputError("static routes and ACL rules can follow splits, but not tagged paths")
@@ -91,7 +91,7 @@ def compile_rules(
         acl_prefixes=frozenset(known - enclosing(known, known)),
         has_acls=~np.isin(np.arange(len(network.nodes)), list(static_only)),
     )
-    fixed = still_safe(network, ordered(stuck))
+    fixed = still_safe(network, ordered(fixed_rules))
     wanted = [rule for rule in ordered(previous) if network.controlled[rule.node]]
     # If the plan is plain IGP routing, remove all old rules, even harmless ones.
     if np.array_equal(plan.splits, igp_splits(network)):
@@ -105,7 +105,7 @@ def compile_rules(
         return [(index.owner(rule.destination), rule.link) for rule in rules]
 
     def excess(rules: Iterable[Rule]) -> float:
-        loads = carried(network, inbound, [*fixed, *rules]).sum(axis=0) + background
+        loads = rule_loads(network, inbound, [*fixed, *rules]).sum(axis=0) + background
         return float((loads / network.capacities - problem.ceilings).max(initial=0.0))
 
     def search(start: Sequence[Rule], any_alternate: bool) -> tuple[Rule, ...]:
@@ -128,7 +128,7 @@ def compile_rules(
     fits = excess(rules) <= problem.slack * (1 + 1e-6)
     rules = ordered([*fixed, *rules])
     verify_rules(network, rules)
-    by_node = carried(network, inbound, rules)
+    by_node = rule_loads(network, inbound, rules)
     loads = by_node.sum(axis=0) + background
     mlu = float((loads / network.capacities).max(initial=0.0))
     return CompiledRules(rules, as_plan(network, rules, by_node), loads, mlu, planned.mlu, fits)

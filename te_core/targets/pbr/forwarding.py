@@ -115,7 +115,9 @@ def choices_of(rules: Iterable[Rule]) -> defaultdict[Prefix, dict[tuple[int, Pre
     return choices
 
 
-def carried(network: Network, inbound: Mapping[Prefix, Inbound], rules: Iterable[Rule]) -> Floats:
+def rule_loads(
+    network: Network, inbound: Mapping[Prefix, Inbound], rules: Iterable[Rule]
+) -> Floats:
     """`[destination, link]` loads under a safe set of rules."""
     choices = choices_of(rules)
     loads = np.zeros((len(network.nodes), len(network.links)))

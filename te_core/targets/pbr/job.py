@@ -22,7 +22,7 @@ class PbrJob:
     flows: Sequence[Flow]
     background: Floats | None
     previous: Sequence[Rule]
-    stuck: Sequence[Rule]
+    fixed_rules: Sequence[Rule]
     static_only: frozenset[int]
 
     def __call__(self, network: Network, plan: Plan) -> ForwardingState:
@@ -36,7 +36,7 @@ class PbrJob:
             self.settings,
             self.previous,
             self.background,
-            stuck=self.stuck,
+            fixed_rules=self.fixed_rules,
             static_only=self.static_only,
         )
         return ForwardingState(result.plan, tables_of(self.network, result.rules), result.rules)

@@ -28,7 +28,7 @@ def tables_of(network: Network, rules: Iterable[Rule]) -> list[Table]:
 
 
 def _as_slots(hops: Entry) -> Entry:
-    """Repeat the hops to fill the slots, or `is_inconsistent` would report an interrupted update."""
+    """Repeat the hops to fill the slots, or `is_inconsistent` would see an interrupted update."""
     return hops if len(hops) <= 1 else tuple(islice(cycle(hops), max(SLOTS, len(hops))))
 
 

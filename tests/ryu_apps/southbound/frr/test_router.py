@@ -28,66 +28,66 @@ def at_d(monkeypatch):
 
 
 def test_only_our_own_configuration_is_touched(at_d):
-    router, model, steers = at_d
+    router, model, rules = at_d
     model.type(*OPERATORS)
     before = model.running_config()
-    router.apply(steers)
-    assert set(router.read().steers) == set(steers)
+    router.apply(rules)
+    assert set(router.read().rules) == set(rules)
     router.apply([])
     assert model.running_config() == before
 
 
 def test_rules_that_are_in_place_cost_no_command(at_d):
-    router, model, steers = at_d
-    router.apply(steers)
+    router, model, rules = at_d
+    router.apply(rules)
     model.sent.clear()
-    assert Router("D", router.entry).apply(steers) == 0
+    assert Router("D", router.entry).apply(rules) == 0
     assert model.sent == []
 
 
 def test_the_remains_of_an_update_that_was_cut_short_are_cleared(at_d):
-    router, model, steers = at_d
+    router, model, rules = at_d
     model.type("pbr-map EDGESTEER seq 1", "match src-ip 10.4.2.0/24", "exit")
     model.type("ip route 10.6.2.0/24 198.19.0.5 tag 60782 7")
-    router.apply(steers[:1])
-    assert router.held.acls == {2: steers[0]}
+    router.apply(rules[:1])
+    assert router.held.acls == {2: rules[0]}
     assert model.statics == []
 
 
 def test_an_operators_policy_is_never_replaced(at_d):
-    router, model, steers = at_d
+    router, model, rules = at_d
     model.type(*OPERATORS, "interface r4-eth1", "pbr-policy OWN", "exit")
     with pytest.raises(DeviceError, match="r4-eth1 has a pbr-policy of its own"):
-        router.apply(steers)
+        router.apply(rules)
     assert (model.policies, len(model.statics)) == ({"r4-eth1": "OWN"}, 1)
     assert router.held.foreign == {ip_network("192.0.2.0/24"), ip_network("10.5.0.0/16")}
 
 
 @pytest.mark.parametrize(("which", "cause"), [(0, "is not installed"), (1, "is not active")])
 def test_a_rule_that_is_configured_but_not_installed_fails_every_time(at_d, which, cause):
-    router, model, steers = at_d
+    router, model, rules = at_d
     model.installing = False
     for _ in range(2):
         with pytest.raises(DeviceError, match=cause):
-            router.apply([steers[which]])
+            router.apply([rules[which]])
 
 
 def test_drift_is_noticed_and_repaired(at_d):
-    router, model, steers = at_d
-    router.apply(steers)
+    router, model, rules = at_d
+    router.apply(rules)
     assert router.intact()
     model.statics.clear()
     assert not router.intact()
-    assert router.apply(steers) == 1
+    assert router.apply(rules) == 1
 
 
 def test_a_command_that_reaches_the_wrong_router_changes_nothing(at_d):
-    router, model, steers = at_d
+    router, model, rules = at_d
     with pytest.raises(DeviceError, match=r"has the router id 198\.18\.1\.1, not 198\.18\.1\.4"):
-        Router("D", router.entry.model_copy(update={"vtysh": ("A",)})).apply(steers)
+        Router("D", router.entry.model_copy(update={"vtysh": ("A",)})).apply(rules)
     model.daemons = "zebra ospfd staticd"
     with pytest.raises(DeviceError, match="pbrd is not running"):
-        router.apply(steers)
+        router.apply(rules)
     assert model.sent == []
 
 
@@ -96,7 +96,7 @@ def test_routes_in_another_vrf_or_table_are_not_read():
         "ipv6 route fd00:6::/64 fe80::5 p1 tag 60782 105\r\nip route 10.0.0.0/8 p1 table 9\r\n"
         "vrf red\r\n ip route 10.6.2.0/24 192.0.2.1 p2 tag 60782 105\r\nexit-vrf\r\nend\r\n"
     )
-    assert held.steers == [RouterRule(None, ip_network("fd00:6::/64"), ip_address("fe80::5"), "p1")]
+    assert held.rules == [RouterRule(None, ip_network("fd00:6::/64"), ip_address("fe80::5"), "p1")]
     assert not held.foreign
 
 
@@ -119,8 +119,8 @@ def test_redistribution_that_our_static_routes_would_upset_is_found(block, harmf
 
 
 def test_many_changes_take_several_short_visits(at_d):
-    router, model, steers = at_d
-    many = [steers[1]._replace(destination=ip_network(f"10.9.{n}.0/24")) for n in range(120)]
+    router, model, rules = at_d
+    many = [rules[1]._replace(destination=ip_network(f"10.9.{n}.0/24")) for n in range(120)]
     assert router.apply(many) == len(model.statics) == 120
     assert model.sent.count("configure terminal") == 3
 

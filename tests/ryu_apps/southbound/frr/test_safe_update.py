@@ -18,8 +18,8 @@ def typing(model, node, rules, chance=None):
     name = model.network.names[node]
     router, entry = model.routers[name], model.inventory.routers[name]
     held = parse(router.running_config())
-    steers = [router_rule(model.network, entry, each) for each in rules if each.node == node]
-    changes = commands(held, with_rules(held, steers, entry.interfaces))
+    own = [router_rule(model.network, entry, each) for each in rules if each.node == node]
+    changes = commands(held, with_rules(held, own, entry.interfaces))
     if chance:
         chance.shuffle(changes)
     for lines in changes:

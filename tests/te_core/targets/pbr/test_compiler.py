@@ -25,7 +25,7 @@ from te_core.formats import load_demands, load_network
 from te_core.model.routing import shortest_hops
 from te_core.targets.pbr.compiler import PbrSettings, compile_rules
 from te_core.targets.pbr.estimation import deduplicate_flows
-from te_core.targets.pbr.forwarding import by_destination, carried
+from te_core.targets.pbr.forwarding import by_destination, rule_loads
 from te_core.targets.pbr.rules import changes, still_safe, verify_rules
 from te_core.targets.pbr.traffic import Flow, PrefixIndex, enclosing, node_demands, skewed_flows
 from tests.routers import A2, D1, D2, F1, F2, example, paper_rules, random_rules, rule
@@ -97,7 +97,7 @@ def test_every_rule_is_needed_and_a_second_run_changes_none(scenario):
     result = compiled(network, flows, tolerance=0.05)
     inbound, enough = by_destination(network, flows), max(result.mlu, 1.05 * result.planned_mlu)
     for spared in result.rules:
-        loads = carried(network, inbound, set(result.rules) - {spared}).sum(axis=0)
+        loads = rule_loads(network, inbound, set(result.rules) - {spared}).sum(axis=0)
         assert (loads / network.capacities).max() > enough * (1 - 1e-9)
     if result.fits:
         assert compiled(network, flows, result.rules, tolerance=0.05).rules == result.rules
@@ -154,7 +154,7 @@ def test_the_igps_plan_takes_all_rules_out():
 def test_rules_stuck_on_a_router_stay_and_are_planned_round():
     network, flows = example()
     plan, only_d = planned(network, flows), network.with_controlled("D")
-    result = compile_rules(only_d, plan, flows, stuck=paper_rules(network)[:1])
+    result = compile_rules(only_d, plan, flows, fixed_rules=paper_rules(network)[:1])
     assert result.rules == paper_rules(network)
 
 
