@@ -12,7 +12,7 @@ from mininet_topos.controller import Controller, Sections
 from mininet_topos.lab import Lab
 from mininet_topos.traffic.player import Report, Traffic
 from te_core.arrays import Floats
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.solver import optimum
 
 CONVERGENCE_TURNS = 3

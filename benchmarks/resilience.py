@@ -22,8 +22,7 @@ from mininet_topos.traffic.player import Traffic
 from mininet_topos.waiting import wait_until
 from te_core.arrays import Floats
 from te_core.dataplane.detours import detours
-from te_core.model.elements import Link
-from te_core.model.network import Network
+from te_core.model import Link, Network
 
 _PROBE_BYTES, _PROBE_SPACING = 128, 0.001
 _BACKGROUND_BPS = 20e3

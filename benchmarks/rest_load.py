@@ -9,16 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ryu_apps.control.driver import Device
-from ryu_apps.control.extension import Extension
-from ryu_apps.control.interfaces import Attachments
+from ryu_apps.control import Attachments, Device, Extension
 from ryu_apps.platform.framework import App
 from ryu_apps.registry import EXTENSIONS, Entry
 from ryu_apps.southbound.openflow.fabric import Fabric
 from te_core.control.settings import Configured, Section
 from te_core.dataplane.tables import Table
 from te_core.formats import load_demands
-from te_core.model.observation import Observation
+from te_core.model import Observation
 
 _SHIFT = 0.3
 

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from te_core.arrays import Floats
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.model.routing import loop_free_hops, usable_hops
 
 METHODS = {"simplex": "highs-ds", "interior point": "highs-ipm"}

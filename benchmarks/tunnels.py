@@ -15,7 +15,7 @@ from mininet_topos.lab import Lab
 from te_core import Link, Network, Node, Observation, make_scheme, propose
 from te_core.arrays import Floats
 from te_core.formats import load_demands, load_network
-from te_core.model.plan import Routes
+from te_core.model import Routes
 from te_core.schemes.tunnels.aggregator import Aggregator
 from te_core.schemes.tunnels.provisioning import provision
 

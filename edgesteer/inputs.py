@@ -28,7 +28,7 @@ from te_core.errors import InputError, unknown
 from te_core.formats import Series, load_demands, load_network, load_series
 from te_core.formats.loading import GRAVITY
 from te_core.formats.options import Options, Settings, Warn
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.schemes.base import Scheme
 from te_core.schemes.registry import DEFAULT_SCHEME, make_scheme, scheme_names, scheme_type
 

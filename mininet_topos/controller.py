@@ -17,7 +17,7 @@ from mininet_topos.sandbox.tcp_relay import LOOPBACK
 from mininet_topos.waiting import wait_until
 from rest_api.client import RestClient
 from te_core.formats import network_to_yaml
-from te_core.model.network import Network
+from te_core.model import Network
 
 Sections = Mapping[str, Mapping[str, Any]]
 OWN_MANAGER = (sys.executable, "-P", "-m", "ryu_apps.manager")

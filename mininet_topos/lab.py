@@ -26,8 +26,8 @@ from mininet_topos.traffic.player import Traffic
 from mininet_topos.traffic.streams import Demands
 from te_core.arrays import Floats
 from te_core.errors import InputError, unknown
+from te_core.model import Network
 from te_core.model.addressing import gateway_mac
-from te_core.model.network import Network
 
 DEFAULT_CONTROLLER = f"{LOOPBACK}:6653"
 # Disconnected switches point at this closed port: removing a controller would empty their tables.

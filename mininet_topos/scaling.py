@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from te_core.arrays import Floats
 from te_core.errors import InputError
-from te_core.model.network import Network
+from te_core.model import Network
 
 LARGEST_CAPACITY = 10e6
 TOTAL_DEMAND = 100e6

@@ -14,7 +14,7 @@ from ryu_apps.registry import chosen_driver, extension_types
 from te_core.control.settings import LoopSettings, Section, SettingsByScheme
 from te_core.errors import InputError, unknown
 from te_core.formats import load_network
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.schemes.registry import check_installable, make_scheme, resolve_files, scheme_names
 
 SectionT = TypeVar("SectionT", bound=Section)

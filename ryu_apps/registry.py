@@ -6,8 +6,7 @@ from typing import Any, NamedTuple, Protocol, cast
 
 from rest_api.endpoints import Endpoint
 from rest_api.routes.reload import Reloaded
-from ryu_apps.control.driver import Driver
-from ryu_apps.control.extension import Extension, Extensions
+from ryu_apps.control import Driver, Extension, Extensions
 from ryu_apps.control.runner import LoopRunner
 from ryu_apps.control.updater import Updater
 from ryu_apps.interdomain.monitor import LinkMonitor

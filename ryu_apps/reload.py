@@ -6,9 +6,7 @@ from typing import Any
 
 from rest_api.routes.reload import Reloaded
 from ryu_apps.config import Config, load_config
-from ryu_apps.control.driver import Driver
-from ryu_apps.control.extension import Extension, Extensions
-from ryu_apps.control.interfaces import Replanner
+from ryu_apps.control import Driver, Extension, Extensions, Replanner
 from ryu_apps.control.runner import LoopRunner
 from ryu_apps.northbound.rest import Rest, RestSettings
 from ryu_apps.platform.framework import hub
@@ -17,7 +15,7 @@ from ryu_apps.state.storage import Storage
 from te_core.control.events import EventSink
 from te_core.control.settings import Configured, Section
 from te_core.errors import EdgesteerError, InputError
-from te_core.model.network import Network
+from te_core.model import Network
 
 
 @dataclass(eq=False)

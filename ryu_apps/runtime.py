@@ -2,7 +2,7 @@
 
 from rest_api.routes import network, plan, status
 from ryu_apps.config import Config
-from ryu_apps.control.extension import Extensions
+from ryu_apps.control import Extensions
 from ryu_apps.control.runner import LoopRunner
 from ryu_apps.control.updater import Updater
 from ryu_apps.interdomain.monitor import LinkMonitor

@@ -7,12 +7,17 @@ plans, for the offline `studies` and for the live loop in `control`.
 
 from te_core.errors import EdgesteerError, InputError, UnsafePlanError
 from te_core.formats import Sample, Series, load_demands, load_network, load_series, network_to_yaml
-from te_core.model.elements import Link, Node
-from te_core.model.evaluation import Evaluation, evaluate
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Plan, Route
-from te_core.model.verification import verify
+from te_core.model import (
+    Evaluation,
+    Link,
+    Network,
+    Node,
+    Observation,
+    Plan,
+    Route,
+    evaluate,
+    verify,
+)
 from te_core.schemes.base import Proposal
 from te_core.schemes.planning import propose
 from te_core.schemes.registry import make_scheme, scheme_names

@@ -10,7 +10,7 @@ import numpy as np
 
 from mininet_topos.builtin import resolve
 from mininet_topos.routers.addressing import RouterWiring
-from ryu_apps.control.driver import DeviceError
+from ryu_apps.control import DeviceError
 from te_core.formats import load_network
 from te_core.model.routing import shortest_hops, usable_hops
 from te_core.targets.pbr.inventory import Inventory

@@ -15,7 +15,7 @@ from te_core.control.intent import Intent, Intents
 from te_core.control.link_state import FlapDamper, LinkState
 from te_core.control.loop import Action, Adopt, Decide, Look, Loop, Measure
 from te_core.control.settings import Configured, LoopSettings
-from te_core.model.observation import Observation
+from te_core.model import Observation
 from te_core.targets.openflow.compiler import Features
 from te_core.targets.openflow.installed_rules import InstalledRules
 from te_core.targets.openflow.rules import RuleSet, difference

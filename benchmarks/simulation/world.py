@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.simulation.switch import ModelSwitch, Packet
 from te_core.arrays import Floats
+from te_core.model import Network
 from te_core.model.addressing import host_address
-from te_core.model.network import Network
 from te_core.targets.openflow.rules import Flow, Modification
 
 

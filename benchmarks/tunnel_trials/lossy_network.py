@@ -11,9 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from te_core.arrays import Floats
-from te_core.model.network import Network
-from te_core.model.observation import Delivery, Observation
-from te_core.model.plan import Route
+from te_core.model import Delivery, Network, Observation, Route
 from te_core.schemes.base import Proposal, Scheme
 from te_core.schemes.planning import propose
 

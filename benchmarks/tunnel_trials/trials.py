@@ -7,10 +7,8 @@ import numpy as np
 
 from benchmarks.tunnel_trials.lossy_network import Simulation, Skew
 from te_core.arrays import Floats
-from te_core.model.elements import Link, Node
-from te_core.model.evaluation import evaluate, route_loads
-from te_core.model.network import Network
-from te_core.model.plan import Plan, Routes
+from te_core.model import Link, Network, Node, Plan, Routes, evaluate
+from te_core.model.evaluation import route_loads
 from te_core.schemes.registry import make_scheme
 from te_core.schemes.tunnels.aggregator import Aggregator
 from te_core.schemes.tunnels.paths import shortest_routes

@@ -16,7 +16,7 @@ from te_core.formats import Series
 from te_core.formats.input_file import InputFile
 from te_core.formats.options import Settings, Warn
 from te_core.formats.raw_topology import counted, some
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.model.routing import reachable
 from te_core.units import format_duration, format_rate
 

@@ -14,7 +14,7 @@ from edgesteer.inputs import NetworkInput, OptionalDemandsInput, SchemeInput, gr
 from edgesteer.output import printable, stdout, table
 from te_core.errors import InputError
 from te_core.formats import network_to_yaml
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.units import format_rate, parse_rate
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from edgesteer.parallel import ClusterOption, JobsOption, workers
 from edgesteer.progress import progress
 from edgesteer.report.plotting import PlotOption, check_plot, figure
 from te_core.errors import InputError
-from te_core.model.network import Network
+from te_core.model import Network
 
 if TYPE_CHECKING:
     from te_core.studies.placement import Placement

@@ -7,8 +7,8 @@ from edgesteer.inputs import DemandsInput, NetworkInput, SchemeInput, grouped
 from edgesteer.progress import progress
 from edgesteer.report.cautions import warn_uninstallable, warn_unroutable
 from edgesteer.report.outputs import Outputs, Warnings
-from te_core.model.observation import Observation
-from te_core.model.routing import igp_distances, igp_splits
+from te_core.model import Observation, igp_splits
+from te_core.model.routing import igp_distances
 from te_core.schemes.planning import propose
 
 

@@ -17,7 +17,7 @@ from edgesteer.report.cautions import warn_uninstallable, warn_unroutable
 from edgesteer.report.outputs import Outputs, Warnings
 from te_core.errors import InputError
 from te_core.formats import Series
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.schemes.registry import DEFAULT_SCHEME, scheme_names
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from edgesteer.files import check_outputs, make_folder, write_file
 from edgesteer.inputs import NetworkInput, SchemeFlags, TrafficFlags, grouped, warn
 from edgesteer.output import JsonFlag, print_json, stdout, table
 from te_core.errors import InputError
-from te_core.model.network import Network
+from te_core.model import Network
 
 if TYPE_CHECKING:
     from te_core.targets.pbr.inventory import Inventory

@@ -11,7 +11,7 @@ from edgesteer.inputs import NetworkInput, SeedOption, grouped
 from edgesteer.output import JsonFlag, print_json, stdout, table
 from te_core.arrays import Floats
 from te_core.errors import InputError
-from te_core.model.network import Network
+from te_core.model import Network
 
 
 @app.command()

@@ -12,7 +12,7 @@ from edgesteer.output import JsonFlag, print_json, stdout, table
 from edgesteer.parallel import ClusterOption, workers
 from te_core.errors import InputError
 from te_core.formats import network_to_yaml
-from te_core.model.observation import Observation
+from te_core.model import Observation
 from te_core.schemes.planning import propose
 from te_core.units import format_duration, format_rate
 

@@ -5,7 +5,7 @@ import numpy as np
 from edgesteer.report.content import counted, percent
 from te_core.arrays import Floats
 from te_core.formats.options import Warn
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.model.routing import reachable
 from te_core.schemes.registry import DEFAULT_SCHEME, scheme_type
 from te_core.units import format_rate

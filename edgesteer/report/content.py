@@ -9,8 +9,7 @@ import numpy as np
 from edgesteer.files import Cell
 from edgesteer.report.plotting import COLOURS
 from te_core.arrays import Floats
-from te_core.model.elements import Link
-from te_core.model.network import Network
+from te_core.model import Link, Network
 
 IGP_COLOUR = "#8c8c8c"
 OPTIMUM_COLOUR = "#111111"

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from edgesteer.report.content import shorten
 from te_core.arrays import Floats
-from te_core.model.network import Network
+from te_core.model import Network
 
 WIDTH = 480.0
 NAME_SIZE = 9.5

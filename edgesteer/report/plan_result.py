@@ -20,11 +20,9 @@ from edgesteer.report.content import (
     percent,
 )
 from te_core.arrays import Floats
+from te_core.model import HopGraph, Network, Route, igp_splits
 from te_core.model.documents import links_document, pair_paths, plan_document
-from te_core.model.hop_graph import HopGraph
-from te_core.model.network import Network
-from te_core.model.plan import Route
-from te_core.model.routing import igp_splits, node_totals
+from te_core.model.routing import node_totals
 from te_core.studies.outcome import Outcome, stretch
 from te_core.units import format_duration, format_rate
 

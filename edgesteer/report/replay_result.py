@@ -23,7 +23,7 @@ from edgesteer.report.content import (
     timeline,
 )
 from te_core.arrays import Floats
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.schemes.registry import BASELINE_SCHEME
 from te_core.studies.replay import Replay, Run
 

@@ -10,7 +10,7 @@ from edgesteer.report.content import Chart, Ranking, link_label, percent, shorte
 from edgesteer.report.geometry import NAME_SIZE, WIDTH, Geometry, load_colour
 from edgesteer.report.markup import Markup, element
 from te_core.arrays import Floats
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.units import format_rate
 
 _WIDE, _NARROW, _HEIGHT = 1000.0, 480.0, 280.0

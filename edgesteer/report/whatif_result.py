@@ -19,7 +19,7 @@ from edgesteer.report.content import (
     link_label,
     percent,
 )
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.studies.whatif import Consequence, Impact, WhatIf
 from te_core.units import format_rate
 

@@ -17,7 +17,7 @@ from mininet_topos.traffic.player import Traffic
 from mininet_topos.traffic.reachability import transfer
 from te_core.arrays import Floats
 from te_core.errors import EdgesteerError, InputError, unknown
-from te_core.model.elements import Link
+from te_core.model import Link
 from te_core.units import format_rate, parse_rate
 
 ShowTable = Callable[[str, list[str], list[list[str]]], None]

@@ -20,9 +20,8 @@ from mininet_topos.links.wiring import (
 from mininet_topos.scaling import lab_factor, scale
 from te_core.errors import InputError
 from te_core.formats import load_network
+from te_core.model import Link, Network, Node
 from te_core.model.addressing import host_address
-from te_core.model.elements import Link, Node
-from te_core.model.network import Network
 
 
 def topology_spec(network: Network, datapath: Datapath) -> dict[str, Any]:

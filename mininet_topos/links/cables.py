@@ -11,7 +11,7 @@ from mininet_topos.links.wiring import TRUNK_MTU, Wiring, both_directions, shapi
 from mininet_topos.sandbox.namespace import Namespace
 from mininet_topos.waiting import wait_until
 from te_core.errors import InputError
-from te_core.model.elements import Link
+from te_core.model import Link
 
 _SINK = "sink"
 _LOSS_STEPS = 1_000_000

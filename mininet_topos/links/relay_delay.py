@@ -15,7 +15,7 @@ from mininet_topos.links.cables import Cables
 from mininet_topos.links.wiring import both_directions
 from mininet_topos.sandbox.namespace import Namespace
 from te_core.errors import InputError, unknown
-from te_core.model.network import Network
+from te_core.model import Network
 
 _BUFFER = 8 << 20
 

@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Iterator
 from ipaddress import ip_address
 
-from te_core.model.addressing import Address, gateway_address, gateway_mac, host_address
-from te_core.model.elements import Link, Node
-from te_core.model.network import Network
+from te_core.model import Address, Link, Network, Node
+from te_core.model.addressing import gateway_address, gateway_mac, host_address
 
 # Room for tags on top of a host's 1,500 bytes.
 TRUNK_MTU = 1600

@@ -5,9 +5,8 @@ from ipaddress import IPv4Address
 
 from mininet_topos.links.wiring import Wiring
 from te_core.errors import InputError
+from te_core.model import Network, Node, Prefix
 from te_core.model.addressing import gateway_address, gateway_mac, host_address
-from te_core.model.elements import Node, Prefix
-from te_core.model.network import Network
 from te_core.targets.pbr.inventory import Inventory, NextHop, RouterEntry
 
 # RFC 2544 keeps 198.18.0.0/15 for test networks.

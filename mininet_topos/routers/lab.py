@@ -19,8 +19,8 @@ from mininet_topos.traffic.hosts import Host
 from mininet_topos.traffic.player import Traffic
 from mininet_topos.traffic.streams import Demands
 from mininet_topos.waiting import wait_until
+from te_core.model import Network
 from te_core.model.addressing import gateway_mac
-from te_core.model.network import Network
 from te_core.model.routing import shortest_hops
 from te_core.targets.pbr.inventory import Inventory
 

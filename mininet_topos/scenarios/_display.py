@@ -5,7 +5,7 @@ from mininet_topos.errors import LabError
 from mininet_topos.lab import Lab
 from mininet_topos.scenarios import Screen
 from te_core.arrays import Floats
-from te_core.model.network import Network
+from te_core.model import Network
 
 
 def announce(lab: Lab, controller: Controller, screen: Screen) -> None:

@@ -11,8 +11,7 @@ from mininet_topos.lab import Lab
 from mininet_topos.scenarios import Options, Outcome, Screen
 from mininet_topos.scenarios._display import LinkTable, announce
 from te_core.arrays import Floats
-from te_core.model.network import Network
-from te_core.model.observation import Observation
+from te_core.model import Network, Observation
 from te_core.schemes.planning import propose
 from te_core.schemes.registry import DEFAULT_SCHEME, check_installable, make_scheme, resolve_files
 from te_core.solver import optimum

@@ -9,7 +9,7 @@ from mininet_topos.scenarios._rebalancing import rebalance
 from te_core.arrays import Floats
 from te_core.formats import load_network
 from te_core.formats.gravity import gravity
-from te_core.model.network import Network
+from te_core.model import Network
 
 # Two matrices whose busiest links differ, and which loop-free alternates can fully relieve.
 _SEEDS = (10, 3)

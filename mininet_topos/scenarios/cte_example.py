@@ -8,7 +8,7 @@ from mininet_topos.scenarios import Options, Outcome, Screen
 from mininet_topos.scenarios._rebalancing import rebalance
 from te_core.arrays import Floats
 from te_core.formats import load_network
-from te_core.model.network import Network
+from te_core.model import Network
 
 # The paper's Table 2.
 _TO_F = {"A": 50e6, "D": 50e6, "C": 20e6}

@@ -13,8 +13,7 @@ from mininet_topos.scaling import scale
 from mininet_topos.scenarios import Options, Outcome, Screen
 from mininet_topos.scenarios._display import LinkTable, announce
 from te_core.formats import load_network
-from te_core.model.elements import Prefix
-from te_core.model.network import Network
+from te_core.model import Network, Prefix
 
 _PREFIXES = {
     "a1": "10.1.1.0/24",

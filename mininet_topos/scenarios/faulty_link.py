@@ -15,10 +15,7 @@ from mininet_topos.scenarios import Options, Outcome, Screen
 from mininet_topos.scenarios._display import LinkTable, announce
 from te_core.arrays import Floats
 from te_core.formats import load_network
-from te_core.model.evaluation import evaluate
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Plan
+from te_core.model import Network, Observation, Plan, evaluate
 from te_core.schemes.planning import propose
 from te_core.schemes.registry import make_scheme
 

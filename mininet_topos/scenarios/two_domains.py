@@ -15,8 +15,7 @@ from mininet_topos.scenarios import Options, Outcome, Screen
 from mininet_topos.scenarios._display import LinkTable, announce
 from mininet_topos.waiting import wait_until
 from te_core.formats import load_network
-from te_core.model.elements import Link, Node
-from te_core.model.network import Network
+from te_core.model import Link, Network, Node
 from te_core.schemes.registry import check_installable
 from te_core.units import format_rate
 

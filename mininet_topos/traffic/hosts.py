@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from mininet_topos.sandbox.namespace import Namespace
+from te_core.model import Node
 from te_core.model.addressing import host_address
-from te_core.model.elements import Node
 
 
 @dataclass(frozen=True)

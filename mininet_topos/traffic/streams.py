@@ -12,7 +12,7 @@ from mininet_topos.traffic.generator import Block, Key
 from mininet_topos.traffic.hosts import Host
 from te_core.arrays import Floats
 from te_core.errors import InputError, unknown
-from te_core.model.elements import Prefix
+from te_core.model import Prefix
 
 Demands = Floats | Mapping[tuple[str, str], float] | Mapping[tuple[Prefix, Prefix], float]
 """Bit/s: a matrix in node order, or rates by (source, destination) node name or prefix."""

@@ -9,8 +9,7 @@ from te_core.dataplane.capabilities import Capabilities
 from te_core.dataplane.forwarding import PlanCompiler
 from te_core.dataplane.tables import Table
 from te_core.errors import EdgesteerError
-from te_core.model.observation import Observation
-from te_core.model.plan import Routes
+from te_core.model import Observation, Routes
 
 
 class DeviceError(EdgesteerError):

@@ -9,8 +9,7 @@ from ryu_apps.platform.framework import hub
 from te_core.control.intent import Intent
 from te_core.control.loop import Turn
 from te_core.control.settings import Section
-from te_core.model.network import Network
-from te_core.model.observation import Observation
+from te_core.model import Network, Observation
 from te_core.targets.openflow.rules import Flow, FlowKey
 
 SettingsT = TypeVar("SettingsT", bound=Section)

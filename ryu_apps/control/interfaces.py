@@ -9,8 +9,7 @@ from te_core.control.loop import Turn
 from te_core.dataplane.forwarding import ForwardingState
 from te_core.dataplane.reconciler import SyncState
 from te_core.dataplane.tables import Table
-from te_core.model.network import Network
-from te_core.model.observation import Observation
+from te_core.model import Network, Observation
 
 #: Gives the running scheme's account of its state. It waits for a turn that is under way.
 Describe = Callable[[], dict[str, Any]]

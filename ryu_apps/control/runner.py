@@ -16,7 +16,7 @@ from te_core.control.intent import Intents
 from te_core.control.loop import Action, Adopt, Decide, Look, Loop, Measure, Turn
 from te_core.control.settings import Configured
 from te_core.errors import EdgesteerError
-from te_core.model.observation import Observation
+from te_core.model import Observation
 
 
 @dataclass(eq=False)

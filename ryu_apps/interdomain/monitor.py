@@ -10,11 +10,7 @@ from typing import Any
 
 from rest_api.endpoints import ApiError, Endpoint
 from rest_api.routes import interdomain as routes
-from ryu_apps.control.driver import DeviceError
-from ryu_apps.control.extension import Extension
-from ryu_apps.control.interfaces import (
-    LoopView,
-)
+from ryu_apps.control import DeviceError, Extension, LoopView
 from ryu_apps.interdomain.peering import Subscriber
 from ryu_apps.interdomain.settings import MonitorSettings
 from ryu_apps.platform.framework import hub
@@ -26,7 +22,7 @@ from te_core.errors import InputError, unknown
 from te_core.interdomain.feed import Advertisement, Feed, FeedPage
 from te_core.interdomain.monitor import Monitor, Port
 from te_core.interdomain.routes import Border, widest_route
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.targets.openflow.counters import PortCount
 
 

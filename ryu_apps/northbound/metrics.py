@@ -13,10 +13,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from rest_api.endpoints import Endpoint
 from rest_api.routes import metrics as routes
 from rest_api.routes.status import Status
-from ryu_apps.control.extension import Extension
-from ryu_apps.control.interfaces import (
-    LoopView,
-)
+from ryu_apps.control import Extension, LoopView
 from ryu_apps.platform.events import Events
 from ryu_apps.platform.framework import hub
 from te_core.control.estimation import measured_loads

@@ -13,20 +13,15 @@ from rest_api.endpoints import ApiError, Document
 from rest_api.paging import PageQuery
 from rest_api.routes import network as models
 from rest_api.routes.plan import PairQuery, RulesQuery
-from ryu_apps.control.interfaces import (
-    Describe,
-    LoopView,
-)
+from ryu_apps.control import Describe, LoopView
 from ryu_apps.northbound.status import NO_PLAN
 from ryu_apps.southbound.openflow.switch import Switch
 from te_core.arrays import Floats, Ints, Mask
 from te_core.control.estimation import measured_loads
 from te_core.control.loop import Turn
 from te_core.dataplane.forwarding import ForwardingState
+from te_core.model import Network, Observation, Plan, Route
 from te_core.model.documents import links_document, pair_paths, path_document
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Plan, Route
 from te_core.model.routing import node_totals
 from te_core.targets.openflow.rule_text import rule_text
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from rest_api.endpoints import Endpoint
 from rest_api.routes import reload as routes
-from ryu_apps.control.extension import Extension
+from ryu_apps.control import Extension
 from ryu_apps.platform.signals import Signals
 from te_core.control.settings import Section
 from te_core.errors import EdgesteerError

@@ -13,7 +13,7 @@ from rest_api.endpoints import Endpoint
 from rest_api.guard import Guard, is_loopback
 from rest_api.tokens import read_tokens
 from rest_api.wsgi import Api
-from ryu_apps.control.extension import Extension
+from ryu_apps.control import Extension
 from ryu_apps.northbound.http_server import HttpServer, Limits, listen
 from ryu_apps.northbound.status import VERSION
 from ryu_apps.platform.settings import Address, FilePath, HostPort
@@ -21,7 +21,7 @@ from ryu_apps.platform.tls import server_context
 from te_core.control.events import EventSink
 from te_core.control.settings import PositiveDuration, Section
 from te_core.errors import InputError
-from te_core.model.network import Network
+from te_core.model import Network
 
 
 def _names(text: str) -> list[str]:

@@ -11,18 +11,13 @@ import numpy as np
 from rest_api.endpoints import JSON, ApiError, Document, Reply
 from rest_api.paging import PageQuery
 from rest_api.routes import status as models
-from ryu_apps.control.driver import Device
-from ryu_apps.control.interfaces import (
-    DeviceView,
-    LoopView,
-)
+from ryu_apps.control import Device, DeviceView, LoopView
 from ryu_apps.platform.events import Events
 from te_core.control.estimation import measured_loads, measured_mlu
 from te_core.control.settings import Configured
 from te_core.dataplane.forwarding import ForwardingState
 from te_core.dataplane.tables import detour_key
-from te_core.model.network import Network
-from te_core.model.observation import Observation
+from te_core.model import Network, Observation
 from te_core.model.partition import cut_off_pairs
 
 try:

@@ -6,12 +6,7 @@ from typing import Any
 
 from rest_api.endpoints import ApiError, Endpoint
 from rest_api.routes import mtr as routes
-from ryu_apps.control.extension import Extension
-from ryu_apps.control.interfaces import (
-    Describe,
-    LoopView,
-    installed_fractions,
-)
+from ryu_apps.control import Describe, Extension, LoopView, installed_fractions
 from te_core.control.settings import Section
 
 

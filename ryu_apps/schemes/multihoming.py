@@ -11,24 +11,14 @@ from pydantic import BeforeValidator, Field, IPvAnyAddress
 
 from rest_api.endpoints import ApiError, Endpoint
 from rest_api.routes import multihoming as routes
-from ryu_apps.control.extension import Extension
-from ryu_apps.control.interfaces import (
-    Describe,
-    LoopView,
-    Ports,
-    Replanner,
-    installed_fractions,
-)
+from ryu_apps.control import Describe, Extension, LoopView, Ports, Replanner, installed_fractions
 from ryu_apps.platform.framework import hub
 from te_core.control.events import EventSink
 from te_core.control.intent import Intent
 from te_core.control.loop import Turn
 from te_core.control.settings import Configured, PositiveDuration, Section
 from te_core.errors import InputError
-from te_core.model.addressing import Address
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Route
+from te_core.model import Address, Network, Observation, Route
 from te_core.schemes.multihoming.paths import controlled_sites, egress_paths
 from te_core.schemes.multihoming.probe_frames import probe_flows
 from te_core.schemes.multihoming.prober import SMALLEST_PROBE, UNMEASURED, ProbeOptions, Prober

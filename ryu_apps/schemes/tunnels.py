@@ -9,11 +9,7 @@ from pydantic import Field
 
 from rest_api.endpoints import ApiError, Endpoint
 from rest_api.routes import tunnels as routes
-from ryu_apps.control.extension import Extension
-from ryu_apps.control.interfaces import (
-    Describe,
-    LoopView,
-)
+from ryu_apps.control import Describe, Extension, LoopView
 from te_core.control.loop import Turn
 from te_core.control.settings import Configured, Section
 from te_core.errors import EdgesteerError

@@ -11,10 +11,7 @@ from pydantic import Field
 
 from rest_api.endpoints import ApiError, Endpoint
 from rest_api.routes import history as routes
-from ryu_apps.control.extension import Extension
-from ryu_apps.control.interfaces import (
-    LoopView,
-)
+from ryu_apps.control import Extension, LoopView
 from ryu_apps.platform.events import Event, Events
 from ryu_apps.platform.framework import hub
 from ryu_apps.state.storage import Storage
@@ -22,7 +19,7 @@ from te_core.control.estimation import measured_mlu
 from te_core.control.loop import Turn
 from te_core.control.settings import Section
 from te_core.errors import StorageError
-from te_core.model.observation import Observation
+from te_core.model import Observation
 
 _MOST_STREAMS = 32
 _HEARTBEAT = 10.0

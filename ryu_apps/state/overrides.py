@@ -8,12 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 from rest_api.endpoints import Endpoint
 from rest_api.routes import overrides as routes
-from ryu_apps.control.extension import Extension
-from ryu_apps.control.interfaces import (
-    DeviceView,
-    LoopView,
-    Replanner,
-)
+from ryu_apps.control import DeviceView, Extension, LoopView, Replanner
 from ryu_apps.platform.framework import hub
 from ryu_apps.state.previews import Previews
 from ryu_apps.state.storage import Storage
@@ -29,7 +24,7 @@ from te_core.control.settings import Configured, Section
 from te_core.dataplane.capabilities import Capabilities
 from te_core.dataplane.forwarding import ForwardingState
 from te_core.errors import EdgesteerError, InputError, StorageError
-from te_core.model.plan import Routes
+from te_core.model import Routes
 
 _MOST_OVERRIDES = 500
 # Forwarding states are large, so keep only the one from before all overrides and this many more.

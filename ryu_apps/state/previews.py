@@ -6,10 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from rest_api.endpoints import ApiError
-from ryu_apps.control.interfaces import (
-    DeviceView,
-    LoopView,
-)
+from ryu_apps.control import DeviceView, LoopView
 from ryu_apps.control.worker import Worker
 from ryu_apps.platform.framework import hub
 from ryu_apps.southbound.openflow.switch import Switch
@@ -17,8 +14,8 @@ from te_core.control.decider import Decider, Decision, Policy
 from te_core.control.intent import Intent
 from te_core.control.settings import Configured
 from te_core.dataplane.forwarding import ForwardingState
+from te_core.model import Observation
 from te_core.model.documents import links_document
-from te_core.model.observation import Observation
 from te_core.targets.openflow.rule_text import rule_text
 from te_core.targets.openflow.rules import difference
 

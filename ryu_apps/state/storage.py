@@ -6,7 +6,7 @@ from pathlib import Path
 
 from eventlet import tpool
 
-from ryu_apps.control.extension import Extension
+from ryu_apps.control import Extension
 from ryu_apps.platform.framework import hub
 from ryu_apps.platform.settings import FilePath
 from ryu_apps.state.database import Database, TableName

@@ -6,18 +6,13 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from ryu_apps.control.extension import Extension
-from ryu_apps.control.interfaces import (
-    DeviceView,
-    Ports,
-    Replanner,
-)
+from ryu_apps.control import DeviceView, Extension, Ports, Replanner
 from ryu_apps.platform.framework import ethernet, hub, lldp, packet
 from te_core.control.events import EventSink
 from te_core.control.intent import Intent
 from te_core.control.settings import Configured, PositiveDuration, Section
+from te_core.model import Link
 from te_core.model.addressing import gateway_mac
-from te_core.model.elements import Link
 from te_core.targets.openflow.pipeline import PORT_TABLE, TOP_PRIORITY
 from te_core.targets.openflow.rules import CONTROLLER_PORT, Action, Flow, FlowKey
 

@@ -3,10 +3,7 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from ryu_apps.control.extension import Extension
-from ryu_apps.control.interfaces import (
-    Replanner,
-)
+from ryu_apps.control import Extension, Replanner
 from ryu_apps.platform.framework import hub
 from te_core.control.events import EventSink
 from te_core.control.intent import Intent

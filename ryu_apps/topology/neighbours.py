@@ -3,14 +3,11 @@
 from dataclasses import dataclass
 from ipaddress import IPv6Address, ip_address
 
-from ryu_apps.control.extension import Extension
-from ryu_apps.control.interfaces import (
-    SendFrame,
-)
+from ryu_apps.control import Extension, SendFrame
 from ryu_apps.platform.framework import arp, ethernet, icmpv6, ipv6, packet
 from te_core.control.settings import Configured, Section
+from te_core.model import Node
 from te_core.model.addressing import gateway_address, gateway_mac
-from te_core.model.elements import Node
 from te_core.targets.openflow.pipeline import ETH_ARP, ETH_IPV6
 
 LINK_LOCAL_GATEWAY = IPv6Address("fe80::1")

@@ -16,13 +16,16 @@ from te_core.dataplane.quantising import quantise
 from te_core.dataplane.staging import stage
 from te_core.dataplane.tables import INGRESS, SLOTS, UNTAGGED, Table, is_inconsistent
 from te_core.errors import UnsafePlanError
-from te_core.model.evaluation import Evaluation, evaluate
-from te_core.model.hop_graph import HopGraph
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Plan
-from te_core.model.routing import igp_splits
-from te_core.model.verification import verify
+from te_core.model import (
+    Evaluation,
+    HopGraph,
+    Network,
+    Observation,
+    Plan,
+    evaluate,
+    igp_splits,
+    verify,
+)
 from te_core.schemes.base import Notice, Proposal, Scheme
 from te_core.schemes.planning import propose
 from te_core.schemes.registry import make_scheme
@@ -142,11 +145,7 @@ class Decider:
         return self._scheme.describe(self._intent.network)
 
     def decide(
-        self,
-        intent: Intent,
-        observation: Observation | None,
-        policy: Policy,
-        forced: bool = False,
+        self, intent: Intent, observation: Observation | None, policy: Policy, forced: bool = False
     ) -> Decision:
         """Take a turn. `forced` installs the scheme's plan whatever it gains.
 

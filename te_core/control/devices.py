@@ -15,7 +15,7 @@ from te_core.control.events import EventSink
 from te_core.control.settings import Configured
 from te_core.dataplane.reconciler import Reconciler, SyncState
 from te_core.dataplane.tables import Table
-from te_core.model.network import Network
+from te_core.model import Network
 
 _FIRST_RETRY, _SLOWEST_RETRY = 0.2, 10.0
 _GOLDEN_FRACTION = (math.sqrt(5) - 1) / 2

@@ -9,11 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from te_core.arrays import Floats, Mask, sum_by
-from te_core.model.evaluation import evaluate, route_loads
-from te_core.model.hop_graph import HopGraph
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Plan
+from te_core.model import HopGraph, Network, Observation, Plan, evaluate
+from te_core.model.evaluation import route_loads
 
 # Loss is estimated on up to this many saturated links in a row, one more in each round.
 _LOSS_ROUNDS = 4

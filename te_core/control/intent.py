@@ -6,9 +6,8 @@ from typing import Any, Protocol
 
 from te_core.control.settings import Configured
 from te_core.dataplane.forwarding import ForwardingState
-from te_core.model.network import Network
+from te_core.model import Network, Pins
 from te_core.model.partition import without_transit
-from te_core.model.pins import Pins
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from te_core.control.events import EventSink
 from te_core.control.intent import Intent
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.model.partition import without_links
 
 

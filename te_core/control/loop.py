@@ -27,9 +27,7 @@ from te_core.control.pushed_loads import PushedLoads
 from te_core.control.settings import Configured
 from te_core.dataplane.forwarding import ForwardingState
 from te_core.dataplane.tables import Table
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Routes
+from te_core.model import Network, Observation, Routes
 from te_core.schemes.registry import BASELINE_SCHEME
 
 DEFAULT_INTERVAL = 5.0

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from te_core.arrays import Floats
-from te_core.model.network import Network
+from te_core.model import Network
 
 
 class PushedLoads:

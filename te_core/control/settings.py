@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.schemes.registry import DEFAULT_SCHEME
 from te_core.units import parse_duration
 

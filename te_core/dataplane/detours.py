@@ -12,7 +12,7 @@ from typing import Any
 import networkx as nx
 
 from te_core.dataplane.tables import DETOUR_TAGS
-from te_core.model.network import Network
+from te_core.model import Network
 
 
 @lru_cache(maxsize=4)

@@ -24,9 +24,7 @@ from te_core.dataplane.tables import (
     Table,
     detour_key,
 )
-from te_core.model.network import Network
-from te_core.model.plan import Plan, Route, Routes
-from te_core.model.routing import igp_splits
+from te_core.model import Network, Plan, Route, Routes, igp_splits
 
 Entries = list[dict[Key, Entry]]
 

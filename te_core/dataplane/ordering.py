@@ -11,7 +11,7 @@ from te_core.dataplane.tables import (
     State,
     next_states,
 )
-from te_core.model.network import Network
+from te_core.model import Network
 
 #: Each node's entries, or None for a node that was never read.
 HeldEntries = Sequence[Mapping[Key, Entry] | None]

@@ -8,10 +8,8 @@ from scipy import sparse
 
 from te_core.arrays import Floats, Ints, Mask, spans, sum_by
 from te_core.errors import InputError
+from te_core.model import HopGraph, Network, Plan, Routes
 from te_core.model.evaluation import check_demands, route_loads
-from te_core.model.hop_graph import HopGraph
-from te_core.model.network import Network
-from te_core.model.plan import Plan, Routes
 
 # A count of slots this close to a whole number is that number.
 _WHOLE = 1e-6
@@ -37,11 +35,7 @@ class _Buckets:
 
 
 def quantise(
-    network: Network,
-    plan: Plan,
-    demands: Floats,
-    slots: int = 64,
-    background: Floats | None = None,
+    network: Network, plan: Plan, demands: Floats, slots: int = 64, background: Floats | None = None
 ) -> Plan:
     """`plan` with route fractions and the splits of controlled nodes in multiples of 1/`slots`.
 

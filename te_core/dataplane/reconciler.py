@@ -16,7 +16,7 @@ from te_core.dataplane.tables import (
     merge_entries,
     protected_link,
 )
-from te_core.model.network import Network
+from te_core.model import Network
 
 SyncState = Literal["absent", "lost", "updating", "synced"]
 

@@ -19,7 +19,7 @@ from te_core.dataplane.tables import (
     State,
     Table,
 )
-from te_core.model.network import Network
+from te_core.model import Network
 
 Changes = dict[State, Entry]
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.model.plan import PIN_TAGS
 
 SLOTS = 64

@@ -15,7 +15,7 @@ from te_core.formats.series import Sample
 from te_core.formats.table import Table, is_total, is_units_row
 from te_core.formats.times import read_times
 from te_core.formats.vocabulary import demand_heading, rate_unit_in
-from te_core.model.network import Network
+from te_core.model import Network
 
 _NO_DEMAND = ("", "-", "\N{EN DASH}", "\N{EM DASH}")
 _NO_DEMAND_TO_SELF = (*_NO_DEMAND, "x", "X")

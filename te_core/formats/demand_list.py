@@ -15,7 +15,7 @@ from te_core.formats.series import Sample
 from te_core.formats.table import Columns, Table
 from te_core.formats.times import read_times
 from te_core.formats.vocabulary import DEMAND_WORDS, Heading, demand_heading, rate_unit_in
-from te_core.model.network import Network
+from te_core.model import Network
 
 _BATCH = 256
 

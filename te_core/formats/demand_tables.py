@@ -10,7 +10,7 @@ from te_core.formats.numbers import is_number, is_quantity
 from te_core.formats.series import Sample
 from te_core.formats.table import Table, TableFinder, names_both_ends
 from te_core.formats.vocabulary import demand_heading
-from te_core.model.network import Network
+from te_core.model import Network
 
 Reader = Callable[[Table, Network], Iterator[Sample]]
 

@@ -27,7 +27,7 @@ from te_core.formats.raw_topology import some
 from te_core.formats.series import Sample
 from te_core.formats.table import TableFinder
 from te_core.formats.times import stamp_in
-from te_core.model.network import Network
+from te_core.model import Network
 
 
 class Syntax(Enum):

@@ -6,7 +6,7 @@ from te_core.formats.numbers import is_quantity
 from te_core.formats.raw_topology import RawLink, RawTopology, warn_of_lookalikes
 from te_core.formats.table import Columns, TableFinder, names_both_ends
 from te_core.formats.vocabulary import LINK_WORDS, Heading, demand_heading, link_heading
-from te_core.model.network import Network
+from te_core.model import Network
 
 _UNNAMED_ORDER = ("source", "target", "capacity", "weight", "delay")
 _NUMERIC = ("capacity", "weight", "delay", "distance")

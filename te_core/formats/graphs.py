@@ -14,7 +14,7 @@ from te_core.formats.numbers import amount, number, unit_of
 from te_core.formats.raw_topology import Place, Position, RawLink, RawTopology, check_size
 from te_core.formats.series import Sample
 from te_core.formats.vocabulary import link_heading
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.units import rate_unit
 
 Attributes = dict[str, str]

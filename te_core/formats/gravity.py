@@ -6,9 +6,7 @@ from itertools import count
 import numpy as np
 
 from te_core.arrays import Floats
-from te_core.model.evaluation import evaluate
-from te_core.model.network import Network
-from te_core.model.plan import Plan
+from te_core.model import Network, Plan, evaluate
 from te_core.model.routing import reachable
 
 _INTERVALS_A_DAY = 24

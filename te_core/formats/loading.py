@@ -17,7 +17,7 @@ from te_core.formats.gravity import gravity_series
 from te_core.formats.input_file import InputFile, open_binary
 from te_core.formats.options import Options, Settings, Warn
 from te_core.formats.series import Sample, Series
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.model.routing import reachable
 
 Location = str | os.PathLike[str]

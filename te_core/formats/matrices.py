@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from te_core.arrays import Floats
 from te_core.errors import InputError, unknown
-from te_core.model.network import Network
+from te_core.model import Network
 
 _PAIR_SEPARATOR = re.compile(r"\s*(?:-+>|=>|\N{RIGHTWARDS ARROW}| to |[-_>:,|/ ])\s*", re.I)
 

@@ -8,8 +8,7 @@ from te_core.errors import InputError, unknown
 from te_core.formats.document import Document, Path
 from te_core.formats.raw_topology import check_size, default_capacity, some, warn_of_lookalikes
 from te_core.formats.schema import NULLS, VERSION, Header, LinkEntry, NodeEntry, validated
-from te_core.model.elements import Link, Node
-from te_core.model.network import Network
+from te_core.model import Link, Network, Node
 from te_core.units import format_duration, format_rate
 
 

@@ -12,8 +12,8 @@ from numpy.lib import format as npy_format
 from te_core.formats.input_file import InputFile
 from te_core.formats.numbers import unit_of
 from te_core.formats.series import Sample
+from te_core.model import Network
 from te_core.model.evaluation import check_demands
-from te_core.model.network import Network
 from te_core.units import rate_unit
 
 MAGIC = b"\x93NUMPY"

@@ -11,8 +11,7 @@ from typing import Any
 from te_core.errors import unknown
 from te_core.formats import limits
 from te_core.formats.input_file import InputFile
-from te_core.model.elements import Link, Node
-from te_core.model.network import Network
+from te_core.model import Link, Network, Node
 from te_core.units import format_rate, parse_rate
 
 Place = int | str | None

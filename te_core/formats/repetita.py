@@ -13,7 +13,7 @@ from te_core.formats.matrices import summed
 from te_core.formats.numbers import amount, number
 from te_core.formats.raw_topology import RawLink, RawTopology
 from te_core.formats.series import Sample
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.units import parse_duration, parse_rate, rate_unit
 
 Row = tuple[int, list[str]]

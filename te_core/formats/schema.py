@@ -8,7 +8,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from te_core.errors import unknown
 from te_core.formats.document import Document, Path
-from te_core.model.elements import MAX_PORT, Prefix, Role
+from te_core.model import Prefix
+from te_core.model.elements import MAX_PORT, Role
 from te_core.units import parse_duration, parse_rate
 
 VERSION = 1

@@ -13,7 +13,7 @@ from te_core.formats.numbers import amount, number, unit_of
 from te_core.formats.raw_topology import RawLink, RawTopology, counted
 from te_core.formats.series import Sample
 from te_core.formats.times import stamp_in
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.units import parse_rate, rate_unit
 
 _SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")

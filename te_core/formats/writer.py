@@ -10,8 +10,8 @@ import yaml
 
 from te_core.errors import InputError
 from te_core.formats.schema import VERSION, LinkDefaults, LinkValues, NodeDefaults
-from te_core.model.elements import Link, Node, complete_links, complete_nodes
-from te_core.model.network import Network
+from te_core.model import Link, Network, Node
+from te_core.model.elements import complete_links, complete_nodes
 from te_core.units import format_duration, format_rate
 
 Element = TypeVar("Element", Node, Link)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import permutations
 from typing import Literal, NamedTuple
 
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.model.widest_paths import DOWN, Graph
 
 Pair = tuple[int, int]

@@ -8,8 +8,7 @@ from te_core.errors import InputError
 from te_core.interdomain.abstraction import border_pairs
 from te_core.interdomain.feed import AbstractLink, ExitLink, Feed
 from te_core.interdomain.policies import POLICIES, PolicyName, PolicySettings
-from te_core.model.elements import Link, Node
-from te_core.model.network import Network
+from te_core.model import Link, Network, Node
 from te_core.targets.openflow.counters import PortCount, port_rates
 
 

@@ -12,7 +12,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from te_core.interdomain.abstraction import Abstraction, Critical, Pair, abstract
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.model.widest_paths import DOWN, Graph, idle_bandwidths
 
 PolicyName = Literal["periodic", "threshold", "fixed", "variable"]

@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from te_core.errors import InputError
 from te_core.interdomain.abstraction import abstract, border_pairs
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.model.single_paths import END, PathFinder
 from te_core.model.widest_paths import Graph, idle_bandwidths
 

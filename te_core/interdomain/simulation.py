@@ -7,7 +7,7 @@ from typing import NamedTuple
 from te_core.interdomain.abstraction import abstract, border_pairs
 from te_core.interdomain.policies import Policy
 from te_core.interdomain.requests import Request
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.model.widest_paths import Graph, idle_bandwidths
 
 

@@ -12,7 +12,7 @@ from te_core.interdomain.abstraction import border_pairs
 from te_core.interdomain.policies import POLICIES, PolicyName, PolicySettings
 from te_core.interdomain.requests import Workload, draw_requests
 from te_core.interdomain.simulation import Outcome, simulate
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.model.routing import distances
 from te_core.runner import Runner
 

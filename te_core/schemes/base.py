@@ -8,9 +8,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 from pydantic import BaseModel, ConfigDict
 
 from te_core.dataplane.capabilities import Capability
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Plan
+from te_core.model import Network, Observation, Plan
 
 
 class Notice(NamedTuple):

@@ -1,6 +1,6 @@
 """CTE: controlled nodes split over loop-free next hops, and all others follow the IGP."""
 
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.schemes.optimal import Optimal
 from te_core.solver import Choices, loop_free_at_controlled
 

@@ -1,8 +1,6 @@
 """The baseline: no traffic engineering."""
 
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Plan
+from te_core.model import Network, Observation, Plan
 from te_core.schemes.base import Proposal, Scheme, SchemeSettings
 
 

@@ -9,9 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from te_core.arrays import Floats
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Plan
+from te_core.model import Network, Observation, Plan
 from te_core.schemes.base import Notice, Proposal, Scheme, SchemeSettings
 from te_core.solver import MIN_GAP, Choices, Hedger, Problem, Solution, any_hop, solve
 

@@ -3,10 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
+from te_core.model import Network, Observation, verify
 from te_core.model.evaluation import check_demands
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.verification import verify
 from te_core.schemes.base import Proposal, Scheme
 
 

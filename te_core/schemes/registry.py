@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from te_core.dataplane.capabilities import UNRESTRICTED, Capabilities
 from te_core.errors import InputError, unknown
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.schemes.base import Scheme
 
 # Each is imported when first used, so that a command loads only the solver that it needs.

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 
-from te_core.model.hop_graph import HopGraph
+from te_core.model import HopGraph
 from te_core.solver.choices import Choices
 from te_core.solver.full_lp import solve_full_lp
 from te_core.solver.loops import loop_free_fractions

@@ -7,10 +7,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from te_core.arrays import Floats, Mask, sum_by
-from te_core.model.network import Network
-from te_core.model.plan import Plan
-from te_core.model.routing import igp_distances, igp_splits, loop_free_hops, usable_hops
-from te_core.model.verification import verify
+from te_core.model import Network, Plan, igp_splits, verify
+from te_core.model.routing import igp_distances, loop_free_hops, usable_hops
 from te_core.solver.hops import Hops
 from te_core.solver.potentials import Relaxation
 

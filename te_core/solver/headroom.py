@@ -23,11 +23,7 @@ _TOLERANCE = 5e-4
 
 
 def with_headroom(
-    problem: Problem,
-    optimal: Hops,
-    deviations: Floats,
-    inertia: float,
-    expired: Callable[[], bool],
+    problem: Problem, optimal: Hops, deviations: Floats, inertia: float, expired: Callable[[], bool]
 ) -> Hops:
     """Flows near the `optimal` ones, with headroom for link loads that vary by `deviations`."""
     capacities = problem.network.capacities

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
 from te_core.arrays import Floats, Ints, Mask, spans, sum_by
-from te_core.model.network import Network
+from te_core.model import Network
 
 
 @dataclass(frozen=True, eq=False)

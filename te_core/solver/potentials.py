@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from te_core.arrays import Floats, Ints, Mask
-from te_core.model.network import Network
+from te_core.model import Network
 
 #: The cost of a forbidden hop. Infinity would give NaN when multiplied by a fraction of zero.
 FORBIDDEN = 1e150

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from te_core.arrays import Floats, sum_by
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.solver.choices import Choices
 from te_core.solver.hops import Hops
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from te_core.arrays import Floats
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.solver.branching import branch
 from te_core.solver.choices import any_hop
 from te_core.solver.columns import generate

@@ -5,9 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from te_core.arrays import Floats, Ints, sum_by
-from te_core.model.hop_graph import HopGraph
-from te_core.model.network import Network
-from te_core.model.plan import Plan, Routes
+from te_core.model import HopGraph, Network, Plan, Routes
 from te_core.model.routing import node_totals
 from te_core.studies.outcome import routable
 

@@ -5,10 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from te_core.arrays import Floats, Ints, Mask, sum_by
-from te_core.model.evaluation import Evaluation
-from te_core.model.hop_graph import HopGraph
-from te_core.model.network import Network
-from te_core.model.plan import Plan, Routes
+from te_core.model import Evaluation, HopGraph, Network, Plan, Routes
 from te_core.model.routing import node_totals, normalised
 
 

@@ -10,10 +10,7 @@ import numpy as np
 from te_core.arrays import Floats
 from te_core.dataplane.quantising import quantise
 from te_core.errors import SolverError, UnsafePlanError
-from te_core.model.evaluation import Evaluation, evaluate
-from te_core.model.network import Network
-from te_core.model.pins import Pins
-from te_core.model.plan import Plan
+from te_core.model import Evaluation, Network, Pins, Plan, evaluate
 from te_core.model.routing import reachable
 from te_core.schemes.base import Proposal, Scheme
 from te_core.schemes.registry import make_scheme

@@ -15,11 +15,7 @@ import numpy as np
 
 from te_core.arrays import Floats
 from te_core.errors import InputError
-from te_core.model.evaluation import evaluate
-from te_core.model.hop_graph import HopGraph
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Plan
+from te_core.model import HopGraph, Network, Observation, Plan, evaluate
 from te_core.model.routing import loop_free_hops, node_totals
 from te_core.runner import Runner
 from te_core.schemes.planning import propose

@@ -12,10 +12,7 @@ import numpy as np
 from te_core.arrays import Floats
 from te_core.dataplane.quantising import quantise
 from te_core.errors import InputError
-from te_core.model.evaluation import evaluate
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Plan
+from te_core.model import Network, Observation, Plan, evaluate
 from te_core.runner import Runner
 from te_core.schemes.base import Notice, Scheme
 from te_core.schemes.planning import propose

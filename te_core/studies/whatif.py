@@ -10,10 +10,7 @@ import numpy as np
 
 from te_core.arrays import Floats
 from te_core.dataplane.detours import detours
-from te_core.model.evaluation import Evaluation, evaluate
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Plan
+from te_core.model import Evaluation, Network, Observation, Plan, evaluate
 from te_core.runner import Runner
 from te_core.schemes.planning import propose
 from te_core.studies.failover import fail_over

@@ -5,8 +5,7 @@ import re
 from playwright.sync_api import expect
 
 from mininet_topos.waiting import wait_until
-from te_core.model.elements import Link, Node
-from te_core.model.network import Network
+from te_core.model import Link, Network, Node
 from tests.browser import apply, button, chromium, dashboard, need_chromium, node
 from tests.live.running import running
 

@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 from mininet_topos.builtin import resolve
 from mininet_topos.waiting import wait_until
 from te_core.formats import load_network, network_to_yaml
-from te_core.model.network import Network
+from te_core.model import Network
 from tests.browser import apply, button, chromium, dashboard, node
 from tests.ryu_apps.operated import Operated
 

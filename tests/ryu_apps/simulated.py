@@ -20,8 +20,7 @@ import logging
 
 from rest_api.endpoints import Endpoint, Model
 from ryu_apps.config import load_config
-from ryu_apps.control.driver import Device, Driver
-from ryu_apps.control.extension import Extension
+from ryu_apps.control import Device, Driver, Extension
 from ryu_apps.platform.events import Events
 from ryu_apps.platform.signals import Signals
 from ryu_apps.registry import DRIVERS, EXTENSIONS, DriverEntry, Entry
@@ -29,8 +28,7 @@ from ryu_apps.runtime import Runtime
 from te_core.dataplane.capabilities import Capabilities
 from te_core.dataplane.tables import Table
 from te_core.formats.gravity import gravity
-from te_core.model.evaluation import evaluate
-from te_core.model.observation import Observation
+from te_core.model import Observation, evaluate
 
 
 class Memory(Device):

@@ -10,8 +10,7 @@ import numpy as np
 from ryu_apps.southbound.frr.meter import Meter
 from ryu_apps.southbound.frr.records import Decoder
 from te_core.arrays import Floats
-from te_core.model.addressing import Address
-from te_core.model.network import Network
+from te_core.model import Address, Network
 from te_core.targets.pbr.inventory import Inventory
 from te_core.targets.pbr.traffic import Flow
 

@@ -9,9 +9,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from te_core.errors import InputError
-from te_core.model.addressing import Address
-from te_core.model.elements import Prefix
-from te_core.model.network import Network
+from te_core.model import Address, Network, Prefix
 from te_core.targets.pbr.inventory import RouterEntry
 from te_core.targets.pbr.rules import Rule
 from te_core.targets.pbr.traffic import PrefixIndex

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar
 
-from ryu_apps.control.driver import Device, DeviceError
+from ryu_apps.control import Device, DeviceError
 from ryu_apps.southbound.frr.config import (
     RouterConfig,
     as_text,

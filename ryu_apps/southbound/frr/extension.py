@@ -9,13 +9,13 @@ from typing import Any
 
 from rest_api.endpoints import Endpoint
 from rest_api.routes import frr as routes
-from ryu_apps.control.extension import Extension
+from ryu_apps.control import Extension
 from ryu_apps.platform.framework import hub
 from ryu_apps.southbound.frr.fleet import Fleet
 from ryu_apps.southbound.frr.settings import FrrSettings
 from te_core.control.intent import Intent
 from te_core.errors import EdgesteerError, InputError
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.targets.pbr.files import rule_document
 from te_core.targets.pbr.inventory import load_inventory
 

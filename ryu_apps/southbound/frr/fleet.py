@@ -6,8 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ryu_apps.control.driver import DeviceError, Driver
-from ryu_apps.control.interfaces import Attachments, Replanner
+from ryu_apps.control import Attachments, DeviceError, Driver, Replanner
 from ryu_apps.southbound.frr.collector import Collector
 from ryu_apps.southbound.frr.device import RouterDevice
 from ryu_apps.southbound.frr.meter import Meter
@@ -19,10 +18,7 @@ from te_core.control.events import EventSink
 from te_core.control.settings import Configured
 from te_core.dataplane.capabilities import Capabilities
 from te_core.dataplane.forwarding import PlanCompiler
-from te_core.model.elements import Prefix
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Routes
+from te_core.model import Network, Observation, Prefix, Routes
 from te_core.targets.pbr.compiler import PbrSettings
 from te_core.targets.pbr.estimation import deduplicate_flows
 from te_core.targets.pbr.forwarding import by_destination, rule_loads

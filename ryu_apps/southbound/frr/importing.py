@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from ipaddress import IPv4Address, IPv4Network, ip_interface
 from typing import NamedTuple
 
-from ryu_apps.control.driver import DeviceError
+from ryu_apps.control import DeviceError
 from ryu_apps.southbound.frr.ospf import Database, read_database
 from ryu_apps.southbound.frr.vtysh import DEFAULT_TIMEOUT, Vtysh
 from te_core.formats.options import Warn
-from te_core.model.elements import Link, Node
-from te_core.model.network import Network
+from te_core.model import Link, Network, Node
 from te_core.targets.pbr.inventory import Inventory, NextHop, RouterEntry
 from te_core.targets.pbr.traffic import enclosing
 from te_core.units import format_rate

@@ -8,8 +8,7 @@ from ipaddress import IPv4Address, IPv4Network
 from typing import NamedTuple
 
 from ryu_apps.southbound.frr.records import Record
-from te_core.model.elements import Prefix
-from te_core.model.network import Network
+from te_core.model import Network, Prefix
 from te_core.targets.pbr.traffic import Flow, PrefixIndex
 
 # Flow records count from the IP header on, and links count whole frames.

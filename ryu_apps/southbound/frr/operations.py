@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from ryu_apps.control.driver import DeviceError
+from ryu_apps.control import DeviceError
 from ryu_apps.southbound.frr.config import (
     RouterConfig,
     RouterRule,
@@ -16,7 +16,7 @@ from ryu_apps.southbound.frr.config import (
 from ryu_apps.southbound.frr.ospf import read_database, view_of
 from ryu_apps.southbound.frr.router import Router
 from te_core.errors import InputError, UnsafePlanError
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.targets.pbr.inventory import Inventory
 from te_core.targets.pbr.rules import Rule
 from te_core.targets.pbr.updates import update_steps

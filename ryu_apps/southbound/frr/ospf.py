@@ -8,10 +8,9 @@ from ipaddress import IPv4Address, IPv4Network
 from itertools import permutations
 from typing import Any, NamedTuple
 
-from ryu_apps.control.driver import DeviceError
+from ryu_apps.control import DeviceError
 from ryu_apps.southbound.frr.vtysh import Vtysh
-from te_core.model.elements import Prefix
-from te_core.model.network import Network
+from te_core.model import Network, Prefix
 from te_core.targets.pbr.inventory import Inventory
 from te_core.targets.pbr.traffic import PrefixIndex, enclosing
 

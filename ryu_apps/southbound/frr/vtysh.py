@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Any
 
-from ryu_apps.control.driver import DeviceError
+from ryu_apps.control import DeviceError
 
 DEFAULT_TIMEOUT = 10.0
 CONFIGURE = "configure terminal"

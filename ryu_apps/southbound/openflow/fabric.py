@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ryu_apps.control.driver import DeviceError, Driver
-from ryu_apps.control.extension import Extension
-from ryu_apps.control.interfaces import Attachments, DeviceView, Replanner
+from ryu_apps.control import Attachments, DeviceError, DeviceView, Driver, Extension, Replanner
 from ryu_apps.platform.framework import hub
 from ryu_apps.southbound.openflow.reading import ALL_TABLES
 from ryu_apps.southbound.openflow.session import Session
@@ -18,8 +16,7 @@ from te_core.arrays import Floats
 from te_core.control.events import EventSink
 from te_core.control.settings import Configured
 from te_core.dataplane.capabilities import Capabilities
-from te_core.model.observation import Observation
-from te_core.model.plan import Routes
+from te_core.model import Observation, Routes
 from te_core.targets.openflow.counters import SwitchRates, observation_from
 from te_core.targets.openflow.pipeline import INGRESS_TABLE, PORT_TABLE
 from te_core.targets.openflow.rules import Flow, FlowKey

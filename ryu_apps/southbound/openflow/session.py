@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ryu_apps.control.driver import DeviceError
+from ryu_apps.control import DeviceError
 from ryu_apps.platform.framework import hub, ofproto15
 
 # The timeout is counted in this many parts, so that a stall in the controller uses up only one.

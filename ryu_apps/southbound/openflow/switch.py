@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from ryu_apps.control.driver import Device
+from ryu_apps.control import Device
 from ryu_apps.southbound.openflow.encoding import encode
 from ryu_apps.southbound.openflow.reading import read_counters, read_rules
 from ryu_apps.southbound.openflow.session import Session
 from te_core.dataplane.tables import Table
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.targets.openflow.compiler import Features
 from te_core.targets.openflow.counters import RateMeter, SwitchRates
 from te_core.targets.openflow.installed_rules import InstalledRules

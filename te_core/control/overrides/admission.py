@@ -8,8 +8,8 @@ from te_core.control.overrides.applying import links_of, steered_pair
 from te_core.control.overrides.requests import Override, SharedPath, TaggedPath
 from te_core.control.settings import SettingsByScheme
 from te_core.errors import EdgesteerError, InputError, unknown
-from te_core.model.network import Network
-from te_core.model.plan import PIN_TAGS, SCHEME_TAGS, Routes
+from te_core.model import Network, Routes
+from te_core.model.plan import PIN_TAGS, SCHEME_TAGS
 from te_core.schemes.registry import make_scheme, scheme_names, scheme_type
 
 

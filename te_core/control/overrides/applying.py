@@ -13,13 +13,10 @@ from te_core.control.overrides.requests import Override
 from te_core.control.settings import SettingsByScheme
 from te_core.dataplane.capabilities import UNRESTRICTED, Capabilities
 from te_core.errors import EdgesteerError, InputError, UnsafePlanError
-from te_core.model.hop_graph import HopGraph
-from te_core.model.network import Network
+from te_core.model import HopGraph, Network, Pins, Plan, Route, Routes, igp_splits, verify
 from te_core.model.partition import cut_off_pairs
-from te_core.model.pins import Pins
-from te_core.model.plan import Plan, Route, Routes
-from te_core.model.routing import igp_splits, reachable
-from te_core.model.verification import describe_loop, verify
+from te_core.model.routing import reachable
+from te_core.model.verification import describe_loop
 from te_core.schemes.registry import BASELINE_SCHEME, check_installable
 
 

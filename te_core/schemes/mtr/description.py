@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from te_core.arrays import Floats
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.model.single_paths import END
 from te_core.schemes.mtr.agent import Agent
 from te_core.schemes.mtr.rounds import Round

@@ -3,7 +3,7 @@
 import numpy as np
 
 from te_core.arrays import Floats, Ints
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.model.single_paths import END, PathFinder
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from te_core.arrays import Floats, Ints, Mask
-from te_core.model.network import Network
-from te_core.model.plan import Routes
+from te_core.model import Network, Routes
 from te_core.model.single_paths import END
 
 

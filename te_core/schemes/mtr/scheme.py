@@ -9,10 +9,7 @@ from pydantic import Field
 from te_core.arrays import Floats
 from te_core.dataplane.capabilities import Capability
 from te_core.errors import InputError
-from te_core.model.evaluation import evaluate
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Plan, Routes
+from te_core.model import Network, Observation, Plan, Routes, evaluate
 from te_core.schemes.base import Notice, Proposal, Scheme, SchemeSettings
 from te_core.schemes.mtr.agent import Agent, Limits
 from te_core.schemes.mtr.description import describe_agent, describe_round, describe_topologies

@@ -10,7 +10,7 @@ from te_core.errors import unknown
 from te_core.formats.document import Document, Path, read_yaml
 from te_core.formats.input_file import InputFile
 from te_core.formats.options import Settings
-from te_core.model.network import Network
+from te_core.model import Network
 
 VERSION = 1
 MAX_TOPOLOGIES = 16

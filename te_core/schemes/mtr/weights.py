@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 
 from te_core.arrays import Floats, Ints, Mask
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.model.single_paths import END, PathFinder
 from te_core.schemes.mtr.paths import all_paths
 

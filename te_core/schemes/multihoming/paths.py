@@ -8,8 +8,8 @@ from scipy.sparse import csr_array
 
 from te_core.arrays import Floats, Ints, sum_by
 from te_core.errors import InputError
-from te_core.model.network import Network
-from te_core.model.plan import SCHEME_TAGS, Route, Routes
+from te_core.model import Network, Route, Routes
+from te_core.model.plan import SCHEME_TAGS
 from te_core.model.routing import shortest_tree, usable_hops
 
 #: (source, destination, tag), as in `Observation.qualities`.

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from ipaddress import ip_network
 from typing import Any
 
-from te_core.model.addressing import Address, gateway_address, gateway_mac, host_address
-from te_core.model.elements import Node
-from te_core.model.network import Network
+from te_core.model import Address, Network, Node
+from te_core.model.addressing import gateway_address, gateway_mac, host_address
 from te_core.targets.openflow.pipeline import ETH_IPV4, ETH_IPV6, PORT_TABLE, TOP_PRIORITY
 from te_core.targets.openflow.rules import CONTROLLER_PORT, Action, Flow, FlowKey
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import islice
 from statistics import median
 
-from te_core.model.observation import PathQuality
+from te_core.model import PathQuality
 
 #: A path is silent once this many probes in a row have timed out, and no later one has come.
 SILENT_AFTER = 5

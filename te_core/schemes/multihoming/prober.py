@@ -12,11 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from te_core.model.addressing import Address, host_address
-from te_core.model.elements import Node
-from te_core.model.network import Network
-from te_core.model.observation import PathQuality
-from te_core.model.plan import Route
+from te_core.model import Address, Network, Node, PathQuality, Route
+from te_core.model.addressing import host_address
 from te_core.schemes.multihoming.paths import PathKey
 from te_core.schemes.multihoming.probe_frames import (
     HEADERS,

@@ -8,10 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from te_core.arrays import Floats, Mask
 from te_core.dataplane.capabilities import Capability
-from te_core.model.evaluation import evaluate
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Plan, Routes
+from te_core.model import Network, Observation, Plan, Routes, evaluate
 from te_core.schemes.base import Notice, Proposal, Scheme, SchemeSettings
 from te_core.schemes.multihoming.flow_model import FlowModel
 from te_core.schemes.multihoming.paths import PathKey, Paths, egress_paths, require_sites

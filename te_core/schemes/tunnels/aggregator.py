@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from te_core.arrays import Floats
-from te_core.model.plan import Routes
+from te_core.model import Routes
 from te_core.runner import Runner
 from te_core.schemes.tunnels.shards import FlowTotals, Shard, make_shards, map_flows, map_loads
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from te_core.model.plan import Routes
+from te_core.model import Routes
 from te_core.schemes.tunnels.loss import CERTAIN, LossLog
 from te_core.schemes.tunnels.paths import crossing, link_totals, path_of
 

@@ -11,9 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from te_core.arrays import Floats, Ints, Mask
-from te_core.model.network import Network
-from te_core.model.observation import Delivery
-from te_core.model.plan import Routes
+from te_core.model import Delivery, Network, Routes
 from te_core.schemes.tunnels.aggregator import along
 from te_core.schemes.tunnels.paths import link_totals
 

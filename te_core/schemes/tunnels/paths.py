@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from te_core.arrays import Floats, Ints, Mask, sum_by
-from te_core.model.network import Network
-from te_core.model.plan import Route, Routes
+from te_core.model import Network, Route, Routes
 from te_core.model.routing import shortest_hops
 
 Path = tuple[int, ...]

@@ -6,10 +6,8 @@ import numpy as np
 
 from te_core.arrays import Floats, Ints, Mask
 from te_core.errors import InputError
-from te_core.model.evaluation import evaluate
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import SCHEME_TAGS, Plan, Routes
+from te_core.model import Network, Observation, Plan, Routes, evaluate
+from te_core.model.plan import SCHEME_TAGS
 from te_core.model.routing import reachable
 from te_core.schemes.tunnels.aggregator import along
 from te_core.schemes.tunnels.paths import broken, crossing, overwritten, shortest_routes

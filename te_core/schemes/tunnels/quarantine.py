@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from te_core.arrays import Floats, Mask
-from te_core.model.network import Network
-from te_core.model.plan import Route, Routes
+from te_core.model import Network, Route, Routes
 from te_core.schemes.base import Notice
 from te_core.schemes.tunnels.location import Finding, Suspect, locate
 from te_core.schemes.tunnels.loss import CERTAIN, MAX_WINDOW, SUSTAINED, LossLog

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from te_core.arrays import Floats, sum_by
-from te_core.model.network import Network
-from te_core.model.plan import Routes
+from te_core.model import Network, Routes
 from te_core.model.routing import igp_distances
 from te_core.schemes.tunnels.aggregator import LinkValues, TunnelValues, along
 from te_core.schemes.tunnels.quarantine import Fault

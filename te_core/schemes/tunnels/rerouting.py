@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from te_core.arrays import Floats, Ints, Mask
-from te_core.model.network import Network
-from te_core.model.plan import Routes
+from te_core.model import Network, Routes
 from te_core.model.routing import igp_distances
 from te_core.model.widest_paths import Graph, all_pairs_widths
 from te_core.schemes.tunnels.aggregator import along

@@ -10,9 +10,7 @@ import numpy as np
 
 from te_core.arrays import Floats, Ints, Mask
 from te_core.dataplane.capabilities import Capability
-from te_core.model.network import Network
-from te_core.model.observation import Observation
-from te_core.model.plan import Plan, Routes
+from te_core.model import Network, Observation, Plan, Routes
 from te_core.runner import Runner
 from te_core.schemes.base import Notice, Proposal, Scheme
 from te_core.schemes.tunnels.aggregator import Aggregator, LinkValues, TunnelValues, along

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from te_core.arrays import Floats
 from te_core.errors import InputError
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.schemes.base import SchemeSettings
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from te_core.arrays import Floats, Ints, sum_by
-from te_core.model.plan import Routes
+from te_core.model import Routes
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from te_core.model.plan import SCHEME_TAGS, Routes
+from te_core.model import Routes
+from te_core.model.plan import SCHEME_TAGS
 
 #: Every tunnel to one egress may move at once, and each then holds two tags.
 MAX_BORDER_NODES = len(SCHEME_TAGS) // 2 + 1

@@ -8,8 +8,7 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
-from te_core.model.elements import Link, Node
-from te_core.model.network import Network
+from te_core.model import Link, Network, Node
 
 _LINK_VALUES = ("capacity_bps", "queue_bits", "queue_delay", "delay", "price", "unexpected_loss")
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from te_core.arrays import Floats, Ints, Mask
-from te_core.model.plan import Routes
+from te_core.model import Routes
 from te_core.schemes.tunnels.aggregator import RESERVED_SHARE
 from te_core.schemes.tunnels.paths import Path, link_totals
 

@@ -20,8 +20,8 @@ from te_core.dataplane.tables import (
     detour_key,
     is_inconsistent,
 )
+from te_core.model import Network
 from te_core.model.addressing import gateway_mac
-from te_core.model.network import Network
 from te_core.targets.openflow.pipeline import ROUTE_TABLE, pipeline_for
 from te_core.targets.openflow.rules import (
     METERS,

@@ -8,9 +8,7 @@ import numpy as np
 
 from te_core.arrays import Floats
 from te_core.dataplane.tables import UNTAGGED, Key
-from te_core.model.network import Network
-from te_core.model.observation import Delivery, Observation
-from te_core.model.plan import Routes
+from te_core.model import Delivery, Network, Observation, Routes
 from te_core.targets.openflow.pipeline import INGRESS_TABLE, PORT_TABLE, ROUTE_TABLE, pipeline_for
 from te_core.targets.openflow.rules import FlowKey
 

@@ -17,7 +17,7 @@ from te_core.dataplane.tables import (
     detour_key,
     merge_entries,
 )
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.targets.openflow.pipeline import ROUTE_TABLE, pipeline_for
 from te_core.targets.openflow.rules import (
     METERS,

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from te_core.dataplane.tables import Table
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.targets.openflow.compiler import Compiler, Features
 from te_core.targets.openflow.decompiler import decompile
 from te_core.targets.openflow.rules import SELECT_GROUPS, Flow, FlowKey, RuleSet

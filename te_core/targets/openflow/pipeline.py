@@ -5,8 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from te_core.dataplane.tables import DETOUR_TAGS, INGRESS, UNTAGGED, Key, detour_key
-from te_core.model.elements import Prefix
-from te_core.model.network import Network
+from te_core.model import Network, Prefix
 from te_core.targets.openflow.rules import CONTROLLER_PORT, VLAN_PRESENT, Action, Flow, FlowKey
 
 PORT_TABLE, INGRESS_TABLE, DETOUR_TABLE, ROUTE_TABLE = range(4)

@@ -10,11 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from te_core.arrays import Floats
 from te_core.errors import InputError
-from te_core.model.evaluation import evaluate
-from te_core.model.hop_graph import HopGraph
-from te_core.model.network import Network
-from te_core.model.plan import Plan
-from te_core.model.routing import igp_splits, loop_free_hops
+from te_core.model import HopGraph, Network, Plan, evaluate, igp_splits
+from te_core.model.routing import loop_free_hops
 from te_core.targets.pbr.forwarding import Inbound, as_plan, by_destination, rule_loads
 from te_core.targets.pbr.rules import Rule, ordered, safe_hops, still_safe, verify_rules
 from te_core.targets.pbr.search import Problem, Search

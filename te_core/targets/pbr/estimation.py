@@ -6,8 +6,7 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from te_core.arrays import Floats
-from te_core.model.elements import Prefix
-from te_core.model.network import Network
+from te_core.model import Network, Prefix
 from te_core.targets.pbr.forwarding import choices_of, forwarding
 from te_core.targets.pbr.rules import Rule
 from te_core.targets.pbr.traffic import Flow, PrefixIndex

@@ -13,8 +13,7 @@ from te_core.formats.document import read_json
 from te_core.formats.input_file import InputFile
 from te_core.formats.options import Options, Settings, Warn
 from te_core.formats.schema import Section, parse_prefix, validated
-from te_core.model.elements import Prefix
-from te_core.model.network import Network
+from te_core.model import Network, Prefix
 from te_core.targets.pbr.inventory import check_version
 from te_core.targets.pbr.rules import Rule
 from te_core.targets.pbr.traffic import Flow, PrefixIndex

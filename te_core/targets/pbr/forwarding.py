@@ -8,10 +8,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from te_core.arrays import Floats, Ints, sum_by
-from te_core.model.elements import Prefix
-from te_core.model.network import Network
-from te_core.model.plan import Plan
-from te_core.model.routing import igp_splits, node_totals, normalised
+from te_core.model import Network, Plan, Prefix, igp_splits
+from te_core.model.routing import node_totals, normalised
 from te_core.targets.pbr.rules import Rule, possible_hops
 from te_core.targets.pbr.traffic import Flow, PrefixIndex
 

@@ -13,7 +13,7 @@ from te_core.formats.document import Document, read_yaml
 from te_core.formats.input_file import InputFile
 from te_core.formats.options import Settings
 from te_core.formats.schema import Section, validated
-from te_core.model.network import Network
+from te_core.model import Network
 
 VERSION = 1
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 from te_core.arrays import Floats
 from te_core.dataplane.forwarding import ForwardingState
-from te_core.model.network import Network
-from te_core.model.plan import Plan
+from te_core.model import Network, Plan
 from te_core.targets.pbr.compiler import PbrSettings, compile_rules
 from te_core.targets.pbr.rules import Rule
 from te_core.targets.pbr.traffic import Flow

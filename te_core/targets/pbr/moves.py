@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from te_core.arrays import Floats, Ints, Mask
-from te_core.model.elements import Prefix
-from te_core.model.network import Network
-from te_core.model.routing import igp_splits
+from te_core.model import Network, Prefix, igp_splits
 from te_core.targets.pbr.forwarding import Choices, Forwarding, Inbound
 
 # Sources whose rates at a node are within this factor are equivalent, so only one is tried.

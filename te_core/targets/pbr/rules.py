@@ -13,11 +13,8 @@ import numpy as np
 
 from te_core.arrays import Mask
 from te_core.errors import UnsafePlanError
-from te_core.model.elements import Prefix
-from te_core.model.network import Network
-from te_core.model.plan import Plan
+from te_core.model import Network, Plan, Prefix, verify
 from te_core.model.routing import normalised, shortest_hops, usable_hops
-from te_core.model.verification import verify
 from te_core.targets.pbr.traffic import PrefixIndex, prefix_order
 
 

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from te_core.arrays import Floats, Mask
-from te_core.model.elements import Prefix
-from te_core.model.network import Network
+from te_core.model import Network, Prefix
 from te_core.targets.pbr.forwarding import Choices, Inbound, choices_of
 from te_core.targets.pbr.moves import Candidates, Moves, possible_moves
 from te_core.targets.pbr.rules import Rule, ordered

@@ -7,9 +7,7 @@ import numpy as np
 
 from te_core.arrays import Floats
 from te_core.errors import InputError
-from te_core.model.addressing import Address
-from te_core.model.elements import Prefix
-from te_core.model.network import Network
+from te_core.model import Address, Network, Prefix
 
 
 class Flow(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 
 from te_core.dataplane.reconciler import Reconciler
 from te_core.dataplane.tables import SLOTS, Entry, Hop, Key, Table
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.targets.pbr.rules import Rule, ordered, possible_hops, verify_rules
 from te_core.targets.pbr.traffic import PrefixIndex
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from benchmarks.tunnel_trials.trials import water_fill
-from te_core.model.plan import Route, Routes
+from te_core.model import Route, Routes
 
 
 def test_water_filling_gives_the_textbook_answer():

@@ -12,7 +12,7 @@ from te_core.control.decider import Decider, Policy
 from te_core.control.intent import Intent
 from te_core.control.loop import Turn
 from te_core.formats import load_network
-from te_core.model.observation import Observation
+from te_core.model import Observation
 
 
 class Turns:

@@ -7,7 +7,7 @@ import pytest
 from te_core import Observation
 from te_core.control.decider import Decider, Policy
 from te_core.control.intent import Intent
-from te_core.model.pins import Pins
+from te_core.model import Pins
 from te_core.targets.openflow.compiler import Compiler, Features
 from te_core.targets.openflow.rules import RuleSet
 from tests.strategies import demands_of, network_of

@@ -7,7 +7,8 @@ from pytest import approx
 
 from te_core import Observation, Plan, Route, evaluate, make_scheme, propose
 from te_core.control.estimation import complete, observe
-from te_core.model.routing import igp_distances, igp_splits, normalised, usable_hops
+from te_core.model import igp_splits
+from te_core.model.routing import igp_distances, normalised, usable_hops
 from tests.strategies import demands_of, network_of, scenarios, seeds
 
 EXAMPLE = "AB AD BC CF DE DF EF"

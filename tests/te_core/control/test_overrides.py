@@ -16,11 +16,10 @@ from te_core.dataplane.capabilities import UNRESTRICTED, Capabilities
 from te_core.errors import InputError
 from te_core.formats import load_network
 from te_core.formats.gravity import gravity
+from te_core.model import Observation, Routes, verify
 from te_core.model.documents import pair_paths
-from te_core.model.observation import Observation
-from te_core.model.plan import PIN_TAGS, Routes
+from te_core.model.plan import PIN_TAGS
 from te_core.model.routing import reachable
-from te_core.model.verification import verify
 from tests.strategies import demands_of, network_of, scenarios, seeds
 
 # A square with a tail: D is two hops from A either way, and E hangs on D.

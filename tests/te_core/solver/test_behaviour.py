@@ -19,8 +19,8 @@ from te_core import (
     make_scheme,
     propose,
 )
-from te_core.model.pins import Pins
-from te_core.model.plan import PIN_TAGS, Routes
+from te_core.model import Pins, Routes
+from te_core.model.plan import PIN_TAGS
 from te_core.schemes.optimal import Optimal, OptimalSettings
 from te_core.solver import Problem, any_hop
 from te_core.solver.hops import Hops

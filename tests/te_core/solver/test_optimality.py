@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from te_core import Network, Plan, evaluate, load_demands, load_network, load_series
-from te_core.model.routing import igp_splits, loop_free_hops
+from te_core.model import igp_splits
+from te_core.model.routing import loop_free_hops
 from te_core.solver import Problem, loop_free_at_controlled, optimum, solving
 from te_core.solver.problem import Bound
 from tests.strategies import (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from te_core.arrays import Floats, Ints, Mask
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.schemes.multihoming.flow_model import FlowModel
 from te_core.schemes.multihoming.paths import Paths, egress_paths
 from te_core.schemes.multihoming.projection import Split, excess, path_costs, virtual_delay

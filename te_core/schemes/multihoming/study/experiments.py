@@ -10,7 +10,7 @@ import numpy as np
 
 from te_core.arrays import Floats
 from te_core.errors import InputError
-from te_core.model.network import Network
+from te_core.model import Network
 from te_core.runner import Runner
 from te_core.schemes.multihoming.flow_model import FlowModel
 from te_core.schemes.multihoming.paths import egress_paths

@@ -6,8 +6,7 @@ from itertools import permutations, product
 import numpy as np
 
 from te_core.arrays import Floats
-from te_core.model.elements import Link, Node
-from te_core.model.network import Network
+from te_core.model import Link, Network, Node
 from te_core.schemes.multihoming.paths import egress_paths
 
 ACCESS_CAPACITY = 100e6

@@ -7,7 +7,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from ryu_apps.control.driver import DeviceError
+from ryu_apps.control import DeviceError
 from ryu_apps.platform.events import Events
 from ryu_apps.southbound.frr.fleet import Fleet
 from ryu_apps.southbound.frr.settings import FrrSettings

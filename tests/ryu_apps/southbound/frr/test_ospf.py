@@ -3,7 +3,7 @@ from ipaddress import IPv4Address, ip_network
 import pytest
 from hypothesis import given
 
-from ryu_apps.control.driver import DeviceError
+from ryu_apps.control import DeviceError
 from ryu_apps.southbound.frr.importing import RouterFacts, assemble
 from ryu_apps.southbound.frr.ospf import parse_database, view_of
 from tests.routers import ModelNetwork, example

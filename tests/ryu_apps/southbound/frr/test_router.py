@@ -5,7 +5,7 @@ from ipaddress import ip_address, ip_network
 
 import pytest
 
-from ryu_apps.control.driver import DeviceError
+from ryu_apps.control import DeviceError
 from ryu_apps.southbound.frr.config import RouterRule, parse, router_rule
 from ryu_apps.southbound.frr.router import Router
 from ryu_apps.southbound.frr.vtysh import Vtysh

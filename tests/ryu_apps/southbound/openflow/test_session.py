@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from ryu_apps.control.driver import DeviceError
+from ryu_apps.control import DeviceError
 from ryu_apps.platform.framework import hub, ofproto15
 from ryu_apps.southbound.openflow.reading import read_ports
 from ryu_apps.southbound.openflow.session import Session

@@ -12,8 +12,8 @@ from te_core import Network, Node, Observation, Plan, Route, evaluate, make_sche
 from te_core.dataplane.forwarding import build_tables, plan_of
 from te_core.dataplane.quantising import quantise
 from te_core.formats import load_network, load_series
-from te_core.model.pins import Pins
-from te_core.model.plan import PIN_TAGS, Routes
+from te_core.model import Pins, Routes
+from te_core.model.plan import PIN_TAGS
 from tests.strategies import demands_of, network_of, random_demands, random_network, scenarios
 
 # Three paths from A to D, of which the IGP takes the one through B.

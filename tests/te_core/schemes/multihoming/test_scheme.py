@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 from te_core import InputError, Network, Observation, Route, evaluate, make_scheme, propose
 from te_core.dataplane.forwarding import build_tables, plan_of
 from te_core.dataplane.tables import INGRESS, Key
-from te_core.model.observation import PathQuality
-from te_core.model.pins import Pins
-from te_core.model.plan import PIN_TAGS, Routes
+from te_core.model import PathQuality, Pins, Routes
+from te_core.model.plan import PIN_TAGS
 from te_core.schemes.multihoming.study.instances import random_topology, random_traffic
 from tests.strategies import demands_of, network_of, seeds
 from tests.te_core.schemes.multihoming.sites import multihomed, two_sites

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 from benchmarks.tunnel_trials.trials import fairness_trial
-from te_core.model.plan import Route, Routes
+from te_core.model import Route, Routes
 from te_core.schemes.tunnels.aggregator import Aggregator
 from te_core.schemes.tunnels.paths import shortest_routes
 from tests.strategies import scenarios, seeds

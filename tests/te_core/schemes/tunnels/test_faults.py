@@ -8,7 +8,7 @@ import pytest
 from benchmarks.tunnel_trials.lossy_network import Simulation
 from benchmarks.tunnel_trials.trials import fault_trial
 from te_core import Network, Observation, make_scheme, propose
-from te_core.model.observation import Delivery
+from te_core.model import Delivery
 from tests.strategies import demands_of, network_of
 
 NETWORK = network_of("AX BX XY XZ ZY YC YD", 1e8, controlled="ABCD")

@@ -20,8 +20,8 @@ from te_core import (
     make_scheme,
     propose,
 )
-from te_core.model.pins import Pins
-from te_core.model.plan import PIN_TAGS, Routes
+from te_core.model import Pins, Routes
+from te_core.model.plan import PIN_TAGS
 from te_core.schemes.tunnels.rerouting import HoldDown
 from te_core.schemes.tunnels.tags import TagPool
 from te_core.schemes.tunnels.widths import LinkUsage
