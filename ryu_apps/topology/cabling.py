@@ -44,9 +44,11 @@ class Cabling(Extension[CablingSettings]):
     replanner: Replanner
     events: EventSink
 
-    def start(self) -> None:
+    def __post_init__(self) -> None:
         self._secret = secrets.token_bytes(16)
         self._miswired: set[_Ends] = set()
+
+    def start(self) -> None:
         self.reconfigure(self.settings)
 
     def reconfigure(self, settings: CablingSettings) -> bool:

@@ -74,7 +74,7 @@ def test_a_series(network):
 
 def test_an_input_error_says_where(tmp_path):
     path = tmp_path / "network.yaml"
-    path.write_text("version: 1\nnodes: [A, B]\nlinks:\n  - [A, Z]\n")
+    path.write_text("version: 1\nnodes: [A, B]\nlinks:\n  - {from: A, to: Z, capacity: 1G}\n")
     with pytest.raises(te.InputError) as caught:
         te.load_network(str(path))
     assert caught.value.file == str(path)

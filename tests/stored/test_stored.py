@@ -44,6 +44,17 @@ def test_every_override_and_decision_of_version_1_is_restored(tmp_path):
         assert stored and stored <= {each["id"] for each in decisions}
 
 
+def test_a_new_override_is_stored_with_the_keys_of_version_1(tmp_path):
+    with Operated(tmp_path) as controller:
+        controller.add("freeze")
+    with closing(sqlite3.connect(":memory:")) as old:
+        old.executescript((VERSION_1 / "state.sql").read_text())
+        with closing(sqlite3.connect(tmp_path / "edgesteer.db")) as new:
+            rows = [each.execute("SELECT * FROM overrides").fetchone() for each in (old, new)]
+    then, now = (json.loads(row[-1]).keys() for row in rows)
+    assert now == then
+
+
 def test_the_routers_and_rules_of_version_1_become_the_same_commands(cli):
     with workspace(VERSION_1):
         files = "network.yaml", "routers.yaml", "rules.json"
