@@ -2,7 +2,9 @@
 
 import inspect
 import json
+import sys
 from enum import Enum
+from pkgutil import resolve_name
 from types import NoneType, UnionType
 from typing import Literal, Union, get_args, get_origin, get_type_hints
 
@@ -10,6 +12,7 @@ import typer
 from pydantic import ValidationError
 
 import te_core
+from tests.needs import need
 from tests.released.doors import edgesteer
 from tests.released.facts import about, schema_fields
 
@@ -19,6 +22,24 @@ _METHODS = {
     "Plan": ["igp", "from_routes"],
     "Series": ["samples", "count"],
 }
+
+_OURS = ("te_core", "mininet_topos")
+# What the lab's page shows, or leads to.
+_LAB = [
+    "builtin:resolve",
+    "cables:Cables",
+    "controller:Controller",
+    "lab:Lab",
+    "namespace:Namespace",
+    "reachability:failed_pings",
+    "reachability:failed_transfers",
+    "relay_delay:DelayRelay",
+    "routers.lab:RouterLab",
+    "sandbox:Sandbox",
+    "scaling:scale_down",
+    "traffic:Report",
+    "traffic:Traffic",
+]
 
 
 def section_models():
@@ -128,6 +149,22 @@ def python():
     return facts
 
 
+def members():
+    """The public methods and properties of each class that the docs show, and their arguments."""
+    need(sys.platform == "linux", "the lab needs Linux")
+    shown = {name: getattr(te_core, name) for name in te_core.__all__}
+    shown |= {name: resolve_name(f"mininet_topos.{name}") for name in _LAB}
+    facts = {}
+    for name, thing in shown.items():
+        facts |= about(name, _signature(thing) if name in _LAB else {})
+        ours = [base for base in getattr(thing, "__mro__", ()) if base.__module__.startswith(_OURS)]
+        for member in (each for base in ours for each in vars(base) if not each.startswith("_")):
+            value = getattr(thing, member)
+            facts[name, f".{member}"] = {}
+            facts |= about(f"{name}.{member}", _signature(value) if callable(value) else {})
+    return facts
+
+
 def _signature(function):
     try:
         parameters = inspect.signature(function).parameters.values()
@@ -143,6 +180,8 @@ def _signature(function):
             fact["keyword"] = True
         if each.default is each.empty:
             required.append(each.name)
+        elif sys.executable in repr(each.default):
+            continue  # It differs from one machine to the next.
         elif isinstance(each.default, int | float | str | tuple | None):
             fact["default"] = json.loads(json.dumps(each.default))
     return {"()": {"requires": required}, **named}

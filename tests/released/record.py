@@ -16,6 +16,7 @@ PARTS = {
     "commands": declared.commands,
     "configuration": declared.configuration,
     "python": declared.python,
+    "members": declared.members,
     "outputs": offline.outputs,
     "rest": running.rest,
     "answers": running.answers,
