@@ -5,9 +5,9 @@ import math
 import subprocess
 import sys
 from collections.abc import Iterable
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from threading import Lock
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 from mininet_topos.errors import LabError
 from mininet_topos.links import relay_process
@@ -27,7 +27,7 @@ class Tally(NamedTuple):
     dropped: int
 
 
-class DelayRelay:
+class DelayRelay(AbstractContextManager["DelayRelay"]):
     """Joins the cables of the `spliced` links, with the delay and loss that the network gives.
 
     Links are named by id, and each direction is set separately. A change has taken effect by the
@@ -68,9 +68,6 @@ class DelayRelay:
             for link in links
         }
         self._ask({"seed": seed, "sockets": list(taps.values()), "links": settings})
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()

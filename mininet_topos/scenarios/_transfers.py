@@ -2,10 +2,10 @@
 
 import socket
 import time
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from random import Random
 from threading import Event, Thread
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 from mininet_topos.traffic.hosts import Host
 
@@ -23,7 +23,7 @@ class TransferReport(NamedTuple):
     longest_stall: float
 
 
-class Transfers:
+class Transfers(AbstractContextManager["Transfers"]):
     """Connections that each send 40 kbit/s, until `finish` or for `seconds` at most."""
 
     def __init__(self, source: Host, destination: Host, connections: int, seconds: float) -> None:
@@ -52,9 +52,6 @@ class Transfers:
             self._sockets = stack.pop_all()
         for thread in self._threads:
             thread.start()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self._ending.set()

@@ -4,11 +4,11 @@ import math
 import socket
 import sys
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from multiprocessing import Pipe
 from threading import Lock
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class Report:
         return self.sent - self.received
 
 
-class Traffic:
+class Traffic(AbstractContextManager["Traffic"]):
     """UDP traffic that starts at once, and ends after `seconds` at the latest.
 
     Rates count whole Ethernet frames of `frame_bytes`, as switch counters and shapers do. Each
@@ -115,9 +115,6 @@ class Traffic:
             )
         settings = {"size": frame_bytes, "flows": flows, "tick": tick, "drain": drain, "seed": seed}
         self._ask({"descriptors": taps, **settings}, rates, seconds)
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
