@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from edgesteer.report.content import counted, percent
+from edgesteer.report.content import percent
 from te_core.arrays import Floats
 from te_core.formats.options import Warn
+from te_core.formats.raw_topology import counted
 from te_core.model import Network
 from te_core.model.routing import reachable
 from te_core.schemes.registry import DEFAULT_SCHEME, scheme_type

@@ -1,7 +1,7 @@
 """A study's tables and drawings, independent of the output format. Text is never markup."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from edgesteer.files import Cell
 from edgesteer.report.plotting import COLOURS
 from te_core.arrays import Floats
+from te_core.formats.raw_topology import counted
 from te_core.model import Link, Network
 
 IGP_COLOUR = "#8c8c8c"
@@ -38,13 +39,12 @@ class Line(NamedTuple):
 
 
 class Chart(NamedTuple):
-    """Lines of fractions, shown as percentages. A `wide` chart has a row to itself."""
+    """Lines of fractions, against fractions or, in a `wide` chart with its own row, time."""
 
     title: str
     x_label: str
     y_label: str
     lines: Sequence[Line]
-    x_is_fraction: bool = True
     wide: bool = False
 
 
@@ -61,7 +61,7 @@ class Ranking(NamedTuple):
     x_label: str
     names: Sequence[str]
     marks: Sequence[Marks]
-    reference: tuple[str, float] | None = None
+    reference: tuple[str, float]
 
 
 class Maps(NamedTuple):
@@ -86,7 +86,7 @@ class Page:
     #: The main results, by label.
     headlines: dict[str, str]
     tables: Sequence[Table]
-    drawings: Sequence[Drawing] = field(default_factory=list)
+    drawings: Sequence[Drawing]
 
 
 class Sheet(NamedTuple):
@@ -104,10 +104,6 @@ def percent(fraction: float) -> str:
     """To a tenth of a percent, or a hundredth below ten."""
     value = round(100 * fraction, 2) + 0.0
     return f"{value:.2f}%" if abs(value) < 10 else f"{100 * fraction:,.1f}%"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def describe_network(network: Network) -> str:

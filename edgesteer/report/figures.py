@@ -80,12 +80,11 @@ def _chart(axes: Axes, chart: Chart) -> None:
         )
     axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label, ylim=(0, None))
     axes.yaxis.set_major_formatter(_percentages())
-    if chart.x_is_fraction:
-        axes.xaxis.set_major_formatter(_percentages())
     if chart.wide:
         axes.margins(x=0)
         _legend_above(axes)
     else:
+        axes.xaxis.set_major_formatter(_percentages())
         axes.legend(loc="lower right")
 
 
@@ -98,9 +97,8 @@ def _ranking(axes: Axes, ranking: Ranking) -> None:
         axes.plot(
             marks.values, rows, marker, ms=size, c=marks.colour, label=marks.label, clip_on=False
         )
-    if ranking.reference:
-        label, value = ranking.reference
-        axes.axvline(value, color="#1c2430", linestyle="--", linewidth=0.9, label=label)
+    label, value = ranking.reference
+    axes.axvline(value, color="#1c2430", linestyle="--", linewidth=0.9, label=label)
     end = axes.get_xlim()[1]
     if values.max() > 1:
         axes.axvspan(1, end, color="#fbeeea", zorder=0)

@@ -16,13 +16,13 @@ from edgesteer.report.content import (
     Page,
     Sheet,
     Table,
-    counted,
     describe_network,
     distribution,
     percent,
     timeline,
 )
 from te_core.arrays import Floats
+from te_core.formats.raw_topology import counted
 from te_core.model import Network
 from te_core.schemes.registry import BASELINE_SCHEME
 from te_core.studies.replay import Replay, Run
@@ -164,7 +164,7 @@ class ReplayResult:
         means = {name: each / self.network.capacities for name, each in loads.items()}
         share = "Intervals at or below"
         return [
-            Chart("MLU over time", x_label, "MLU", over_time, x_is_fraction=False, wide=True),
+            Chart("MLU over time", x_label, "MLU", over_time, wide=True),
             Chart("Distribution of MLU", "MLU", share, levels),
             Chart("Distribution of deviation", "MLU above the optimum", share, gaps),
             Maps("Mean link utilisation", self.network, means),

@@ -45,11 +45,11 @@ def chart(content: Chart) -> Markup:
     xs = np.concatenate([line.x for line in content.lines])
     highest = max(line.y.max(initial=0.0) for line in content.lines)
     low, high = 0.0, xs.max() or 1.0
-    if content.x_is_fraction:
+    if not content.wide:
         high = _ceiling(xs.max())
         step = _round_step(high / 10)
         low = math.floor(0.99 * xs.min() / step) * step
-    x = _Axis(low, high, 62, width - 20, 10 if content.wide else 6, content.x_is_fraction)
+    x = _Axis(low, high, 62, width - 20, 10 if content.wide else 6, fractions=not content.wide)
     y = _Axis(0.0, _ceiling(highest), _HEIGHT - 42, 10, 6)
     parts = _x_axis(x, content.x_label, y.end, y.start)
     for place, text in y.ticks():
@@ -75,7 +75,7 @@ def chart(content: Chart) -> Markup:
 
 def ranking(content: Ranking) -> Markup:
     names = [shorten(name, 40) for name in content.names]
-    label, reference = content.reference or ("", 0.0)
+    label, reference = content.reference
     highest = max(reference, *(max(marks.values) for marks in content.marks))
     left = 16 + 7.5 * max(map(len, names))
     top, bottom = 20, 20 + _ROW * len(names)
@@ -87,10 +87,9 @@ def ranking(content: Ranking) -> Markup:
         parts.append(element("rect", class_="overload", **area))
         parts.append(element("text", "over capacity", x=x.end, y=top - 6, text_anchor="end"))
     parts += _x_axis(x, content.x_label, top, bottom)
-    if content.reference:
-        at = x.place(reference)
-        parts.append(element("line", x1=at, x2=at, y1=top, y2=bottom, class_="reference"))
-        parts.append(element("text", label, x=at, y=top - 6, text_anchor="middle"))
+    at = x.place(reference)
+    parts.append(element("line", x1=at, x2=at, y1=top, y2=bottom, class_="reference"))
+    parts.append(element("text", label, x=at, y=top - 6, text_anchor="middle"))
     for row, name in enumerate(names):
         y = top + _ROW * (row + 0.5)
         places = [x.place(marks.values[row]) for marks in content.marks]

@@ -14,11 +14,11 @@ from edgesteer.report.content import (
     Ranking,
     Sheet,
     Table,
-    counted,
     describe_network,
     link_label,
     percent,
 )
+from te_core.formats.raw_topology import counted
 from te_core.model import Network
 from te_core.studies.whatif import Consequence, Impact, WhatIf
 from te_core.units import format_rate
