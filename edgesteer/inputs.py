@@ -291,10 +291,16 @@ class SchemesInput(SchemeFlags):
         ),
     ] = None
 
-    def settings(self) -> dict[str, dict[str, Any]]:
-        """The chosen schemes in order, each with its keyword arguments for `make_scheme`."""
+    def named(self) -> list[str]:
         values = self.scheme or [DEFAULT_SCHEME]
-        return self.settings_for([name.strip() for value in values for name in value.split(",")])
+        return [name.strip() for value in values for name in value.split(",")]
+
+    def settings(self) -> dict[str, dict[str, Any]]:
+        """The schemes in order, with `all` expanded, each with its keywords for `make_scheme`."""
+        chosen: list[str] = []
+        for name in self.named():
+            chosen += [DEFAULT_SCHEME, *scheme_names()] if name == "all" else [name]
+        return self.settings_for(chosen)
 
 
 def with_controlled(network: Network, values: Sequence[str] | None) -> Network:

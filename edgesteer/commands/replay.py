@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import chain, islice, pairwise
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,7 +17,6 @@ from edgesteer.report.outputs import Outputs, Warnings
 from te_core.errors import InputError
 from te_core.formats import Series
 from te_core.model import Network
-from te_core.schemes.registry import DEFAULT_SCHEME, scheme_names
 
 if TYPE_CHECKING:
     from te_core.studies.replay import Interval
@@ -63,11 +61,11 @@ def replay(
     if interval is not None and not 0 < interval < math.inf:
         raise InputError(f"must be positive and finite, not {interval}", place="--interval")
     outputs.check(network.network, series.series)
-    named, chosen = _expand_all(schemes)
-    recipes = [SchemeSpec(name, settings) for name, settings in chosen.settings().items()]
+    recipes = [SchemeSpec(name, settings) for name, settings in schemes.settings().items()]
     net = network.load(warn)
     intervals = _Intervals(net, series.load(net, warn), interval or _DEFAULT_SECONDS, warn)
     first = next(iter(intervals)).demands
+    named = schemes.named()
     for recipe in list(recipes):
         if recipe.name not in named and (cause := study.refusal_reason(net, first, recipe)):
             warn(f"left out {recipe.name}: {cause}")
@@ -90,16 +88,6 @@ def replay(
         for notice in run.notices:
             warn(f"{run.name}: {notice.message}")
     outputs.deliver(ReplayResult(net, result, lag, intervals.timed or bool(interval)), warn)
-
-
-def _expand_all(schemes: SchemesInput) -> tuple[list[str], SchemesInput]:
-    """The schemes that were asked for by name, and the choice with `all` expanded."""
-    named = [
-        name.strip() for each in schemes.scheme or [DEFAULT_SCHEME] for name in each.split(",")
-    ]
-    everything = DEFAULT_SCHEME, *scheme_names()
-    expanded = chain.from_iterable(everything if name == "all" else [name] for name in named)
-    return named, replace(schemes, scheme=list(dict.fromkeys(expanded)))
 
 
 class _Intervals:
