@@ -26,8 +26,8 @@ class WorkerLostError(EdgesteerError):
 
 
 class Pool(Protocol):
-    def size(self) -> int:
-        """How many calls can run at once."""
+    #: How many calls can run at once.
+    size: int
 
     def choose_worker(self) -> Hashable:
         """Pick a worker for `submit`, round-robin."""
@@ -42,16 +42,14 @@ class LocalPool:
     """Processes that start on first use, and end with this object or with this process."""
 
     def __init__(self, size: int) -> None:
+        self.size = size
         self._executors: dict[int, ProcessPoolExecutor] = {}
         self._unfinished: list[list[Future[Any]]] = [[] for _ in range(size)]
         self._round_robin = count()
         self._child_end, self._parent_end = multiprocessing.Pipe(duplex=False)
 
-    def size(self) -> int:
-        return len(self._unfinished)
-
     def choose_worker(self) -> int:
-        return next(self._round_robin) % self.size()
+        return next(self._round_robin) % self.size
 
     def submit(
         self, function: Callable[[Item], Result], item: Item, worker: int | None = None
@@ -59,7 +57,7 @@ class LocalPool:
         for futures in self._unfinished:
             futures[:] = [future for future in futures if not future.done()]
         if worker is None:
-            worker = min(range(self.size()), key=lambda index: len(self._unfinished[index]))
+            worker = min(range(self.size), key=lambda index: len(self._unfinished[index]))
         if worker not in self._executors:
             # Forking is unsafe, because this process has threads, such as the solver's.
             context = multiprocessing.get_context("spawn")
@@ -107,14 +105,11 @@ class ClusterPool:
             with self._explain_failures():
                 if not self._client.nthreads():
                     complain("warning", f"waiting for a worker to join {address}")
-                self._size = sum(self._threads().values())
+                self.size = sum(self._threads().values())
                 self._check_installation()
         except BaseException:
             self.close()
             raise
-
-    def size(self) -> int:
-        return self._size
 
     def choose_worker(self) -> str:
         with self._explain_failures():

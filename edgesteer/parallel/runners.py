@@ -54,7 +54,7 @@ class Workers:
         pending: deque[Callable[[], Result]] = deque()
         for item in rest:
             pending.append(self._pool.submit(function, item))
-            if len(pending) > 2 * self._pool.size():
+            if len(pending) > 2 * self._pool.size:
                 yield pending.popleft()()
         while pending:
             yield pending.popleft()()
