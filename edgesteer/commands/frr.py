@@ -14,6 +14,9 @@ from edgesteer.files import check_outputs, write_file
 from edgesteer.inputs import NetworkInput, grouped, warn
 from edgesteer.output import JsonFlag, print_json, printable
 from te_core.errors import EdgesteerError, InputError
+from te_core.formats import network_to_yaml
+from te_core.formats.options import Settings
+from te_core.units import parse_rate
 
 if TYPE_CHECKING:
     from ryu_apps.southbound.frr.operations import Change
@@ -58,7 +61,6 @@ def import_ospf(
 ) -> None:
     """Write a network file and a routers file from the OSPF database. Changes no router."""
     from ryu_apps.southbound.frr.importing import import_network
-    from te_core.formats import network_to_yaml
 
     commands = [_words(command) for command in vtysh or ["vtysh"]]
     capacity, area_id = _capacity(default_capacity), None if area is None else _area(area)
@@ -162,8 +164,5 @@ def _area(text: str) -> IPv4Address:
 
 
 def _capacity(text: str) -> float:
-    from te_core.formats.options import Settings
-    from te_core.units import parse_rate
-
     Settings.of({"default_capacity": text})
     return parse_rate(text)

@@ -12,6 +12,8 @@ from edgesteer.app import app
 from edgesteer.files import check_outputs, make_folder, write_file
 from edgesteer.inputs import NetworkInput, OptionalDemandsInput, SchemeInput, grouped, warn
 from edgesteer.output import printable, stdout, table
+from mininet_topos import builtin
+from mininet_topos.errors import LabError, require
 from te_core.errors import InputError
 from te_core.formats import network_to_yaml
 from te_core.model import Network
@@ -61,7 +63,6 @@ def lab(
     ] = None,
 ) -> None:
     """Emulate a network on Open vSwitch, and open Mininet's prompt. Needs root on Linux."""
-    from mininet_topos.errors import require
     from mininet_topos.lab import Lab
     from mininet_topos.links.openvswitch import PROGRAMS
     from mininet_topos.sandbox.tcp_relay import parse_address
@@ -130,7 +131,6 @@ def _start_controller(
     stack: ExitStack, running: "Lab", scheme: SchemeInput, rest_port: int | None
 ) -> None:
     from mininet_topos.controller import Controller
-    from mininet_topos.errors import LabError
     from mininet_topos.lab import DEFAULT_CONTROLLER
 
     outside = None
@@ -150,8 +150,6 @@ def _start_controller(
 
 
 def _export(folder: Path, net: Network, sections: _Sections, source: str, factor: float) -> None:
-    from mininet_topos import builtin
-
     command = _write_files(folder, net, sections, source)
     custom = Path(builtin.__file__).with_name("topo.py")
     topo = f"network,{folder / 'network.yaml'}"
@@ -167,7 +165,8 @@ def _write_files(folder: Path, net: Network, sections: _Sections, source: str = 
         for name, values in sections.items()
         if values
     )
-    files = {folder / "network.yaml": network_to_yaml(net), folder / "edgesteer.conf": config}
+    config_file = folder / "edgesteer.conf"
+    files = {folder / "network.yaml": network_to_yaml(net), config_file: config}
     make_folder(folder)
     check_outputs(*files, inputs=[source])
     for path, text in files.items():
@@ -175,9 +174,7 @@ def _write_files(folder: Path, net: Network, sections: _Sections, source: str = 
             raise InputError("exists with other content; remove it first", file=str(path))
     for path, text in files.items():
         write_file(path, text)
-    return "ryu-manager ryu_apps.controller --config-file " + shlex.quote(
-        str(folder / "edgesteer.conf")
-    )
+    return f"ryu-manager ryu_apps.controller --config-file {shlex.quote(str(config_file))}"
 
 
 def _say(text: str) -> None:

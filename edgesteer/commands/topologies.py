@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from edgesteer.app import app
@@ -67,8 +68,6 @@ def topologies(
 
 
 def _paths_from(network: Network, weights: Floats, source: int) -> list[dict[str, Any]]:
-    import numpy as np
-
     from te_core.schemes.mtr.paths import all_paths
     from te_core.schemes.mtr.ratios import idle_routes
 
