@@ -1,6 +1,5 @@
 """`edgesteer convert`: any network as a network file."""
 
-import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +7,7 @@ from typing import Annotated
 import typer
 
 from edgesteer.app import app
+from edgesteer.files import write_file
 from edgesteer.inputs import NetworkInput, grouped
 from te_core.errors import InputError
 from te_core.formats import network_to_yaml
@@ -29,21 +29,4 @@ def convert(
     elif output.is_file() and not force:
         raise InputError("exists already; --force replaces it", str(output))
     else:
-        try:
-            _write(output, content)
-        except OSError as error:
-            raise InputError(f"cannot be written: {error.strerror}", str(output)) from None
-
-
-def _write(path: Path, content: bytes) -> None:
-    if path.exists() and not path.is_file():
-        path.write_bytes(content)
-        return
-    # Write a temporary file and rename it, so that a full disk leaves the old file intact.
-    target = path.resolve()
-    partial = target.with_name(f".{target.name}.{os.getpid()}")
-    try:
-        partial.write_bytes(content)
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+        write_file(output, content)

@@ -78,7 +78,9 @@ def test_convert_replaces_a_file_only_when_forced(cli, network):
     assert cli("convert", "nowhere.gml", "-o", network, "--force").status == 2
     assert "cannot be written" in cli("convert", "abilene", "-o", network / "below").err
     assert network.read_text() == NETWORK
+    network.chmod(0o600)
     assert cli("convert", "abilene", "-o", network, "--force").status == 0
+    assert network.stat().st_mode & 0o777 == 0o600
     assert cli("check", network, "--json").json["nodes"] == 12
     assert list(network.parent.iterdir()) == [network]
 
