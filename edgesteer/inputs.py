@@ -15,7 +15,6 @@ import inspect
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from enum import StrEnum
 from functools import wraps
 from typing import Annotated, Any, cast
 
@@ -27,7 +26,7 @@ from te_core.arrays import Floats
 from te_core.errors import InputError, unknown
 from te_core.formats import Series, load_demands, load_network, load_series
 from te_core.formats.loading import GRAVITY
-from te_core.formats.options import Options, Settings, Warn
+from te_core.formats.options import DecimalMark, Options, Settings, Warn, Weights
 from te_core.model import Network
 from te_core.schemes.base import Scheme
 from te_core.schemes.registry import DEFAULT_SCHEME, make_scheme, scheme_names, scheme_type
@@ -35,18 +34,6 @@ from te_core.schemes.registry import DEFAULT_SCHEME, make_scheme, scheme_names, 
 
 def _reader_option(text: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Reading files")
-
-
-class Weights(StrEnum):
-    file = "file"
-    hops = "hops"
-    capacity = "capacity"
-    delay = "delay"
-
-
-class DecimalMark(StrEnum):
-    point = "point"
-    comma = "comma"
 
 
 SeedOption = Annotated[int, typer.Option(min=0, help="Seed for everything random.")]
@@ -132,7 +119,7 @@ class NetworkFlags(_TextFlags):
     ] = None
     weights: Annotated[
         Weights, _reader_option("IGP weights: the file's, all 1, by inverse capacity, or by delay.")
-    ] = Weights.file
+    ] = Settings.weights
     directed: Annotated[
         bool | None,
         _reader_option(

@@ -2,9 +2,8 @@
 
 import shlex
 from contextlib import ExitStack, suppress
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -26,11 +25,6 @@ _REST_PORT = 8080
 _Sections = dict[str, dict[str, object]]
 
 
-class OpenFlow(StrEnum):
-    v13 = "1.3"
-    v15 = "1.5"
-
-
 @app.command()
 @grouped
 def lab(
@@ -44,8 +38,8 @@ def lab(
         ),
     ] = None,
     openflow: Annotated[
-        OpenFlow, typer.Option(help="The highest version that the switches offer.")
-    ] = OpenFlow.v15,
+        Literal["1.3", "1.5"], typer.Option(help="The highest version that the switches offer.")
+    ] = "1.5",
     max_capacity: Annotated[
         str, typer.Option(metavar="RATE", help="Scale down until no link is faster than this.")
     ] = "10 Mbps",
@@ -88,7 +82,7 @@ def lab(
     from mininet_topos.interactive.prompt import Prompt
 
     with ExitStack() as stack:
-        running = stack.enter_context(Lab(net, openflow=openflow.value, controller=None))
+        running = stack.enter_context(Lab(net, openflow=openflow, controller=None))
         _describe(running, factor)
         if controller:
             running.connect(controller=running.reach(controller))

@@ -4,9 +4,8 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -23,11 +22,6 @@ if TYPE_CHECKING:
     from te_core.targets.pbr.traffic import Flow
 
 _MOST_SHOWN = 40
-
-
-class Match(StrEnum):
-    mlu = "mlu"
-    loads = "loads"
 
 
 @app.command()
@@ -48,8 +42,9 @@ def rules(
         float, typer.Option(min=0, help="How far above the plan is close enough, as a fraction.")
     ] = 0.01,
     match: Annotated[
-        Match, typer.Option(help="Come close to the plan's MLU, or to its load on every link.")
-    ] = Match.mlu,
+        Literal["mlu", "loads"],
+        typer.Option(help="Come close to the plan's MLU, or to its load on every link."),
+    ] = "mlu",
     static_only: Annotated[bool, typer.Option("--static-only", help="Use no ACL rules.")] = False,
     previous: Annotated[
         str | None,
@@ -97,7 +92,7 @@ def rules(
         net,
         propose(cte, net, Observation(demands)).plan,
         flows,
-        PbrSettings(budget=budget, tolerance=tolerance, match=match.value),
+        PbrSettings(budget=budget, tolerance=tolerance, match=match),
         old,
         static_only=range(len(net.nodes)) if static_only else (),
     )

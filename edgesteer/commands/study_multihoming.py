@@ -1,9 +1,8 @@
 """`edgesteer study multihoming`."""
 
 from collections.abc import Callable, Iterable, Iterator
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -34,11 +33,6 @@ _SCENARIOS = {
 }
 
 
-class Queue(StrEnum):
-    POISSON = "poisson"
-    PARETO = "pareto"
-
-
 @study.command()
 def multihoming(
     size: Annotated[
@@ -47,7 +41,9 @@ def multihoming(
     dynamics_size: Annotated[
         str, typer.Option(metavar="AxB", help="Sites by providers, for the runs over time.")
     ] = "8x3",
-    arrivals: Annotated[Queue, typer.Option(help="How packets reach a queue.")] = Queue.POISSON,
+    arrivals: Annotated[
+        Literal["poisson", "pareto"], typer.Option(help="How packets reach a queue.")
+    ] = "poisson",
     queueing_delay: Annotated[
         bool,
         typer.Option(
@@ -79,7 +75,7 @@ def multihoming(
     if not 0 < step <= 1:
         raise InputError(f"the step must be above 0 and at most 1, not {step}")
     check_plot(plot)
-    curve = study_curve(arrivals.value, queueing_delay=queueing_delay)
+    curve = study_curve(arrivals, queueing_delay=queueing_delay)
     with workers(jobs, cluster) as pool:
 
         def run(function: Callable[[Any], Any], items: Iterable[Any], /) -> Iterator[Any]:
@@ -92,7 +88,7 @@ def multihoming(
     result = {
         "size": str(sizes[0]),
         "dynamics_size": str(sizes[1]),
-        "arrivals": arrivals.value,
+        "arrivals": arrivals,
         "queueing_delay": queueing_delay,
         "instances": topologies * matrices,
         "seed": seed,
