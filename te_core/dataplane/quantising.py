@@ -125,10 +125,7 @@ def _largest_remainders(buckets: _Buckets, slots: int) -> Mask:
 
 def _path_costs(graph: HopGraph, buckets: _Buckets, routes: Routes, prices: Floats) -> Floats:
     """For each bucket, the total link price of carrying one bit/s to the destination."""
-    to_go = np.zeros(max(graph.starts.max(initial=0), graph.ends.max(initial=0)) + 1)
-    for hops in reversed(graph.levels):
-        paid = prices[graph.links[hops]] + to_go[graph.ends[hops]]
-        np.add.at(to_go, graph.starts[hops], paid * graph.fractions[hops])
+    to_go = graph.costs_to_go(prices)
     return np.append(
         prices[graph.links[buckets.hops]] + to_go[graph.ends[buckets.hops]],
         sum_by(routes.owners, prices[routes.links], len(routes)),

@@ -21,7 +21,7 @@ class HopGraph:
         self.fractions: Floats = splits[self.destinations, self.links]
         self.starts: Ints = self.destinations * size + network.tails[self.links]
         self.ends: Ints = self.destinations * size + network.heads[self.links]
-        self.levels = self._sort()
+        self.levels = in_levels(np.bincount(self.starts, minlength=size * size), self.ends)
 
     def spread(self, demands: Floats) -> Floats:
         """`[destination, node]`: the traffic at each node, local demand plus transit."""
@@ -34,12 +34,17 @@ class HopGraph:
         """The traffic on each hop, from the result of `spread`."""
         return traffic.ravel()[self.starts] * self.fractions
 
+    def costs_to_go(self, prices: Floats) -> Floats:
+        """By state: the total link price of carrying one bit/s to the destination."""
+        to_go = np.zeros(self._size**2)
+        for hops in reversed(self.levels):
+            paid = prices[self.links[hops]] + to_go[self.ends[hops]]
+            np.add.at(to_go, self.starts[hops], paid * self.fractions[hops])
+        return to_go
+
     def cycle(self) -> list[int]:
         """The hops of one cycle, in order, or an empty list if there is no cycle."""
-        unsorted = np.ones(len(self.links), dtype=np.bool_)
-        for hops in self.levels:
-            unsorted[hops] = False
-        stuck = np.flatnonzero(unsorted).tolist()
+        stuck = in_no_level(self.levels, len(self.links)).tolist()
         if not stuck:
             return []
         # Each unsorted hop follows another unsorted hop, so walking backwards finds a cycle.
@@ -51,20 +56,28 @@ class HopGraph:
             hop = entering[int(self.starts[hop])]
         return list(walk)[walk[hop] :][::-1]
 
-    def _sort(self) -> list[Ints]:
-        states = self._size**2
-        exits = np.bincount(self.starts, minlength=states)
-        first_exit = np.cumsum(exits) - exits
-        waiting = np.bincount(self.ends, minlength=states)
-        last_seen = np.empty(states, dtype=np.int64)
-        ready = np.flatnonzero(waiting == 0)
-        levels = []
-        while len(hops := spans(first_exit[ready], exits[ready])):
-            levels.append(hops)
-            ends = self.ends[hops]
-            np.subtract.at(waiting, ends, 1)
-            ready = ends[waiting[ends] == 0]
-            # Drops repeats without the sort that np.unique would need.
-            last_seen[ready] = order = np.arange(len(ready))
-            ready = ready[last_seen[ready] == order]
-        return levels
+
+def in_levels(exits: Ints, ends: Ints) -> list[Ints]:
+    """Sort hops topologically. They are listed by the state that they leave, `exits` for each."""
+    first_exit = np.cumsum(exits) - exits
+    waiting = np.bincount(ends, minlength=len(exits))
+    last_seen = np.empty(len(exits), dtype=np.int64)
+    ready = np.flatnonzero((waiting == 0) & (exits > 0))
+    levels = []
+    while len(hops := spans(first_exit[ready], exits[ready])):
+        levels.append(hops)
+        reached = ends[hops]
+        np.subtract.at(waiting, reached, 1)
+        ready = reached[waiting[reached] == 0]
+        # Drops repeats without the sort that np.unique would need.
+        last_seen[ready] = order = np.arange(len(ready))
+        ready = ready[last_seen[ready] == order]
+    return levels
+
+
+def in_no_level(levels: list[Ints], count: int) -> Ints:
+    """Those of `count` hops that are on or after a cycle."""
+    unsorted = np.ones(count, dtype=np.bool_)
+    for hops in levels:
+        unsorted[hops] = False
+    return np.flatnonzero(unsorted)

@@ -7,8 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from te_core.arrays import Floats, Ints, Mask, spans, sum_by
+from te_core.arrays import Floats, Ints, Mask, sum_by
 from te_core.model import Network
+from te_core.model.hop_graph import in_levels, in_no_level
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,22 +98,11 @@ class Hops:
 
     def flows(self, supply: Floats) -> Floats:
         """The traffic on each hop when these fractions carry each state's `supply`."""
-        counts, ends, traffic = self.counts, self.ends, supply.copy()
-        first = np.cumsum(counts) - counts
-        waiting = np.bincount(ends, minlength=self.states)
-        last_seen = np.empty(self.states, dtype=np.int64)
-        ready = np.flatnonzero((waiting == 0) & (counts > 0))
-        left = len(self)
-        while len(hops := spans(first[ready], counts[ready])):
-            left -= len(hops)
-            reached = ends[hops]
-            np.add.at(traffic, reached, traffic[self.starts[hops]] * self.values[hops])
-            np.subtract.at(waiting, reached, 1)
-            ready = reached[waiting[reached] == 0]
-            last_seen[ready] = order = np.arange(len(ready))
-            ready = ready[last_seen[ready] == order]
-        if left:
-            self[waiting[self.starts] > 0]._solve_loops(traffic)
+        traffic, levels = supply.copy(), in_levels(self.counts, self.ends)
+        for hops in levels:
+            np.add.at(traffic, self.ends[hops], traffic[self.starts[hops]] * self.values[hops])
+        if sum(map(len, levels)) < len(self):
+            self[in_no_level(levels, len(self))]._solve_loops(traffic)
         return traffic[self.starts] * self.values
 
     @cached_property

@@ -174,11 +174,7 @@ def _savings(network: Network, plan: Plan, demands: Floats) -> Floats:
     result = evaluate(network, plan, demands)
     prices = (result.utilisation / result.mlu) ** 8 / network.capacities
     graph = HopGraph(network, plan.splits)
-    onward = np.zeros(size * size)
-    for hops in reversed(graph.levels):
-        costs = graph.fractions[hops] * (prices[graph.links[hops]] + onward[graph.ends[hops]])
-        np.add.at(onward, graph.starts[hops], costs)
-    cost = onward.reshape(size, size)
+    cost = graph.costs_to_go(prices).reshape(size, size)
     savings = (cost[:, network.tails] - prices - cost[:, network.heads]) * loop_free_hops(network)
     best = np.zeros((size, size))
     np.maximum.at(best.T, network.tails, savings.T)
