@@ -79,9 +79,8 @@ class Optimal(Scheme[OptimalSettings]):
         countdown, gap = self._countdown(), self.settings.gap
         problem = self._problem(network, observation)
         if hedging:
-            same = self._measured is not None and np.array_equal(
-                self._measured, observation.demands
-            )
+            before = self._measured
+            same = before is not None and np.array_equal(before, observation.demands)
             self._hedger.record(problem, repeated=same and not observation.interval)
             self._measured = observation.demands.copy()
         method = self._hedger.solve if hedging else solve

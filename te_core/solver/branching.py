@@ -5,7 +5,6 @@ and forbids one of them in each branch.
 """
 
 import heapq
-from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 
@@ -13,14 +12,12 @@ from te_core.model import HopGraph
 from te_core.solver.choices import Choices
 from te_core.solver.full_lp import solve_full_lp
 from te_core.solver.loops import loop_free_fractions
-from te_core.solver.problem import Problem, Solution
+from te_core.solver.problem import Countdown, Problem, Solution
 
 _MAX_PROGRAMS = 150
 
 
-def branch(
-    problem: Problem, gap: float, best: Solution, countdown: Callable[[], float]
-) -> Solution:
+def branch(problem: Problem, gap: float, best: Solution, countdown: Countdown) -> Solution:
     """A solution at least as good as `best`, with a bound that holds for plans without loops."""
     network, order = problem.network, count()
     # Together, the branches on the heap cover every loop-free plan not yet examined.

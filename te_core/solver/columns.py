@@ -1,7 +1,5 @@
 """Column generation: price the links, reroute each destination, and mix the known routings."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from te_core.arrays import Floats
@@ -9,7 +7,7 @@ from te_core.solver.cuts import tightest_cut
 from te_core.solver.hops import Hops
 from te_core.solver.pool import Pool
 from te_core.solver.pricing import Pricing
-from te_core.solver.problem import CHURN_PENALTY, Bound, Problem
+from te_core.solver.problem import CHURN_PENALTY, Bound, Countdown, Problem
 
 _MAX_ROUNDS = 300
 # After the gap is met, run up to _POLISHING_ROUNDS more rounds while the mixture's extra path
@@ -21,7 +19,7 @@ _SMOOTHING = 0.3
 
 
 def generate(
-    problem: Problem, gap: float, bound: Bound, expired: Callable[[], bool]
+    problem: Problem, gap: float, bound: Bound, countdown: Countdown
 ) -> tuple[Hops, Bound]:
     """Flows within `gap` of a proved bound, or the best so far on timeout or lack of progress.
 
@@ -29,7 +27,7 @@ def generate(
     """
     search = _Search(problem, gap, bound)
     for number in range(_MAX_ROUNDS):
-        if not search.improve(number) or expired():
+        if not search.improve(number) or countdown() <= 0:
             break
     return search.result(), search.bound
 

@@ -112,6 +112,4 @@ class Descent:
     def _visits(self, splits: Floats) -> Floats:
         """`[destination, source, node]`: the share of the source's traffic that passes the node."""
         steps = (self._tails.T * splits[:, None]) @ self._heads
-        return np.linalg.inv(np.eye(self._size) - (1 - _LOOP_DAMPING) * steps).astype(
-            np.float64, copy=False
-        )
+        return np.asarray(np.linalg.inv(np.eye(self._size) - (1 - _LOOP_DAMPING) * steps))

@@ -21,11 +21,6 @@ _OPTIONS = {
     "large_matrix_value": 1e30,
     "primal_feasibility_tolerance": 1e-9,
 }
-_BASIC, _LOWER, _UPPER = (
-    highspy.HighsBasisStatus.kBasic,
-    highspy.HighsBasisStatus.kLower,
-    highspy.HighsBasisStatus.kUpper,
-)
 
 
 def solve_full_lp(problem: Problem, gap: float, seconds: float) -> tuple[Hops, Bound] | None:
@@ -106,10 +101,11 @@ def solve_full_lp(problem: Problem, gap: float, seconds: float) -> tuple[Hops, B
 
 def _reference_basis(problem: Problem, states: int, options: int) -> highspy.HighsBasis:
     use = (problem.reference_flows.loads() + problem.background) / problem.network.capacities
-    links = [_BASIC] * len(use)
-    links[int(use.argmax())] = _UPPER
+    status = highspy.HighsBasisStatus
+    links = [status.kBasic] * len(use)
+    links[int(use.argmax())] = status.kUpper
     basis = highspy.HighsBasis()
-    basis.col_status = [_BASIC] * states + [_LOWER] * options + [_BASIC]
-    basis.row_status = [_LOWER] * states + links
+    basis.col_status = [status.kBasic] * states + [status.kLower] * options + [status.kBasic]
+    basis.row_status = [status.kLower] * states + links
     basis.valid, basis.alien = True, False
     return basis

@@ -4,15 +4,13 @@ For any `peak`, the expected MLU is at most `peak` plus the sum of the links' ex
 Taking each overshoot as linear within a margin below the peak makes this a linear program again.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from te_core.arrays import Floats
 from te_core.solver.hops import Hops
 from te_core.solver.pool import Pool
 from te_core.solver.pricing import Pricing
-from te_core.solver.problem import CHURN_PENALTY, Problem
+from te_core.solver.problem import CHURN_PENALTY, Countdown, Problem
 
 # A link's margin, in standard deviations of its load's change, and the cost of using that margin.
 _DEVIATIONS = 2.0
@@ -23,7 +21,7 @@ _TOLERANCE = 5e-4
 
 
 def with_headroom(
-    problem: Problem, optimal: Hops, deviations: Floats, inertia: float, expired: Callable[[], bool]
+    problem: Problem, optimal: Hops, deviations: Floats, inertia: float, countdown: Countdown
 ) -> Hops:
     """Flows near the `optimal` ones, with headroom for link loads that vary by `deviations`."""
     capacities = problem.network.capacities
@@ -37,7 +35,7 @@ def with_headroom(
     least = problem.mlu(optimal.loads())
     prices = pool.mix(lengths, churn_penalty, least, 10 * _TOLERANCE)
     for number in range(_ROUNDS):
-        if expired():
+        if countdown() <= 0:
             break
         unit_costs = prices / pool.mlu + lengths
         flows, moved, _ = pricing.reroute(unit_costs / capacities / churn_penalty)

@@ -9,8 +9,8 @@ from te_core.solver.descent import Descent
 from te_core.solver.headroom import with_headroom
 from te_core.solver.hops import Hops
 from te_core.solver.loops import loop_free_fractions
-from te_core.solver.problem import Problem, Solution
-from te_core.solver.solving import Countdown, solve
+from te_core.solver.problem import Countdown, Problem, Solution
+from te_core.solver.solving import solve
 from te_core.solver.threads import one_thread
 
 _WINDOW = 24
@@ -50,7 +50,7 @@ class Hedger:
             change = problem.reference.with_values(problem.reference.flows(change)).loads()
         self._changes.append(change)
 
-    @one_thread
+    @one_thread()
     def solve(
         self, problem: Problem, gap: float, prices: Floats | None, countdown: Countdown
     ) -> Solution:
@@ -65,13 +65,8 @@ class Hedger:
             hops = self._over_scenarios(problem, unhedged, changes)
         else:
             deviations = np.sqrt((changes**2).mean(axis=0))
-            flows = with_headroom(
-                problem,
-                problem.flows(unhedged.hops),
-                deviations,
-                self._inertia,
-                lambda: countdown() <= 0,
-            )
+            optimal = problem.flows(unhedged.hops)
+            flows = with_headroom(problem, optimal, deviations, self._inertia, countdown)
             hops, _ = loop_free_fractions(problem, flows)
         flows = problem.flows(hops)
         mlu = problem.mlu(flows.loads())

@@ -9,8 +9,6 @@ overload other links. Interior-point prices are also positive on links that are 
 addition, the group constraints can be eliminated, which leaves one small dense system.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
@@ -21,19 +19,13 @@ _MAX_STEPS = 60
 _TO_BOUNDARY = 0.99
 
 
-@dataclass(frozen=True, eq=False)
-class Mixture:
-    weights: Floats
-    #: One dual price for each link. They add up to 1.
-    prices: Floats
-
-
 def best_mixture(
     columns: Floats, base: Floats, costs: Floats, groups: Ints, start: Floats, tolerance: float
-) -> Mixture:
-    """Solve to within `tolerance`, starting near the weights `start`. The peak should be near 1.
+) -> tuple[Floats, Floats]:
+    """The weights, to within `tolerance`, and the links' dual prices, which add up to 1.
 
-    `groups` is sorted, and numbers the groups from 0 with none missing.
+    The search starts near the weights `start`, and the peak should be near 1. `groups` is sorted,
+    and numbers the groups from 0 with none missing.
     """
     count = len(columns)
     sizes = np.bincount(groups)
@@ -69,7 +61,7 @@ def best_mixture(
         # Free the Newton system, which is as large as `columns`, before building the next.
         del newton
     weights, prices = primal[:count], dual[count:]
-    return Mixture(weights / sum_by(groups, weights, 0)[groups], prices / prices.sum())
+    return weights / sum_by(groups, weights, 0)[groups], prices / prices.sum()
 
 
 class _Newton:

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from te_core.arrays import Floats, Ints, Mask, sum_by
 from te_core.solver.hops import Hops
-from te_core.solver.master import Mixture, best_mixture
+from te_core.solver.master import best_mixture
 from te_core.solver.problem import Problem
 
 # A routing is dropped after this many rounds with a weight below `_IDLE_WEIGHT`.
@@ -46,11 +46,8 @@ class Pool:
 
     def excess(self, lengths: Floats, churn_penalty: float) -> float:
         """The mixture's extra path length and churn, where the reference plan's length is 1."""
-        return float(
-            (self.utilisation - self._base) @ lengths
-            - 1
-            + churn_penalty * self._weights @ self._moved
-        )
+        length = (self.utilisation - self._base) @ lengths
+        return float(length - 1 + churn_penalty * self._weights @ self._moved)
 
     def columns_of(self, flows: Hops) -> sparse.csr_array:
         """`[destination, link]` utilisation."""
@@ -99,8 +96,8 @@ class Pool:
         hot |= self.utilisation >= before * (1 - min(3 * tolerance, 0.1) - 1e-3)
         while True:
             links = np.flatnonzero(hot)
-            mixture = self._mix_over(links, before, costs, tolerance)
-            self._weights = mixture.weights[: len(costs)]
+            weights, hot_prices = self._mix_over(links, before, costs, tolerance)
+            self._weights = weights[: len(costs)]
             self.utilisation = use = self._utilisation(self._weights)
             peak = use[links].max()
             # Accept a higher peak on an omitted link if the round keeps most of its progress.
@@ -109,7 +106,7 @@ class Pool:
             others = np.where(hot, 0.0, use + margins)
             hot |= (others >= max(_HOT * peak, _largest(others, len(links)))) | (use == use.max())
         prices = np.zeros(len(use))
-        prices[links] = mixture.prices
+        prices[links] = hot_prices
         return prices
 
     def flows(self, ceiling: float) -> Hops:
@@ -128,13 +125,12 @@ class Pool:
         destinations, links = (index.astype(np.int64) for index in use.coords)
         return Hops.sorted(network, destinations, links, use.data * network.capacities[links])
 
-    def _mix_over(self, links: Ints, unit: float, costs: Floats, tolerance: float) -> Mixture:
+    def _mix_over(
+        self, links: Ints, unit: float, costs: Floats, tolerance: float
+    ) -> tuple[Floats, Floats]:
         """The best mixture with only `links` constrained. Utilisation is divided by `unit`."""
-        columns, groups, start = (
-            self._columns[:, links].toarray(),
-            self._destinations,
-            self._weights,
-        )
+        columns = self._columns[:, links].toarray()
+        groups, start = self._destinations, self._weights
         if self._overshoot:
             # Each link is a group of its own, with two columns: keep the margin, or pay for it.
             count, margins = len(links), self._margins[links]

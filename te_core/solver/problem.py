@@ -1,5 +1,6 @@
 """One instance of the minimum-MLU problem, and the bound that link prices prove for it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,8 @@ from te_core.solver.hops import Hops
 
 #: Breaks ties in MLU: moving one bit/s costs this share of the mean path length.
 CHURN_PENALTY = 0.1
+#: Returns the seconds left until the deadline.
+Countdown = Callable[[], float]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,6 @@
 """The entry point: choose a method, and turn its flows into loop-free splits."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from te_core.solver.columns import generate
 from te_core.solver.full_lp import solve_full_lp
 from te_core.solver.hops import Hops
 from te_core.solver.loops import loop_free_fractions
-from te_core.solver.problem import Bound, Problem, Solution
+from te_core.solver.problem import Bound, Countdown, Problem, Solution
 from te_core.solver.threads import one_thread
 
 #: Up to this many allowed (destination, link) hops, the full LP is the faster method.
@@ -25,16 +24,13 @@ _MAX_REPAIRS = 8
 # Above this many allowed hops the full LP takes minutes, so it is not tried as a fallback.
 _LP_LIMIT = 200_000
 
-#: Returns the seconds left until the deadline.
-Countdown = Callable[[], float]
-
 
 def optimum(network: Network, demands: Floats, gap: float = 0.001) -> float:
     """The MLU of a plan within `gap` of the best that any routing can do."""
     return solve(Problem(any_hop(network), demands, np.zeros(len(network.links))), gap).mlu
 
 
-@one_thread
+@one_thread()
 def solve(
     problem: Problem,
     gap: float,
@@ -85,7 +81,7 @@ def _solve_once(
     def by_columns() -> tuple[Hops, Bound] | None:
         if problem.reference_mlu <= bound.value * (1 + gap):
             return problem.reference_flows, bound
-        return generate(problem, gap, bound, lambda: countdown() <= 0)
+        return generate(problem, gap, bound, countdown)
 
     results: list[tuple[float, Hops, Hops]] = []
     for method in (full_lp, by_columns) if is_small(problem) else (by_columns, full_lp):
