@@ -33,7 +33,8 @@ class FlowModel:
         paths = self.paths
         utilisation = self.loads(fractions) / paths.network.capacities
         delay = paths.propagation + paths.along(self.curve.wait(utilisation))
-        return delay, 1 - (1 - paths.idle_loss) * paths.product(1 - self.curve.loss(utilisation))
+        passing = paths.routes.along(np.multiply, 1 - self.curve.loss(utilisation))
+        return delay, 1 - (1 - paths.idle_loss) * passing
 
     def costs(self, fractions: Floats) -> Floats:
         """Each path's virtual delay, where congestion alone never takes a path down.

@@ -58,7 +58,8 @@ class Paths:
 
     @cached_property
     def idle_loss(self) -> Floats:
-        return 1 - self.product(1 - np.array([link.loss for link in self.network.links]))
+        intact = 1 - np.array([link.loss for link in self.network.links])
+        return 1 - self.routes.along(np.multiply, intact)
 
     @cached_property
     def even(self) -> Floats:
@@ -68,10 +69,6 @@ class Paths:
     def along(self, per_link: Floats) -> Floats:
         """The sum of a value over each path's links."""
         return sum_by(self.routes.owners, per_link[self.routes.links], len(self))
-
-    def product(self, per_link: Floats) -> Floats:
-        """The product of a value over each path's links."""
-        return np.multiply.reduceat(per_link[self.routes.links], self.routes.offsets[:-1])
 
     def rates(self, demands: Floats) -> Floats:
         """For each path, the demand of its pair."""

@@ -81,7 +81,7 @@ class Aggregator:
         if background is None:
             background = np.zeros_like(capacities)
         old_rates = capacities if previous is None else previous.fair_rates
-        conforming = np.minimum(rates, weights * along(np.minimum, routes, old_rates))
+        conforming = np.minimum(rates, weights * routes.along(np.minimum, old_rates))
         shards = make_shards(routes, rates, weights, conforming, self.shard_count)
         loads = self._thinned_loads(shards, background)
         passing = capacities / np.maximum(loads, capacities)
@@ -154,20 +154,14 @@ class Aggregator:
     def _along_paths(
         self, routes: Routes, rates: Floats, weights: Floats, links: LinkValues
     ) -> TunnelValues:
-        delays = along(np.add, routes, links.queue_bits / self.capacities)
-        passing = along(np.multiply, routes, links.passing)
-        shares = weights * along(np.minimum, routes, links.fair_rates)
+        delays = routes.along(np.add, links.queue_bits / self.capacities)
+        passing = routes.along(np.multiply, links.passing)
+        shares = weights * routes.along(np.minimum, links.fair_rates)
         return TunnelValues(
-            fair_rates=np.minimum(shares, along(np.minimum, routes, self.capacities)),
+            fair_rates=np.minimum(shares, routes.along(np.minimum, self.capacities)),
             passing=passing,
             # Little's law, applied to the traffic that reaches the egress.
             queue_bits=rates * passing * delays,
             queue_delays=delays,
-            prices=along(np.add, routes, links.prices),
+            prices=routes.along(np.add, links.prices),
         )
-
-
-def along(operation: np.ufunc, routes: Routes, per_link: Floats) -> Floats:
-    """Combine a value of each link over each route."""
-    combined: Floats = operation.reduceat(per_link[routes.links], routes.offsets[:-1])
-    return combined

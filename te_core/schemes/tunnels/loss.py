@@ -12,7 +12,6 @@ import numpy as np
 
 from te_core.arrays import Floats, Ints, Mask
 from te_core.model import Delivery, Network, Routes
-from te_core.schemes.tunnels.aggregator import along
 from te_core.schemes.tunnels.paths import link_totals
 
 #: Intervals of counts that are kept.
@@ -69,18 +68,18 @@ class LossLog:
 
         counted_routes = routes.select(self._tunnels)
         declared = np.array([link.loss for link in network.links])
-        intact = along(np.multiply, counted_routes, 1 - declared)
-        expected = intact * along(np.multiply, counted_routes, 1 / np.maximum(utilisation, 1.0))
+        intact = counted_routes.along(np.multiply, 1 - declared)
+        expected = intact * counted_routes.along(np.multiply, 1 / np.maximum(utilisation, 1.0))
         # A full queue does not drop evenly, and rates are measured late: allow twice the loss
         # that the worse of two intervals predicts.
         worst = np.maximum(utilisation, self._last_utilisation)
         passing = (1 - np.clip(worst - 1 + _HEADROOM, 0, _HEADROOM)) / np.maximum(worst, 1.0) ** 2
-        least = intact * along(np.multiply, counted_routes, passing)
+        least = intact * counted_routes.along(np.multiply, passing)
         tolerated = sent * (expected - least) + 2 * np.sqrt(sent * intact * (1 - intact))
         # A full queue may also favour some tunnels. Tolerate their surplus as loss in the others.
         missing = sent * expected - received
         surplus = link_totals(counted_routes, np.maximum(-missing, 0.0), len(network.links))
-        tolerated += along(np.add, counted_routes, surplus * (worst > 1))
+        tolerated += counted_routes.along(np.add, surplus * (worst > 1))
         self._last_utilisation = utilisation
 
         before = np.array([self._columns.get(key, -1) for key in counted], dtype=np.int64)

@@ -9,8 +9,7 @@ from te_core.errors import InputError
 from te_core.model import Network, Observation, Plan, Routes, evaluate
 from te_core.model.plan import SCHEME_TAGS
 from te_core.model.routing import reachable
-from te_core.schemes.tunnels.aggregator import along
-from te_core.schemes.tunnels.paths import broken, crossing, overwritten, shortest_routes
+from te_core.schemes.tunnels.paths import crossing, overwritten, shortest_routes
 from te_core.schemes.tunnels.tags import MAX_BORDER_NODES
 
 
@@ -41,7 +40,7 @@ def provision(network: Network, observation: Observation, known: Routes) -> tupl
         installed = installed.select(np.argsort(-installed.fractions, kind="stable"))
         known = installed.select(installed.tags < SCHEME_TAGS.stop) + known
     numbers, first = np.unique(pair_numbers(network, known), return_index=True)
-    failed = broken(network, known)[first]
+    failed = known.broken(network)[first]
     kept = known.select(first[~failed & wanted.ravel()[numbers]])
     missing = np.setdiff1d(pairs, pair_numbers(network, kept), assume_unique=True)
     if len(missing):
@@ -64,7 +63,7 @@ def evacuate(network: Network, routes: Routes, closed: Mask, exempt: Mask) -> tu
     penalties = closed.astype(np.float64)
     costs = network.weights + penalties * network.weights.sum()
     new = shortest_routes(network, old.sources, old.destinations, costs)
-    better = along(np.add, new, penalties) < along(np.add, old, penalties)
+    better = new.along(np.add, penalties) < old.along(np.add, penalties)
     return overwritten(routes, tunnels[better], new.select(better)), tunnels[better]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from te_core.arrays import Floats, sum_by
 from te_core.model import Network, Routes
 from te_core.model.routing import igp_distances
-from te_core.schemes.tunnels.aggregator import LinkValues, TunnelValues, along
+from te_core.schemes.tunnels.aggregator import LinkValues, TunnelValues
 from te_core.schemes.tunnels.quarantine import Fault
 from te_core.schemes.tunnels.settings import TunnelSettings
 
@@ -78,7 +78,7 @@ def _tunnels(network: Network, last: Round) -> list[dict[str, Any]]:
             "capacity_bps": values.fair_rates * delivered,
             "queue_bits": values.queue_bits,
             "queue_delay": values.queue_delays,
-            "delay": along(np.add, routes, network.delays),
+            "delay": routes.along(np.add, network.delays),
             "price": values.prices / delivered,
             "unexpected_loss": last.losses,
         }

@@ -8,7 +8,6 @@ from te_core.arrays import Floats, Ints, Mask
 from te_core.model import Network, Routes
 from te_core.model.routing import igp_distances
 from te_core.model.widest_paths import Graph, all_pairs_widths
-from te_core.schemes.tunnels.aggregator import along
 from te_core.schemes.tunnels.paths import Path, path_of, with_paths
 from te_core.schemes.tunnels.settings import TunnelSettings
 from te_core.schemes.tunnels.widths import LinkUsage
@@ -69,12 +68,12 @@ class Rerouter:
         bound = widest[routes.sources, routes.destinations] * usage.weights**power + rates * power
         # Moving a tunnel is pointless if its rate is negligible on every link of its path.
         tiny = np.minimum(_TINY_SHARE * usage.loads, usage.loads / usage.counts.clip(1) / 2)
-        widening = (rates > along(np.minimum, routes, tiny)) & (bound >= goal)
+        widening = (rates > routes.along(np.minimum, tiny)) & (bound >= goal)
 
         shortest = igp_distances(network)[routes.destinations, routes.sources]
-        detoured = along(np.add, routes, network.weights) > shortest * (1 + _ROUNDING)
+        detoured = routes.along(np.add, network.weights) > shortest * (1 + _ROUNDING)
         found = np.flatnonzero(among & (widening | detoured))
-        peak = along(np.maximum, routes, usage.utilisation())[found]
+        peak = routes.along(np.maximum, usage.utilisation())[found]
         relief = rates[found] * (peak / peak.max(initial=_ROUNDING)) ** 8
         return found[np.lexsort((-relief, ~widening[found]))]
 

@@ -13,7 +13,7 @@ from te_core.dataplane.capabilities import Capability
 from te_core.model import Network, Observation, Plan, Routes
 from te_core.runner import Runner
 from te_core.schemes.base import Notice, Proposal, Scheme
-from te_core.schemes.tunnels.aggregator import Aggregator, LinkValues, TunnelValues, along
+from te_core.schemes.tunnels.aggregator import Aggregator, LinkValues, TunnelValues
 from te_core.schemes.tunnels.loss import LossLog
 from te_core.schemes.tunnels.paths import path_of, with_paths
 from te_core.schemes.tunnels.provisioning import background_load, evacuate, pair_numbers, provision
@@ -135,7 +135,7 @@ class Tunnels(Scheme[TunnelSettings]):
         return self._interval(network, provision(network, idle, Routes.of())[0])
 
     def _interval(self, network: Network, routes: Routes) -> float:
-        longest = float(along(np.add, routes, network.delays).max(initial=0.0))
+        longest = float(routes.along(np.add, network.delays).max(initial=0.0))
         return max(2 * longest, _COUNTER_STEPS * self.settings.counter_step)
 
     def _begin(self, network: Network, observation: Observation) -> tuple[Routes, Mask, _Traffic]:
