@@ -117,14 +117,12 @@ class Subscription:
         numbers = [advertisement.sequence for advertisement in page.advertisements]
         if page.sequence < known or (numbers or [known])[-1] != page.sequence:
             raise InputError(f"its sequence number {page.sequence} does not follow from {known}")
+        fresh = {number for number in numbers if number > known}
         resync: Literal["gap", "restart"] | None = None
         if self.epoch not in (None, page.epoch):
             resync, self._latest = "restart", None
             self.restarts += 1
-        elif (
-            self.epoch is not None
-            and len({n for n in numbers if n > known}) < page.sequence - known
-        ):
+        elif self.epoch is not None and len(fresh) < page.sequence - known:
             resync = "gap"
             self.gaps += 1
         self.epoch, self.sequence, self.heard_at = page.epoch, page.sequence, now

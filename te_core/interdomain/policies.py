@@ -109,8 +109,8 @@ class Policy(ABC):
     @abstractmethod
     def _survey_due(self, now: float) -> bool: ...
 
-    @abstractmethod
-    def _to_watch(self, abstraction: Abstraction) -> list[int]: ...
+    def _to_watch(self, abstraction: Abstraction) -> list[int]:
+        return abstraction.critical_links()
 
     def _between_surveys(self, now: float, earlier: list[float]) -> tuple[float, ...] | None:
         return None
@@ -171,9 +171,6 @@ class Fixed(Policy):
     def _survey_due(self, now: float) -> bool:
         return False
 
-    def _to_watch(self, abstraction: Abstraction) -> list[int]:
-        return abstraction.critical_links()
-
     def _between_surveys(self, now: float, earlier: list[float]) -> tuple[float, ...] | None:
         assert self.abstraction is not None
         widths = self.abstraction.estimate(self.available)
@@ -187,9 +184,6 @@ class Variable(Policy):
 
     def _survey_due(self, now: float) -> bool:
         return now >= self.surveyed_at + self.settings.sweep
-
-    def _to_watch(self, abstraction: Abstraction) -> list[int]:
-        return abstraction.critical_links()
 
     def _between_surveys(self, now: float, earlier: list[float]) -> tuple[float, ...] | None:
         assert self.abstraction is not None

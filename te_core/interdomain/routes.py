@@ -31,10 +31,9 @@ def widest_route(domains: Mapping[str, Advertisement], source: Border, target: B
     ends = [(number, number + 1) for number in entry.values()]
     for name, advertisement in domains.items():
         for link in advertisement.links:
-            legs.append(
-                Leg(Border(name, link.source), Border(name, link.target), link.available_bps)
-            )
-            ends.append((entry[legs[-1].source], entry[legs[-1].target] + 1))
+            near, far = Border(name, link.source), Border(name, link.target)
+            legs.append(Leg(near, far, link.available_bps))
+            ends.append((entry[near], entry[far] + 1))
         for exit_link in advertisement.exits:
             if (far := Border(exit_link.to_domain, exit_link.target)) in entry:
                 legs.append(Leg(Border(name, exit_link.source), far, exit_link.available_bps))

@@ -46,9 +46,8 @@ def probe_frame(
         segment = struct.pack("!B7x", _ECHO_REQUEST[version]) + payload
         segment = _with_checksum(segment, 2, pseudo_header if version == 6 else b"")
     else:
-        segment = _with_checksum(
-            struct.pack("!HHH2x", port, port, length) + payload, 6, pseudo_header
-        )
+        segment = struct.pack("!HHH2x", port, port, length) + payload
+        segment = _with_checksum(segment, 6, pseudo_header)
     if version == 4:
         fields = struct.pack("!BxH2xHBB2x", 0x45, 20 + length, _DONT_FRAGMENT, _HOP_LIMIT, protocol)
         header = _with_checksum(fields + addresses, 10)
@@ -88,10 +87,8 @@ def _matches(site: Node, port: int) -> Iterator[tuple[dict[str, Any], bool]]:
     for version, address in probe_addresses(site).items():
         to_site = {"eth_type": _ETHERTYPE[version], f"ipv{version}_dst": str(ip_network(address))}
         yield {**to_site, "ip_proto": _UDP, "udp_dst": port}, False
-        yield (
-            {**to_site, "ip_proto": _ICMP[version], f"icmpv{version}_type": _ECHO_REPLY[version]},
-            True,
-        )
+        reply = {"ip_proto": _ICMP[version], f"icmpv{version}_type": _ECHO_REPLY[version]}
+        yield {**to_site, **reply}, True
 
 
 def _with_checksum(data: bytes, offset: int, pseudo_header: bytes = b"") -> bytes:

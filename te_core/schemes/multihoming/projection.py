@@ -64,9 +64,8 @@ class Split:
 
     @classmethod
     def of(cls, paths: Paths, fractions: Floats) -> "Split":
-        return cls(
-            paths, fractions, np.ones(len(paths)), np.zeros(len(paths)), np.zeros(len(paths))
-        )
+        size = len(paths)
+        return cls(paths, fractions, np.ones(size), np.zeros(size), np.zeros(size))
 
     def evacuate(self, costs: Floats) -> None:
         """Empty the paths that are down. A pair whose paths are all down keeps its split."""

@@ -140,9 +140,8 @@ class Multihoming(Scheme[MultihomingSettings]):
         others = pins.capped(observation.demands)
         rates = paths.rates(others) * free
         others[paths.routes.sources[free], paths.routes.destinations[free]] = 0.0
-        fixed = evaluate(
-            network, pins.apply(network, Plan.igp(network)), others, observation.background
-        )
+        fixed_plan = pins.apply(network, Plan.igp(network))
+        fixed = evaluate(network, fixed_plan, others, observation.background)
         curve = queue_curve(self.settings.arrivals, self.settings.buffer)
         return FlowModel(paths, rates, fixed.loads, curve)
 

@@ -137,9 +137,8 @@ class HoldDown:
         self._waits: dict[int, tuple[int, int]] = {}
 
     def held(self, pairs: Ints, now: int) -> Mask:
-        return np.isin(
-            pairs, [pair for pair, (at, wait) in self._waits.items() if now <= at + wait]
-        )
+        waiting = [pair for pair, (at, wait) in self._waits.items() if now <= at + wait]
+        return np.isin(pairs, waiting)
 
     def moved(self, pairs: list[int], now: int) -> None:
         recent = {pair: (at, w) for pair, (at, w) in self._waits.items() if now <= at + 4 * w}

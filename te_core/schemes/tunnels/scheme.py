@@ -20,7 +20,7 @@ from te_core.schemes.tunnels.provisioning import background_load, evacuate, pair
 from te_core.schemes.tunnels.quarantine import Quarantine
 from te_core.schemes.tunnels.report import Round, describe
 from te_core.schemes.tunnels.rerouting import HoldDown, Rerouter
-from te_core.schemes.tunnels.settings import TunnelSettings
+from te_core.schemes.tunnels.settings import TunnelSettings, border_node
 from te_core.schemes.tunnels.tags import TagPool
 from te_core.schemes.tunnels.widths import LinkUsage
 
@@ -139,7 +139,8 @@ class Tunnels(Scheme[TunnelSettings]):
         return max(2 * longest, _COUNTER_STEPS * self.settings.counter_step)
 
     def _begin(self, network: Network, observation: Observation) -> tuple[Routes, Mask, _Traffic]:
-        self.settings.main_index(network)
+        if self.settings.main_node is not None:
+            border_node(network, self.settings.main_node, "main_node")
         known = self._last.routes if self._last else Routes.of()
         routes, displaced = provision(network, observation, known)
         ends = routes.sources, routes.destinations

@@ -55,22 +55,17 @@ class TunnelSettings(SchemeSettings):
         """`[source, destination]` weights, scaled so that the least is 1."""
         matrix = np.ones((len(network.nodes),) * 2)
         for entry in self.weights:
-            source = _border_node(network, entry.source, "weights")
-            destination = _border_node(network, entry.destination, "weights")
+            source = border_node(network, entry.source, "weights")
+            destination = border_node(network, entry.destination, "weights")
             if source == destination:
                 cause = f"no tunnel leads from {entry.source!r} to itself"
                 raise InputError(cause, place="scheme tunnels, setting weights")
             matrix[source, destination] = entry.weight
         return matrix / float(matrix.min())
 
-    def main_index(self, network: Network) -> int | None:
-        """The position of `main_node`, if it is set."""
-        if self.main_node is None:
-            return None
-        return _border_node(network, self.main_node, "main_node")
 
-
-def _border_node(network: Network, name: str, setting: str) -> int:
+def border_node(network: Network, name: str, setting: str) -> int:
+    """The position of a node that a setting names. It must be controlled."""
     place = f"scheme tunnels, setting {setting}"
     try:
         index = network.node_index(name)
