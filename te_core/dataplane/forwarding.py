@@ -53,7 +53,6 @@ def build_tables(
     previous: Sequence[Table] | None = None,
     *,
     rate_limits: Mapping[tuple[int, int], float] | None = None,
-    failover: bool = True,
     shared_hash: bool = False,
     demands: Floats | None = None,
 ) -> list[Table]:
@@ -74,11 +73,10 @@ def build_tables(
             entries[node][key] = assign_slots(counts, held, seed=network.nodes[node].dpid)
     if shared_hash:
         _balance(network, entries, before, demands)
-    if failover:
-        for link, path in detours(network).items():
-            _add_path(network, entries, path, DETOUR_TAGS[link])
-        for link, backup in backup_access_links(network).items():
-            entries[network.tails[link]][detour_key(network, link)] = (Hop(backup),)
+    for link, path in detours(network).items():
+        _add_path(network, entries, path, DETOUR_TAGS[link])
+    for link, backup in backup_access_links(network).items():
+        entries[network.tails[link]][detour_key(network, link)] = (Hop(backup),)
     limits: list[dict[int, float]] = [{} for _ in network.nodes]
     for (source, destination), rate in (rate_limits or {}).items():
         # Meters count whole kbit/s.

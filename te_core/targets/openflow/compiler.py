@@ -106,10 +106,6 @@ class Compiler:
 
     def _build_rule(self, tag: int, entry: Entry) -> Flow | Group:
         """The flow or select group for an entry. It does not depend on the destination."""
-        return self._plain_flow(tag, entry) or self._select_group(tag, entry)
-
-    def _plain_flow(self, tag: int, entry: Entry) -> Flow | None:
-        """The flow for an entry that needs no select group."""
         if not entry:
             if tag in DETOUR_TAGS:
                 return Flow((_POP,), goto=ROUTE_TABLE)
@@ -126,7 +122,7 @@ class Compiler:
             return Flow(_retagging(tag, hop), goto=ROUTE_TABLE)
         if len(entry) == 1 and tag != INGRESS:
             return self._send(self._via_failover(hop))
-        return None
+        return self._select_group(tag, entry)
 
     def _send(self, *actions: Action) -> Flow:
         return Flow((_DECREMENT_TTL, *self._hairpin, *actions))

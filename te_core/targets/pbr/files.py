@@ -94,8 +94,6 @@ class _Rows:
         else:
             ingress = self._index.owner(source)
         rate = parse_rate(row["rate"], self._settings.demand_unit or "bps")
-        if rate < 0:
-            raise InputError(f"the rate must not be negative, not {row['rate']}")
         return Flow(ingress, source, destination, rate * self._settings.scale)
 
 

@@ -44,9 +44,8 @@ class Problem:
     def permits(self, rule: Rule) -> bool:
         if rule.source is None:
             return rule.destination in self.static_prefixes
-        return {rule.source, rule.destination} <= self.acl_prefixes and bool(
-            self.has_acls[rule.node]
-        )
+        matchable = {rule.source, rule.destination} <= self.acl_prefixes
+        return matchable and bool(self.has_acls[rule.node])
 
 
 class _PrefixRules:

@@ -122,8 +122,7 @@ def reversing_reconciler():
     """A and B reach C through B's link, and then through A's."""
     network = network_of("AB BC AC:5")
     other = network_of("AB BC:5 AC")
-    tables = (build_tables(network, Plan.igp(each), failover=False) for each in (network, other))
-    old, wanted = tables
+    old, wanted = (build_tables(network, Plan.igp(each)) for each in (network, other))
     new = [
         Table({**a.entries, Key(2): b.entries[Key(2)]}) for a, b in zip(old, wanted, strict=True)
     ]
