@@ -151,16 +151,14 @@ def _xml_network(file: InputFile) -> Network:
 
 def _samples_of_all(files: list[InputFile], network: Network) -> Iterator[Sample]:
     for member in files:
+        name = PurePath(member.name).name
         try:
             # Read a copy, so that the bytes that it caches are freed after each member.
             for sample in _samples(replace(member), network):
-                yield sample._replace(time=_time_of(member, sample))
+                time = stamp_in(name) if sample.time is None else sample.time
+                yield Sample(sample.matrix, time)
         except _NoDemands:
-            member.warn(f"skipped {PurePath(member.name).name}, which is a network")
-
-
-def _time_of(member: InputFile, sample: Sample) -> float | None:
-    return stamp_in(PurePath(member.name).name) if sample.time is None else sample.time
+            member.warn(f"skipped {name}, which is a network")
 
 
 def _samples(file: InputFile, network: Network) -> Iterator[Sample]:

@@ -126,11 +126,8 @@ def node_link_demands(document: Document, network: Network) -> Iterator[Sample]:
             if not isinstance(row, dict):
                 raise InputError("expected an object of rates by destination")
             for other, rate in row.items():
-                sums.add(
-                    str(names.get(one, one)),
-                    str(names.get(other, other)),
-                    amount(_text(rate), "demand"),
-                )
+                ends = names.get(one, one), names.get(other, other)
+                sums.add(*ends, amount(_text(rate), "demand"))
     yield Sample(sums.matrix() * rate_unit(unit_of(file, "demand", None, "Mbps")))
 
 
@@ -175,9 +172,8 @@ def _network(
     file: InputFile, about: Attributes, vertices: Sequence[Vertex], edges: Sequence[Edge]
 ) -> Network:
     check_size(file, len(vertices), len(edges))
-    topology = RawTopology(
-        file, about.get("label") or about.get("name") or about.get("network", "")
-    )
+    name = about.get("label") or about.get("name") or about.get("network", "")
+    topology = RawTopology(file, name)
     labelled = any(map(_label, vertices))
     # If some nodes are marked controlled and none uncontrolled, unmarked nodes are uncontrolled.
     marks = {_TRUTHS.get(v.attributes.get("controlled", "").lower()) for v in vertices}

@@ -81,9 +81,8 @@ def _open(location: Location, settings: Settings, warn: Warn | None) -> InputFil
 
 def _gravity_samples(network: Network, settings: Settings) -> Iterator[Sample]:
     matrices = gravity_series(network, settings.seed, settings.gravity_mlu * settings.scale)
-    return map(
-        Sample, islice(matrices, max(settings.gravity_intervals, (settings.matrix or 0) + 1))
-    )
+    count = max(settings.gravity_intervals, (settings.matrix or 0) + 1)
+    return map(Sample, islice(matrices, count))
 
 
 def _file_samples(file: InputFile, read: Callable[[], Iterator[Sample]]) -> Iterator[Sample]:

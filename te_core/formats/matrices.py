@@ -60,9 +60,6 @@ class PairSums:
         self._pairs: list[int] = []
         self._rates: list[float] = []
 
-    def __len__(self) -> int:
-        return len(self._pairs)
-
     def add(self, source: str, destination: str, rate: float) -> None:
         self._pairs.append(self._positions[source] * self._size + self._positions[destination])
         self._rates.append(rate)

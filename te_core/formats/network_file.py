@@ -6,10 +6,10 @@ from typing import Any
 
 from te_core.errors import InputError, unknown
 from te_core.formats.document import Document, Path
-from te_core.formats.raw_topology import check_size, default_capacity, some, warn_of_lookalikes
+from te_core.formats.raw_topology import check_size, some, warn_of_lookalikes
 from te_core.formats.schema import NULLS, VERSION, Header, LinkEntry, NodeEntry, validated
 from te_core.model import Link, Network, Node
-from te_core.units import format_duration, format_rate
+from te_core.units import format_duration, format_rate, parse_rate
 
 
 def read_network(document: Document) -> Network:
@@ -96,7 +96,7 @@ def _links(header: Header, document: Document) -> Iterator[tuple[Path, Link]]:
             if document.file.settings.default_capacity is None:
                 cause = "the link has no capacity; give one here or under defaults.link"
                 raise document.error(cause, path)
-            values["capacity"] = default_capacity(document.file)
+            values["capacity"] = parse_rate(document.file.settings.default_capacity)
         link = Link(**values)
         yield path, link
         if not one_way:

@@ -144,7 +144,7 @@ class RawTopology:
         if not missing:
             return
         if self.file.settings.default_capacity is not None:
-            capacity = default_capacity(self.file)
+            capacity = parse_rate(self.file.settings.default_capacity)
         else:
             capacity = known[(len(known) - 1) // 2] if known else FALLBACK_CAPACITY
             self.file.warn(
@@ -184,10 +184,6 @@ class RawTopology:
             self.file.warn(f"links that share an id are named after their ends: {some(repeated)}")
             for link in links:
                 link.id = "" if link.id in repeated else link.id
-
-
-def default_capacity(file: InputFile) -> float:
-    return parse_rate(file.settings.default_capacity or FALLBACK_CAPACITY)
 
 
 def check_size(file: InputFile, nodes: int, links: int) -> None:

@@ -48,7 +48,7 @@ def read_demands(file: InputFile, root: Element, network: Network) -> Iterator[S
                 sums.add(row.get("id"), cell.get("id"), amount(cell.text.strip(), "demand"))
             except InputError as error:
                 raise file.error(error.cause, cell.line) from None
-    if not sums:
+    if not matrices[0].all("src", "dst"):
         file.warn("a matrix lists no demands, and is read as zero", matrices[0].line)
     with file.at("units"):
         unit = rate_unit(unit_of(file, "demand", _units(root).get("bandwidth"), "kbps"))
