@@ -26,25 +26,14 @@ _ABILENE_UNIT = 100 * 8 / 300
 
 def read_square(table: Table, network: Network) -> Iterator[Sample]:
     """Read a square matrix: destinations in the header, sources in a column or in that order."""
-    file, nodes, header = table.file, HeaderPositions(network), table.first.cells
+    file, nodes = table.file, HeaderPositions(network)
     rows = list(islice(table.rows(), limits.NODES + 3))
     if rows and is_units_row(rows[0][1]):
         del rows[0]
     if not rows:
         return
-    if header[0] in nodes and header[0] in header[1:]:
-        header = ["", *header[1:]]
-    elif header[0] in nodes and len(rows[0][1]) > len(header) and rows[0][1][0] in nodes:
-        # R omits the header cell above the row names.
-        header = ["", *header]
-    columns = {i: node for i, name in enumerate(header) if (node := nodes.get(name)) is not None}
-    spare = [i for i in range(len(header)) if i not in columns]
-    first = _padded(table, *rows[0], len(header))
-    label = next((i for i in spare if first[i] in nodes or not (i or is_quantity(first[i]))), None)
-    for position in spare:
-        if position != label and not _ignorable(table, header[position], position):
-            raise file.error(unknown("node", header[position], network.names), table.first.line)
-    _refuse_repeated(table, header, columns)
+    header = _aligned_header(table.first.cells, rows[0][1], nodes)
+    columns, label = _square_columns(table, header, _padded(table, *rows[0], len(header)), network)
     destinations = list(columns.values())
     corner = [] if label is None else [header[label]]
     unit = rate_unit_in(" ".join((*table.preamble, *corner))) or table.unit_below_header()
@@ -177,6 +166,31 @@ class _Layout:
                 self.table.file.warn("skipped a row of totals", line)
             else:
                 yield line, padded
+
+
+def _aligned_header(header: list[str], first: list[str], nodes: HeaderPositions) -> list[str]:
+    """A square's header, with a cell above the row names that is not a node."""
+    if header[0] in nodes and header[0] in header[1:]:
+        return ["", *header[1:]]
+    if header[0] in nodes and len(first) > len(header) and first[0] in nodes:
+        # R omits the header cell above the row names.
+        return ["", *header]
+    return header
+
+
+def _square_columns(
+    table: Table, header: list[str], first: list[str], network: Network
+) -> tuple[dict[int, int], int | None]:
+    """The destination in each column of a square, and the column of row names, if any."""
+    nodes = HeaderPositions(network)
+    columns = {i: node for i, name in enumerate(header) if (node := nodes.get(name)) is not None}
+    spare = [i for i in range(len(header)) if i not in columns]
+    label = next((i for i in spare if first[i] in nodes or not (i or is_quantity(first[i]))), None)
+    for i in spare:
+        if i != label and not _ignorable(table, header[i], i):
+            raise table.file.error(unknown("node", header[i], network.names), table.first.line)
+    _refuse_repeated(table, header, columns)
+    return columns, label
 
 
 def _padded(table: Table, line: int, cells: list[str], width: int) -> list[str]:
