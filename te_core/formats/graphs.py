@@ -126,7 +126,7 @@ def node_link_demands(document: Document, network: Network) -> Iterator[Sample]:
             if not isinstance(row, dict):
                 raise InputError("expected an object of rates by destination")
             for other, rate in row.items():
-                ends = names.get(one, one), names.get(other, other)
+                ends = str(names.get(one, one)), str(names.get(other, other))
                 sums.add(*ends, amount(_text(rate), "demand"))
     yield Sample(sums.matrix() * rate_unit(unit_of(file, "demand", None, "Mbps")))
 

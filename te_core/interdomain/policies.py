@@ -67,7 +67,6 @@ class Policy(ABC):
         self.needs_survey = self._topology_changed = True
 
     def links_to_read(self, now: float) -> list[int]:
-        """The links to read now."""
         self.needs_survey = self.needs_survey or self._survey_due(now)
         return self.links if self.needs_survey else self.watched
 

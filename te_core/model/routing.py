@@ -76,8 +76,7 @@ def node_totals(network: Network, per_link: Floats) -> Floats:
 def normalised(network: Network, shares: Floats) -> Floats:
     """Scale `[destination, link]` shares to add up to 1 at each node that has any."""
     totals = node_totals(network, shares)[:, network.tails]
-    fractions: Floats = np.divide(shares, totals, out=np.zeros_like(shares), where=totals > 0)
-    return fractions
+    return np.divide(shares, totals, out=np.zeros_like(shares), where=totals > 0)
 
 
 @lru_cache(maxsize=4)

@@ -13,8 +13,6 @@ Loss = Callable[[int, int, Message], bool]
 
 @dataclass
 class Round:
-    """What happened in one round."""
-
     changes: list[Change] = field(default_factory=list)
     #: Messages sent, by type. Each hop between two neighbours counts once.
     messages: Counter[str] = field(default_factory=Counter)

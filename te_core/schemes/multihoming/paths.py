@@ -80,8 +80,7 @@ class Paths:
 
     def least(self, values: Floats) -> Floats:
         """For each path, the minimum over its pair, ignoring NaN."""
-        lowest: Floats = np.fmin.reduceat(values, self.starts)[self.pair]
-        return lowest
+        return np.fmin.reduceat(values, self.starts)[self.pair]
 
 
 @lru_cache(maxsize=4)

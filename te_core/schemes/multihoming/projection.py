@@ -45,8 +45,7 @@ def excess(paths: Paths, costs: Floats) -> Floats:
 def rescaled(paths: Paths, shares: Floats, fallback: Floats) -> Floats:
     """`shares` scaled to add up to one in each pair, and `fallback` where a pair has none."""
     totals = paths.total(shares)
-    scaled: Floats = np.divide(shares, totals, out=fallback.copy(), where=totals > 0)
-    return scaled
+    return np.divide(shares, totals, out=fallback.copy(), where=totals > 0)
 
 
 @dataclass

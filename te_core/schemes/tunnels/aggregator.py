@@ -138,8 +138,7 @@ class Aggregator:
 
         def divide(totals: FlowTotals) -> Floats:
             left, among = budgets - totals.partial_load, totals.full_weight
-            shares: Floats = np.divide(left, among, out=uncontended.copy(), where=among > 0)
-            return shares
+            return np.divide(left, among, out=uncontended.copy(), where=among > 0)
 
         rates = np.where(overloaded, 0.0, np.maximum(divide(totals), totals.largest))
         # On an overloaded link, raise the rate from zero until no more full flows become partial.

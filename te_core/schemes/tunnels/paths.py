@@ -67,8 +67,7 @@ def with_paths(routes: Routes, paths: Mapping[int, Path]) -> Routes:
 
 def crossing(routes: Routes, links: Mask) -> Mask:
     """The routes that cross any of these links."""
-    found: Mask = np.logical_or.reduceat(links[routes.links], routes.offsets[:-1])
-    return found
+    return np.logical_or.reduceat(links[routes.links], routes.offsets[:-1])
 
 
 def link_totals(routes: Routes, per_tunnel: Floats, link_count: int) -> Floats:

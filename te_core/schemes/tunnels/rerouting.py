@@ -125,8 +125,7 @@ class Rerouter:
         if self._settings.metric == "rate":
             return widths
         # Rate over price. By eq. 7, a link's price is its capacity over its fair rate.
-        scores: Floats = widths**2 / self._network.capacities[links]
-        return scores
+        return widths**2 / self._network.capacities[links]
 
 
 class HoldDown:

@@ -52,8 +52,7 @@ class Forwarding:
 
     def loads(self, entering: Floats) -> Floats:
         """The load on each link, from the rates that enter at each node."""
-        loads: Floats = (entering @ self.visits)[..., self.network.tails] * self.shares
-        return loads
+        return (entering @ self.visits)[..., self.network.tails] * self.shares
 
 
 forwarding = lru_cache(maxsize=1024)(Forwarding)

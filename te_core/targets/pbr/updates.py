@@ -18,7 +18,6 @@ from te_core.targets.pbr.traffic import PrefixIndex
 
 
 def tables_of(network: Network, rules: Iterable[Rule]) -> list[Table]:
-    """Each node's table."""
     entries: list[dict[Key, Entry]] = [{Key(n): ()} for n in range(len(network.nodes))]
     tails = network.tails.tolist()
     for destination, link in np.argwhere(possible_hops(network, rules)).tolist():
