@@ -100,12 +100,6 @@ class Routes:
         """Combine a value of each link over each route."""
         return np.asarray(operation.reduceat(per_link[self.links], self.offsets[:-1]))
 
-    def broken(self, network: Network) -> Mask:
-        """The routes that cross a link that is down or a node without transit."""
-        closed = ~network.transit[network.tails[self.links]]
-        closed[self.offsets[:-1]] = False
-        return np.logical_or.reduceat(closed | ~network.up[self.links], self.offsets[:-1])
-
     def pairs(self, node_count: int) -> Mask:
         """`[source, destination]`: whether the pair has a route."""
         covered = np.zeros((node_count, node_count), dtype=np.bool_)

@@ -25,7 +25,9 @@ def carry_over(network: Network, earlier: Routes, fresh: Floats) -> tuple[Floats
     """
     earlier = earlier.select(earlier.tags <= fresh.shape[2])
     cells = earlier.sources, earlier.destinations, earlier.tags - 1
-    broken = earlier.broken(network)
+    tails = network.tails[earlier.links]
+    drained = ~network.transit[tails] & (tails != earlier.sources[earlier.owners])
+    broken = earlier.owners[~network.up[earlier.links] | drained]
     failed = np.zeros(fresh.shape, dtype=np.bool_)
     failed[tuple(index[broken] for index in cells)] = True
     # A pair whose paths all failed must use the recomputed paths at once.

@@ -73,3 +73,10 @@ def crossing(routes: Routes, links: Mask) -> Mask:
 def link_totals(routes: Routes, per_tunnel: Floats, link_count: int) -> Floats:
     """Add up a value of each tunnel over the tunnels that cross each link."""
     return sum_by(routes.links, per_tunnel[routes.owners], link_count)
+
+
+def broken(network: Network, routes: Routes) -> Mask:
+    """The routes that cross a link that is down or a node without transit."""
+    closed = ~network.transit[network.tails[routes.links]]
+    closed[routes.offsets[:-1]] = False
+    return np.logical_or.reduceat(closed | ~network.up[routes.links], routes.offsets[:-1])

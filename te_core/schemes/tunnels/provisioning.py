@@ -9,7 +9,7 @@ from te_core.errors import InputError
 from te_core.model import Network, Observation, Plan, Routes, evaluate
 from te_core.model.plan import SCHEME_TAGS
 from te_core.model.routing import reachable
-from te_core.schemes.tunnels.paths import crossing, overwritten, shortest_routes
+from te_core.schemes.tunnels.paths import broken, crossing, overwritten, shortest_routes
 from te_core.schemes.tunnels.tags import MAX_BORDER_NODES
 
 
@@ -40,7 +40,7 @@ def provision(network: Network, observation: Observation, known: Routes) -> tupl
         installed = installed.select(np.argsort(-installed.fractions, kind="stable"))
         known = installed.select(installed.tags < SCHEME_TAGS.stop) + known
     numbers, first = np.unique(pair_numbers(network, known), return_index=True)
-    failed = known.broken(network)[first]
+    failed = broken(network, known)[first]
     kept = known.select(first[~failed & wanted.ravel()[numbers]])
     missing = np.setdiff1d(pairs, pair_numbers(network, kept), assume_unique=True)
     if len(missing):

@@ -10,7 +10,7 @@ from te_core.model import Network, Route, Routes
 from te_core.schemes.base import Notice
 from te_core.schemes.tunnels.location import Finding, Suspect, locate
 from te_core.schemes.tunnels.loss import CERTAIN, MAX_WINDOW, SUSTAINED, LossLog
-from te_core.schemes.tunnels.paths import Path, crossing, link_totals, path_of
+from te_core.schemes.tunnels.paths import Path, broken, crossing, link_totals, path_of
 
 _LONGEST_WAIT = 16
 
@@ -128,7 +128,7 @@ class Quarantine:
     def _test_tunnel(self, network: Network, routes: Routes, fault: Fault) -> int | None:
         route = fault.test_route
         same = (routes.sources == route.source) & (routes.destinations == route.destination)
-        if not same.any() or Routes.of([route]).broken(network)[0]:
+        if not same.any() or broken(network, Routes.of([route]))[0]:
             return None
         return int(same.argmax())
 
