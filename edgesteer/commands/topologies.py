@@ -69,8 +69,7 @@ def topologies(
 def _paths_from(network: Network, weights: Floats, source: int) -> list[dict[str, Any]]:
     import numpy as np
 
-    from te_core.schemes.mtr.paths import all_paths
-    from te_core.schemes.mtr.ratios import idle_routes
+    from te_core.schemes.mtr.paths import all_paths, idle_routes
 
     routes = idle_routes(all_paths(network, weights), np.arange(len(network.nodes)) == source)
     return [

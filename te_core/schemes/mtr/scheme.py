@@ -14,8 +14,7 @@ from te_core.schemes.base import Notice, Proposal, Scheme, SchemeSettings
 from te_core.schemes.mtr.agent import Agent, Limits
 from te_core.schemes.mtr.description import describe_agent, describe_round, describe_topologies
 from te_core.schemes.mtr.overlay import Shape, roles
-from te_core.schemes.mtr.paths import all_paths
-from te_core.schemes.mtr.ratios import carry_over, idle_routes
+from te_core.schemes.mtr.paths import all_paths, carry_over, idle_routes
 from te_core.schemes.mtr.rounds import Loss, Round, exchange
 from te_core.schemes.mtr.tables import DemandTable, LinkTable
 from te_core.schemes.mtr.weight_file import MAX_TOPOLOGIES, WeightFile
