@@ -1,8 +1,8 @@
 """The least MLU that any routing can reach."""
 
 import math
-import time
 from collections.abc import Callable
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -39,16 +39,13 @@ class OptimalSettings(SchemeSettings):
 
 
 class Optimal(Scheme[OptimalSettings]):
-    """Minimum MLU over any next hop at any node. `clock` is read only if there is a deadline."""
+    """Minimum MLU over any next hop at any node. The clock is read only if there is a deadline."""
 
     settings_type = OptimalSettings
     steers_core = True
 
-    def __init__(
-        self, settings: OptimalSettings, clock: Callable[[], float] = time.monotonic
-    ) -> None:
+    def __init__(self, settings: OptimalSettings) -> None:
         super().__init__(settings)
-        self._clock = clock
         self._hedger = Hedger(settings.hedge, settings.inertia)
         self._measured: Floats | None = None
         self._prices: Floats | None = None
@@ -102,8 +99,8 @@ class Optimal(Scheme[OptimalSettings]):
     def _countdown(self) -> Callable[[], float]:
         if self.settings.deadline is None:
             return lambda: math.inf
-        end = self._clock() + self.settings.deadline
-        return lambda: end - self._clock()
+        end = monotonic() + self.settings.deadline
+        return lambda: end - monotonic()
 
     def _shortfall(self, solution: Solution, late: bool) -> tuple[Notice, ...]:
         """Say so, and why, if the plan is not proved to be within the gap."""

@@ -21,6 +21,7 @@ from te_core import (
 )
 from te_core.model import Pins, Routes
 from te_core.model.plan import PIN_TAGS
+from te_core.schemes import optimal
 from te_core.schemes.optimal import Optimal, OptimalSettings
 from te_core.solver import Problem, any_hop
 from te_core.solver.hops import Hops
@@ -168,9 +169,10 @@ def test_cancelling_loops_delivers_the_same_traffic_and_raises_no_load(scenario,
     assert (outcome.loads <= tangled.loads() * (1 + 1e-9) + 1e-3).all()
 
 
-def test_a_deadline_gives_the_best_plan_so_far_with_its_bound():
+def test_a_deadline_gives_the_best_plan_so_far_with_its_bound(monkeypatch):
     network, demands = network_of(MESH), random_demands(3, 12)
-    late = Optimal(OptimalSettings(deadline=0.5), clock=count().__next__)
+    monkeypatch.setattr(optimal, "monotonic", count().__next__)
+    late = Optimal(OptimalSettings(deadline=0.5))
     proposal = propose(late, network, Observation(demands))
     mlu, igp = (evaluate(network, plan, demands).mlu for plan in (proposal.plan, Plan.igp(network)))
     least = least_mlu("optimal", network, demands)
@@ -179,8 +181,9 @@ def test_a_deadline_gives_the_best_plan_so_far_with_its_bound():
     assert [notice.kind for notice in proposal.notices] == ["deadline"]
 
 
-def test_without_a_deadline_no_clock_is_read():
-    scheme = Optimal(OptimalSettings(), clock=lambda: pytest.fail("the clock was read"))
+def test_without_a_deadline_no_clock_is_read(monkeypatch):
+    monkeypatch.setattr(optimal, "monotonic", lambda: pytest.fail("the clock was read"))
+    scheme = Optimal(OptimalSettings())
     assert not propose(scheme, random_network(1, 6), Observation(random_demands(1, 6))).notices
 
 
