@@ -39,7 +39,7 @@ def traced(lab, node, packet, slot):
 
 
 def test_the_model_forwards_as_open_vswitch_does(open_lab):
-    tables = Decider().decide(Intent(NETWORK, "mtr"), None, Policy()).layout.tables
+    tables = Decider().decide(Intent(NETWORK, "mtr"), None, Policy()).forwarding.tables
     random, outcomes = Random(0), set()
     with running(open_lab, NETWORK, scheme="mtr", interval=600) as (lab, controller):
         controller.stop()

@@ -45,8 +45,7 @@ def excess(paths: Paths, costs: Floats) -> Floats:
 def rescaled(paths: Paths, shares: Floats, fallback: Floats) -> Floats:
     """`shares` scaled to add up to one in each pair, and `fallback` where a pair has none."""
     totals = paths.total(shares)
-    scaled: Floats = np.divide(shares, totals, out=fallback.copy(), where=totals > 0)
-    return scaled
+    return np.divide(shares, totals, out=fallback.copy(), where=totals > 0)
 
 
 @dataclass
@@ -64,9 +63,8 @@ class Split:
 
     @classmethod
     def of(cls, paths: Paths, fractions: Floats) -> "Split":
-        return cls(
-            paths, fractions, np.ones(len(paths)), np.zeros(len(paths)), np.zeros(len(paths))
-        )
+        size = len(paths)
+        return cls(paths, fractions, np.ones(size), np.zeros(size), np.zeros(size))
 
     def evacuate(self, costs: Floats) -> None:
         """Empty the paths that are down. A pair whose paths are all down keeps its split."""

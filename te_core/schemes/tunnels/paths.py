@@ -67,8 +67,7 @@ def with_paths(routes: Routes, paths: Mapping[int, Path]) -> Routes:
 
 def crossing(routes: Routes, links: Mask) -> Mask:
     """The routes that cross any of these links."""
-    found: Mask = np.logical_or.reduceat(links[routes.links], routes.offsets[:-1])
-    return found
+    return np.logical_or.reduceat(links[routes.links], routes.offsets[:-1])
 
 
 def link_totals(routes: Routes, per_tunnel: Floats, link_count: int) -> Floats:
@@ -80,5 +79,4 @@ def broken(network: Network, routes: Routes) -> Mask:
     """The routes that cross a link that is down or a node without transit."""
     closed = ~network.transit[network.tails[routes.links]]
     closed[routes.offsets[:-1]] = False
-    found: Mask = np.logical_or.reduceat(closed | ~network.up[routes.links], routes.offsets[:-1])
-    return found
+    return np.logical_or.reduceat(closed | ~network.up[routes.links], routes.offsets[:-1])

@@ -13,14 +13,14 @@ from te_core.dataplane.capabilities import Capability
 from te_core.model import Network, Observation, Plan, Routes
 from te_core.runner import Runner
 from te_core.schemes.base import Notice, Proposal, Scheme
-from te_core.schemes.tunnels.aggregator import Aggregator, LinkValues, TunnelValues, along
+from te_core.schemes.tunnels.aggregator import Aggregator, LinkValues, TunnelValues
 from te_core.schemes.tunnels.loss import LossLog
 from te_core.schemes.tunnels.paths import path_of, with_paths
 from te_core.schemes.tunnels.provisioning import background_load, evacuate, pair_numbers, provision
 from te_core.schemes.tunnels.quarantine import Quarantine
 from te_core.schemes.tunnels.report import Round, describe
 from te_core.schemes.tunnels.rerouting import HoldDown, Rerouter
-from te_core.schemes.tunnels.settings import TunnelSettings
+from te_core.schemes.tunnels.settings import TunnelSettings, border_node
 from te_core.schemes.tunnels.tags import TagPool
 from te_core.schemes.tunnels.widths import LinkUsage
 
@@ -135,11 +135,12 @@ class Tunnels(Scheme[TunnelSettings]):
         return self._interval(network, provision(network, idle, Routes.of())[0])
 
     def _interval(self, network: Network, routes: Routes) -> float:
-        longest = float(along(np.add, routes, network.delays).max(initial=0.0))
+        longest = float(routes.along(np.add, network.delays).max(initial=0.0))
         return max(2 * longest, _COUNTER_STEPS * self.settings.counter_step)
 
     def _begin(self, network: Network, observation: Observation) -> tuple[Routes, Mask, _Traffic]:
-        self.settings.main_index(network)
+        if self.settings.main_node is not None:
+            border_node(network, self.settings.main_node, "main_node")
         known = self._last.routes if self._last else Routes.of()
         routes, displaced = provision(network, observation, known)
         ends = routes.sources, routes.destinations
