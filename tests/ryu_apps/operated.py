@@ -1,6 +1,7 @@
 """Runs `simulated` as a process on loopback, and calls its API as a client would."""
 
 import json
+import os
 import signal
 import socket
 import subprocess
@@ -43,11 +44,18 @@ def certificate(folder, name):
     return pem, key
 
 
+def within(tree):
+    """Keywords for `subprocess`, so that Python and the workers that it starts import `tree`."""
+    paths = [str(tree), *filter(None, [os.environ.get("PYTHONPATH")])]
+    return {"cwd": tree, "env": {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}}
+
+
 class Operated:
     token = tls = None
 
-    def __init__(self, folder, network="abilene", **sections):
-        self.folder, self.port = folder, free_port()
+    def __init__(self, folder, network="abilene", *, tree=ROOT, **sections):
+        """`tree` is the source to run, which may be a changed copy."""
+        self.folder, self.tree, self.port = folder, tree, free_port()
         self.config_file = folder / "edgesteer.conf"
         loop = {"network": network, "interval": 0.2, "settle": 0, "drain": 0}
         self.sections = {"edgesteer": loop, "rest": {"listen": f"127.0.0.1:{self.port}"}}
@@ -77,7 +85,7 @@ class Operated:
     def start(self):
         command = [sys.executable, "-m", "tests.ryu_apps.simulated", self.config_file]
         with (self.folder / "log").open("a") as log:
-            self.process = subprocess.Popen(command, cwd=ROOT, stdout=log, stderr=log)
+            self.process = subprocess.Popen(command, stdout=log, stderr=log, **within(self.tree))
 
         def ready():
             assert self.process.poll() is None, self.log()
