@@ -5,7 +5,7 @@ matrix, shifted at every measurement so that the solver always has work.
 """
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ryu_apps.control import Attachments, Device, Extension
 from ryu_apps.platform.framework import App
 from ryu_apps.registry import EXTENSIONS, Entry
 from ryu_apps.southbound.openflow.fabric import Fabric
-from te_core.control.settings import Configured, Section
+from te_core.control import Configured, Section
 from te_core.dataplane.tables import Table
 from te_core.formats import load_demands
 from te_core.model import Observation
@@ -35,7 +35,6 @@ class _Memory(Device):
         return True
 
 
-@dataclass(eq=False)
 class _Traffic(Extension[Section]):
     section = "bench_traffic"
 

@@ -8,18 +8,12 @@ add this entry to `EXTENSIONS` before that of `Rest`:
     Entry(Alarm, lambda s, p: Alarm(s, p.events)),
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 import numpy as np
 from pydantic import Field
 
 from rest_api.endpoints import Endpoint, Model, get
 from ryu_apps.control import Extension
-from te_core.control.estimation import measured_loads
-from te_core.control.events import EventSink
-from te_core.control.loop import Turn
-from te_core.control.settings import Section
+from te_core.control import EventSink, Section, Turn, measured_loads
 
 
 class AlarmSettings(Section):
@@ -35,10 +29,8 @@ class AlarmState(Model):
     utilisation: float | None = None
 
 
-@dataclass(eq=False)
 class Alarm(Extension[AlarmSettings]):
     section = "alarm"
-    settings_type = AlarmSettings
     optional = True
 
     events: EventSink
@@ -66,5 +58,5 @@ class Alarm(Extension[AlarmSettings]):
             self.events.info("alarm", f"no link is above {threshold:.0%} any more")
         self._state = AlarmState(raised=raised, link=link, utilisation=utilisation)
 
-    def endpoints(self) -> Sequence[Endpoint]:
+    def endpoints(self) -> list[Endpoint]:
         return [get("/v1/alarm", "The alarm on the busiest link", lambda: self._state, AlarmState)]

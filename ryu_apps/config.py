@@ -11,7 +11,8 @@ from pydantic import ValidationError
 
 from mininet_topos.builtin import resolve
 from ryu_apps.registry import chosen_driver, extension_types
-from te_core.control.settings import LoopSettings, Section, SettingsByScheme
+from te_core.control import Section
+from te_core.control.settings import LoopSettings, SettingsByScheme
 from te_core.errors import InputError, unknown
 from te_core.formats import load_network
 from te_core.model import Network

@@ -28,10 +28,7 @@ from ryu_apps.state.storage import Storage
 from ryu_apps.topology.cabling import Cabling
 from ryu_apps.topology.failures import Failures
 from ryu_apps.topology.neighbours import Neighbours
-from te_core.control.devices import Devices
-from te_core.control.intent import Intents
-from te_core.control.loop import Loop
-from te_core.control.settings import Configured, Section
+from te_core.control import Configured, Devices, Intents, Loop, Section
 
 
 class Parts(Protocol):
@@ -71,7 +68,7 @@ class DriverEntry(NamedTuple):
 #: Extensions are built, started and called in this order.
 EXTENSIONS = [
     Entry(Storage, lambda s, p: Storage(s, p.config_file, p.events)),
-    Entry(Neighbours, lambda s, p: Neighbours(s, p.configured, p.fabric.send_frame)),
+    Entry(Neighbours, lambda s, p: Neighbours(s, p.configured, p.fabric)),
     Entry(Cabling, lambda s, p: Cabling(s, p.configured, p.fabric, p.devices, p.loop, p.events)),
     Entry(Failures, lambda s, p: Failures(s, p.configured, p.driver.down_links, p.loop, p.events)),
     Entry(Frr, lambda s, p: Frr(s, cast(Fleet, p.driver))),
@@ -84,7 +81,6 @@ EXTENSIONS = [
             capabilities=p.driver.capabilities,
             intents=p.intents,
             loop=p.loop,
-            replanner=p.loop,
             devices=p.devices,
             previews=p.previews,
             storage=p.extensions.get(Storage),
@@ -112,9 +108,7 @@ EXTENSIONS = [
     Entry(Mtr, lambda s, p: Mtr(s, p.loop, p.runner.describe)),
     Entry(
         Multihoming,
-        lambda s, p: Multihoming(
-            s, p.configured, p.loop, p.loop, p.runner.describe, p.fabric, p.events
-        ),
+        lambda s, p: Multihoming(s, p.configured, p.loop, p.runner.describe, p.fabric, p.events),
     ),
     Entry(Tunnels, lambda s, p: Tunnels(s, p.configured, p.loop, p.runner.describe)),
     Entry(ReloadTriggers, lambda s, p: ReloadTriggers(s, p.reload)),

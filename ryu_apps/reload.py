@@ -12,8 +12,7 @@ from ryu_apps.northbound.rest import Rest, RestSettings
 from ryu_apps.platform.framework import hub
 from ryu_apps.registry import chosen_driver
 from ryu_apps.state.storage import Storage
-from te_core.control.events import EventSink
-from te_core.control.settings import Configured, Section
+from te_core.control import Configured, EventSink, Section
 from te_core.errors import EdgesteerError, InputError
 from te_core.model import Network
 

@@ -14,10 +14,7 @@ from ryu_apps.registry import build_extension, chosen_driver, extension_types
 from ryu_apps.reload import Reloader
 from ryu_apps.southbound.openflow.fabric import Fabric
 from ryu_apps.state.previews import Previews
-from te_core.control.devices import Devices
-from te_core.control.intent import Intents
-from te_core.control.loop import Loop
-from te_core.control.settings import Configured
+from te_core.control import Configured, Devices, Intents, Loop
 
 
 class Runtime:

@@ -9,12 +9,12 @@ from random import Random
 
 from benchmarks.simulation.world import Alarm, Process, World
 from te_core.arrays import Floats
+from te_core.control import Configured, Devices, Intent, Intents, Loop
 from te_core.control.decider import Decider, Policy
-from te_core.control.devices import Audit, CleanUp, Devices, Read, Wait, Write
-from te_core.control.intent import Intent, Intents
+from te_core.control.devices import Audit, CleanUp, Read, Wait, Write
 from te_core.control.link_state import FlapDamper, LinkState
-from te_core.control.loop import Action, Adopt, Decide, Look, Loop, Measure
-from te_core.control.settings import Configured, LoopSettings
+from te_core.control.loop import Action, Adopt, Decide, Look, Measure
+from te_core.control.settings import LoopSettings
 from te_core.model import Observation
 from te_core.targets.openflow.compiler import Features
 from te_core.targets.openflow.installed_rules import InstalledRules

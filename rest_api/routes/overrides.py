@@ -119,11 +119,7 @@ class OverrideService(Protocol):
     def commit(self, change: Change) -> None: ...
 
 
-def endpoints(service: OverrideService) -> list[Endpoint]:
-    return _Handlers(service).endpoints()
-
-
-class _Handlers:
+class Handlers:
     def __init__(self, overrides: OverrideService) -> None:
         self._overrides = overrides
 

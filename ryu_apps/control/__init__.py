@@ -5,31 +5,15 @@ the same for each device. `driver`, `extension` and `interfaces` are what the re
 controller implements or is handed.
 """
 
-from ryu_apps.control.driver import Device, DeviceError, Driver
-from ryu_apps.control.extension import Extension, Extensions
+from ryu_apps.control.driver import Device as Device, DeviceError as DeviceError, Driver as Driver
+from ryu_apps.control.extension import Extension as Extension, Extensions as Extensions
 from ryu_apps.control.interfaces import (
-    Attachments,
-    Describe,
-    DeviceView,
-    LoopView,
-    Ports,
-    Replanner,
-    SendFrame,
-    installed_fractions,
+    Attachments as Attachments,
+    Describe as Describe,
+    DeviceView as DeviceView,
+    LoopControl as LoopControl,
+    LoopView as LoopView,
+    Ports as Ports,
+    Replanner as Replanner,
+    installed_fractions as installed_fractions,
 )
-
-__all__ = [
-    "Attachments",
-    "Describe",
-    "Device",
-    "DeviceError",
-    "DeviceView",
-    "Driver",
-    "Extension",
-    "Extensions",
-    "LoopView",
-    "Ports",
-    "Replanner",
-    "SendFrame",
-    "installed_fractions",
-]

@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar, dataclass_transform, get_args
 
 from rest_api.endpoints import Endpoint
 from ryu_apps.platform.framework import hub
-from te_core.control.intent import Intent
-from te_core.control.loop import Turn
-from te_core.control.settings import Section
+from te_core.control import Intent, Section, Turn
 from te_core.model import Network, Observation
 from te_core.targets.openflow.rules import Flow, FlowKey
 
@@ -16,9 +14,10 @@ SettingsT = TypeVar("SettingsT", bound=Section)
 ExtensionT = TypeVar("ExtensionT", bound="Extension[Any]")
 
 
+@dataclass_transform(eq_default=False)
 @dataclass(eq=False)
 class Extension(Generic[SettingsT]):
-    """A subclass lists its collaborators as fields, and `ryu_apps.registry` hands them in.
+    """A subclass is a dataclass of its collaborators, which `ryu_apps.registry` hands in.
 
     Hooks run on the event loop, so they must be quick, and only `start` may block. When a reload
     changes an extension's section or the network, it is stopped and a new one is started, unless
@@ -26,12 +25,17 @@ class Extension(Generic[SettingsT]):
     """
 
     section: ClassVar[str]
-    settings_type: ClassVar[type[Section]] = Section
+    settings_type: ClassVar[type[Section]]
     #: Whether it runs only when the configuration has its section.
     optional: ClassVar[bool] = False
 
     settings: SettingsT
     _threads: list[Any] = field(default_factory=list, init=False)
+
+    def __init_subclass__(cls) -> None:
+        """Take the model of the settings from `Extension[...]`, and the fields from the class."""
+        (cls.settings_type,) = get_args(vars(cls)["__orig_bases__"][0])
+        dataclass(cls, eq=False)
 
     @classmethod
     def check(cls, settings: Any, network: Network) -> None:
@@ -73,8 +77,8 @@ class Extension(Generic[SettingsT]):
     def turned(self, turn: Turn) -> None:
         """The loop took a turn. Its plan may not be installed yet. This hook may block briefly."""
 
-    def endpoints(self) -> Sequence[Endpoint]:
-        return ()
+    def endpoints(self) -> list[Endpoint]:
+        return []
 
 
 class Extensions:

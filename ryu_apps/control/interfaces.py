@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, Protocol
 
 from ryu_apps.control.driver import Device
-from te_core.control.loop import Turn
+from te_core.control import Turn
 from te_core.dataplane.forwarding import ForwardingState
 from te_core.dataplane.reconciler import SyncState
 from te_core.dataplane.tables import Table
@@ -13,8 +13,6 @@ from te_core.model import Network, Observation
 
 #: Gives the running scheme's account of its state. It waits for a turn that is under way.
 Describe = Callable[[], dict[str, Any]]
-#: Sends a frame out of a node's port. False if the switch is away or backed up.
-SendFrame = Callable[[int, int, bytes], bool]
 
 
 class LoopView(Protocol):
@@ -42,6 +40,10 @@ class Replanner(Protocol):
     def wake(self) -> None: ...
     def replan(self, cause: str, *, forced: bool = True) -> int: ...
     def confirmed(self, ticket: int) -> bool: ...
+
+
+class LoopControl(LoopView, Replanner, Protocol):
+    """For a part that both reads the loop and asks it for turns."""
 
 
 class DeviceView(Protocol):

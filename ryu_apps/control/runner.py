@@ -11,10 +11,9 @@ from ryu_apps.control.extension import Extension
 from ryu_apps.control.updater import Updater
 from ryu_apps.control.worker import Worker
 from ryu_apps.platform.framework import hub
+from te_core.control import Configured, Intents, Loop, Turn
 from te_core.control.decider import Decider, Policy
-from te_core.control.intent import Intents
-from te_core.control.loop import Action, Adopt, Decide, Look, Loop, Measure, Turn
-from te_core.control.settings import Configured
+from te_core.control.loop import Action, Adopt, Decide, Look, Measure
 from te_core.errors import EdgesteerError
 from te_core.model import Observation
 

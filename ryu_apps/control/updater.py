@@ -9,7 +9,8 @@ from typing import Any
 from ryu_apps.control.driver import Device, DeviceError
 from ryu_apps.platform.framework import hub
 from ryu_apps.platform.time_slice import TimeSlice
-from te_core.control.devices import Audit, CleanUp, Devices, Read, Wait, Write
+from te_core.control import Devices
+from te_core.control.devices import Audit, CleanUp, Read, Wait, Write
 
 
 @dataclass

@@ -46,6 +46,8 @@ class Worker:
                     [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
                     stdin=subprocess.PIPE,
                     pass_fds=[theirs.fileno()],
+                    # It must run the controller's own code, even if another copy is installed.
+                    env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
                     # A Ctrl-C is meant for the controller, which then ends the worker.
                     process_group=0,
                 )

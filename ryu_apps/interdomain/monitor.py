@@ -4,8 +4,7 @@ import logging
 import secrets
 import time
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from rest_api.endpoints import ApiError, Endpoint
@@ -16,8 +15,7 @@ from ryu_apps.interdomain.settings import MonitorSettings
 from ryu_apps.platform.framework import hub
 from ryu_apps.southbound.openflow.reading import read_ports
 from ryu_apps.southbound.openflow.switch import Switch
-from te_core.control.events import EventSink
-from te_core.control.settings import Configured
+from te_core.control import Configured, EventSink
 from te_core.errors import InputError, unknown
 from te_core.interdomain.feed import Advertisement, Feed, FeedPage
 from te_core.interdomain.monitor import Monitor, Port
@@ -26,10 +24,8 @@ from te_core.model import Network
 from te_core.targets.openflow.counters import PortCount
 
 
-@dataclass(eq=False)
 class LinkMonitor(Extension[MonitorSettings]):
     section = "monitor"
-    settings_type = MonitorSettings
 
     configured: Configured
     loop: LoopView
@@ -64,7 +60,7 @@ class LinkMonitor(Extension[MonitorSettings]):
         self.start()
         return True
 
-    def endpoints(self) -> Sequence[Endpoint]:
+    def endpoints(self) -> list[Endpoint]:
         return routes.endpoints(self)
 
     def _reset(self) -> None:

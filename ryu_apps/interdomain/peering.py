@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from rest_api.client import RestClient
 from rest_api.routes.interdomain import FEED_PATH
 from ryu_apps.platform.framework import hub
-from te_core.control.events import EventSink
+from te_core.control import EventSink
 from te_core.errors import InputError
 from te_core.interdomain.feed import FeedPage, Subscription
 

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from ryu_apps.interdomain.peering import PeerAddress
-from te_core.control.settings import Duration, PositiveDuration, Section
+from te_core.control import Duration, PositiveDuration, Section
 from te_core.interdomain.feed import Name
 from te_core.interdomain.monitor import Exit
 from te_core.interdomain.policies import PolicyName, PolicySettings

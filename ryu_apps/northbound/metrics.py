@@ -3,7 +3,6 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,16 +15,13 @@ from rest_api.routes.status import Status
 from ryu_apps.control import Extension, LoopView
 from ryu_apps.platform.events import Events
 from ryu_apps.platform.framework import hub
-from te_core.control.estimation import measured_loads
-from te_core.control.loop import Turn
-from te_core.control.settings import Section
+from te_core.control import Section, Turn, measured_loads
 
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 
 _Rows = Iterable[tuple[Sequence[str], float | None]]
 
 
-@dataclass(eq=False)
 class Metrics(Extension[Section]):
     section = "metrics"
 
@@ -58,7 +54,7 @@ class Metrics(Extension[Section]):
         if turn.decision.forwarding is not None:
             self._updating = turn
 
-    def endpoints(self) -> Sequence[Endpoint]:
+    def endpoints(self) -> list[Endpoint]:
         return routes.endpoints(self._render)
 
     def _note_update(self) -> None:

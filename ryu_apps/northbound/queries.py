@@ -17,8 +17,7 @@ from ryu_apps.control import Describe, LoopView
 from ryu_apps.northbound.status import NO_PLAN
 from ryu_apps.southbound.openflow.switch import Switch
 from te_core.arrays import Floats, Ints, Mask
-from te_core.control.estimation import measured_loads
-from te_core.control.loop import Turn
+from te_core.control import Turn, measured_loads
 from te_core.dataplane.forwarding import ForwardingState
 from te_core.model import Network, Observation, Plan, Route
 from te_core.model.documents import links_document, pair_paths, path_document

@@ -2,19 +2,17 @@
 
 import logging
 import signal
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 
 from rest_api.endpoints import Endpoint
 from rest_api.routes import reload as routes
 from ryu_apps.control import Extension
 from ryu_apps.platform.signals import Signals
-from te_core.control.settings import Section
+from te_core.control import Section
 from te_core.errors import EdgesteerError
 
 
-@dataclass(eq=False)
 class ReloadTriggers(Extension[Section]):
     section = "reload"
 
@@ -26,7 +24,7 @@ class ReloadTriggers(Extension[Section]):
     def reconfigure(self, settings: Section) -> bool:
         return True
 
-    def endpoints(self) -> Sequence[Endpoint]:
+    def endpoints(self) -> list[Endpoint]:
         return routes.endpoints(self.reload)
 
     def _answer(self, hangups: Signals) -> None:

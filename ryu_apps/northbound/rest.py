@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Annotated, Any, Self
 
@@ -18,8 +17,7 @@ from ryu_apps.northbound.http_server import HttpServer, Limits, listen
 from ryu_apps.northbound.status import VERSION
 from ryu_apps.platform.settings import Address, FilePath, HostPort
 from ryu_apps.platform.tls import server_context
-from te_core.control.events import EventSink
-from te_core.control.settings import PositiveDuration, Section
+from te_core.control import EventSink, PositiveDuration, Section
 from te_core.errors import InputError
 from te_core.model import Network
 
@@ -62,10 +60,8 @@ class RestSettings(Section):
         return Limits(self.max_connections, self.timeout, tls)
 
 
-@dataclass(eq=False)
 class Rest(Extension[RestSettings]):
     section = "rest"
-    settings_type = RestSettings
 
     core_endpoints: Sequence[Endpoint]
     extensions: Iterable[Extension[Any]]

@@ -13,8 +13,7 @@ from rest_api.paging import PageQuery
 from rest_api.routes import status as models
 from ryu_apps.control import Device, DeviceView, LoopView
 from ryu_apps.platform.events import Events
-from te_core.control.estimation import measured_loads, measured_mlu
-from te_core.control.settings import Configured
+from te_core.control import Configured, measured_loads, measured_mlu
 from te_core.dataplane.forwarding import ForwardingState
 from te_core.dataplane.tables import detour_key
 from te_core.model import Network, Observation

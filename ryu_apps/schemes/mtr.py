@@ -1,26 +1,20 @@
 """Shows the state of the mtr scheme's agents over REST."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from rest_api.endpoints import ApiError, Endpoint
 from rest_api.routes import mtr as routes
 from ryu_apps.control import Describe, Extension, LoopView, installed_fractions
-from te_core.control.settings import Section
+from te_core.control import Section
 
 
-@dataclass(eq=False)
 class Mtr(Extension[Section]):
     section = "mtr"
 
     loop: LoopView
     describe: Describe
 
-    def reconfigure(self, settings: Section) -> bool:
-        return True
-
-    def endpoints(self) -> Sequence[Endpoint]:
+    def endpoints(self) -> list[Endpoint]:
         return routes.endpoints(self)
 
     def topologies(self) -> dict[str, Any]:

@@ -2,8 +2,8 @@
 
 import secrets
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from ipaddress import ip_address
 from typing import Annotated, Any
 
@@ -11,12 +11,9 @@ from pydantic import BeforeValidator, Field, IPvAnyAddress
 
 from rest_api.endpoints import ApiError, Endpoint
 from rest_api.routes import multihoming as routes
-from ryu_apps.control import Describe, Extension, LoopView, Ports, Replanner, installed_fractions
+from ryu_apps.control import Describe, Extension, LoopControl, Ports, installed_fractions
 from ryu_apps.platform.framework import hub
-from te_core.control.events import EventSink
-from te_core.control.intent import Intent
-from te_core.control.loop import Turn
-from te_core.control.settings import Configured, PositiveDuration, Section
+from te_core.control import Configured, EventSink, Intent, PositiveDuration, Section, Turn
 from te_core.errors import InputError
 from te_core.model import Address, Network, Observation, Route
 from te_core.schemes.multihoming.paths import controlled_sites, egress_paths
@@ -53,14 +50,11 @@ class ProbeSettings(Section):
         return ProbeOptions(**self.model_dump(exclude={"targets"}), targets=targets)
 
 
-@dataclass(eq=False)
 class Multihoming(Extension[ProbeSettings]):
     section = "probes"
-    settings_type = ProbeSettings
 
     configured: Configured
-    loop: LoopView
-    replanner: Replanner
+    loop: LoopControl
     describe: Describe
     ports: Ports
     events: EventSink
@@ -106,7 +100,7 @@ class Multihoming(Extension[ProbeSettings]):
                 "is; name an Internet destination's in [probes] targets",
             )
 
-    def endpoints(self) -> Sequence[Endpoint]:
+    def endpoints(self) -> list[Endpoint]:
         return routes.endpoints(self._paths, self._report)
 
     def _routes_to_probe(self, intent: Intent) -> Iterator[Route]:
@@ -131,7 +125,7 @@ class Multihoming(Extension[ProbeSettings]):
             now = time.monotonic()
             send = self.ports.send_frame
             if self._prober.next_due <= now and self._prober.send_next(send, now):
-                self.replanner.replan("a path fell silent", forced=False)
+                self.loop.replan("a path fell silent", forced=False)
 
     def _require_scheme(self) -> None:
         if self.loop.scheme != _SCHEME:

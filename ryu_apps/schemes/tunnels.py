@@ -1,8 +1,6 @@
 """Serves the `tunnels` scheme's virtual network, and keeps its recent intervals."""
 
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 from pydantic import Field
@@ -10,8 +8,7 @@ from pydantic import Field
 from rest_api.endpoints import ApiError, Endpoint
 from rest_api.routes import tunnels as routes
 from ryu_apps.control import Describe, Extension, LoopView
-from te_core.control.loop import Turn
-from te_core.control.settings import Configured, Section
+from te_core.control import Configured, Section, Turn
 from te_core.errors import EdgesteerError
 from te_core.formats import network_to_yaml
 from te_core.schemes.tunnels.history import History
@@ -29,10 +26,8 @@ class HistorySettings(Section):
         return self.intervals, int(self.megabytes * 1e6)
 
 
-@dataclass(eq=False)
 class Tunnels(Extension[HistorySettings]):
     section = "tunnel_history"
-    settings_type = HistorySettings
 
     configured: Configured
     loop: LoopView
@@ -53,7 +48,7 @@ class Tunnels(Extension[HistorySettings]):
                 if description := self.describe():
                     self._history.add({"time": turn.time, "cause": turn.cause, **description})
 
-    def endpoints(self) -> Sequence[Endpoint]:
+    def endpoints(self) -> list[Endpoint]:
         return routes.endpoints(self)
 
     def network(self) -> dict[str, Any]:

@@ -1,8 +1,8 @@
 """Stores overrides and the history of decisions in one SQLite file."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Literal, TypeVar
 
@@ -63,10 +63,8 @@ class Database:
             cause = error.cause if isinstance(error, InputError) else error
             raise StorageError(f"cannot write {self.path}: {cause}") from None
 
-    @contextmanager
-    def _connection(self) -> Iterator[sqlite3.Connection]:
-        with closing(sqlite3.connect(self.path, timeout=2, isolation_level=None)) as connection:
-            yield connection
+    def _connection(self) -> closing[sqlite3.Connection]:
+        return closing(sqlite3.connect(self.path, timeout=2, isolation_level=None))
 
     def _has_schema(self, connection: sqlite3.Connection) -> bool:
         (application,) = connection.execute("PRAGMA application_id").fetchone()

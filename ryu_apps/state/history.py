@@ -2,9 +2,8 @@
 
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 from pydantic import Field
@@ -15,9 +14,7 @@ from ryu_apps.control import Extension, LoopView
 from ryu_apps.platform.events import Event, Events
 from ryu_apps.platform.framework import hub
 from ryu_apps.state.storage import Storage
-from te_core.control.estimation import measured_mlu
-from te_core.control.loop import Turn
-from te_core.control.settings import Section
+from te_core.control import Section, Turn, measured_mlu
 from te_core.errors import StorageError
 from te_core.model import Observation
 
@@ -33,10 +30,8 @@ class HistorySettings(Section):
     samples: int = Field(2000, ge=1, le=100_000)
 
 
-@dataclass(eq=False)
 class History(Extension[HistorySettings]):
     section = "history"
-    settings_type = HistorySettings
 
     loop: LoopView
     storage: Storage
@@ -98,7 +93,7 @@ class History(Extension[HistorySettings]):
             self._awaited = 1 if fresh else 2
         self._broadcast(f"event: turn\ndata: {sample.model_dump_json()}\n\n")
 
-    def endpoints(self) -> Sequence[Endpoint]:
+    def endpoints(self) -> list[Endpoint]:
         return routes.endpoints(self)
 
     def _record(self, turn: Turn, measured: float | None) -> None:

@@ -1,26 +1,23 @@
 """Keeps the operator's overrides, and amends the loop's intent with those that are safe."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 from rest_api.endpoints import Endpoint
 from rest_api.routes import overrides as routes
-from ryu_apps.control import DeviceView, Extension, LoopView, Replanner
+from ryu_apps.control import DeviceView, Extension, LoopControl
 from ryu_apps.platform.framework import hub
 from ryu_apps.state.previews import Previews
 from ryu_apps.state.storage import Storage
-from te_core.control.events import EventSink
-from te_core.control.intent import Intent, Intents
-from te_core.control.loop import Turn
+from te_core.control import Configured, EventSink, Intent, Intents, Section, Turn
 from te_core.control.overrides import requests
 from te_core.control.overrides.admission import ConflictError, check_request, pinned_paths
 from te_core.control.overrides.applying import Amended, amend
 from te_core.control.overrides.requests import Override
 from te_core.control.overrides.store import Change, Store
-from te_core.control.settings import Configured, Section
 from te_core.dataplane.capabilities import Capabilities
 from te_core.dataplane.forwarding import ForwardingState
 from te_core.errors import EdgesteerError, InputError, StorageError
@@ -46,7 +43,6 @@ class _Undo(NamedTuple):
         return replace(intent, undo=forwarding, afresh=not intent.frozen)
 
 
-@dataclass(eq=False)
 class Overrides(Extension[Section]):
     """Callers that change the store hold `lock` from their first look at it to `commit`."""
 
@@ -55,8 +51,7 @@ class Overrides(Extension[Section]):
     configured: Configured
     capabilities: Capabilities
     intents: Intents
-    loop: LoopView
-    replanner: Replanner
+    loop: LoopControl
     devices: DeviceView
     previews: Previews
     storage: Storage
@@ -96,12 +91,12 @@ class Overrides(Extension[Section]):
         self._earlier, self._undo = {}, None
         if self._generation != self.loop.generation:
             self._generation = self.loop.generation
-            self._ticket = self.replanner.replan("start", forced=False)
+            self._ticket = self.loop.replan("start", forced=False)
             self._tickets = dict.fromkeys(self.store, self._ticket)
         return True
 
-    def endpoints(self) -> Sequence[Endpoint]:
-        return routes.endpoints(self)
+    def endpoints(self) -> list[Endpoint]:
+        return routes.Handlers(self).endpoints()
 
     def prepare(self, intent: Intent, now: float) -> None:
         self._note_suspensions(self._in_force(intent).suspended)
@@ -118,7 +113,7 @@ class Overrides(Extension[Section]):
 
     def confirmed(self, number: int | None = None) -> bool:
         """Whether the devices have confirmed this override, or every change so far."""
-        return self.replanner.confirmed(self._tickets.get(number or 0, self._ticket))
+        return self.loop.confirmed(self._tickets.get(number or 0, self._ticket))
 
     def state(self, number: int) -> Literal["pending", "confirmed", "suspended"]:
         if number in self.suspended:
@@ -214,7 +209,7 @@ class Overrides(Extension[Section]):
         self.store, self._last_id = store, max([self._last_id, *numbers])
         named = numbers or list(change.delete)
         subject = f"override {named[0]}" if len(named) == 1 else f"{len(named)} overrides"
-        self._ticket = self.replanner.replan(f"{subject} {verb}".strip(), forced=forced)
+        self._ticket = self.loop.replan(f"{subject} {verb}".strip(), forced=forced)
         self._tickets = {
             n: self._ticket if n in numbers else self._tickets.get(n, 0) for n in store
         }
@@ -253,7 +248,7 @@ class Overrides(Extension[Section]):
                 self.events.info("override-resumed", message)
             # The first turn is not forced, so that a restart keeps rules that obey the overrides.
             forced = self.loop.turn is not None
-            ticket = self.replanner.replan(f"override {number} {verb}", forced=forced)
+            ticket = self.loop.replan(f"override {number} {verb}", forced=forced)
             self._ticket = self._tickets[number] = ticket
 
     def _announce(self, override: Override, verb: str) -> None:

@@ -1,7 +1,6 @@
 """Shares the state database among extensions, and writes to it off the event loop."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from eventlet import tpool
@@ -10,8 +9,7 @@ from ryu_apps.control import Extension
 from ryu_apps.platform.framework import hub
 from ryu_apps.platform.settings import FilePath
 from ryu_apps.state.database import Database, TableName
-from te_core.control.events import EventSink
-from te_core.control.settings import Section
+from te_core.control import EventSink, Section
 from te_core.errors import StorageError
 
 
@@ -19,10 +17,8 @@ class StateSettings(Section):
     file: FilePath | None = None
 
 
-@dataclass(eq=False)
 class Storage(Extension[StateSettings]):
     section = "state"
-    settings_type = StateSettings
 
     config_file: Path
     events: EventSink

@@ -4,13 +4,11 @@ import hmac
 import secrets
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from ryu_apps.control import DeviceView, Extension, Ports, Replanner
 from ryu_apps.platform.framework import ethernet, hub, lldp, packet
-from te_core.control.events import EventSink
-from te_core.control.intent import Intent
-from te_core.control.settings import Configured, PositiveDuration, Section
+from te_core.control import Configured, EventSink, Intent, PositiveDuration, Section
 from te_core.model import Link
 from te_core.model.addressing import gateway_mac
 from te_core.targets.openflow.pipeline import PORT_TABLE, TOP_PRIORITY
@@ -28,7 +26,6 @@ class CablingSettings(Section):
     interval: PositiveDuration = 10.0
 
 
-@dataclass(eq=False)
 class Cabling(Extension[CablingSettings]):
     """A link whose LLDP frame arrives at the wrong port is not used until one arrives correctly.
 
@@ -36,7 +33,6 @@ class Cabling(Extension[CablingSettings]):
     """
 
     section = "cabling"
-    settings_type = CablingSettings
 
     configured: Configured
     ports: Ports

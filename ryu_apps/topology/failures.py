@@ -1,15 +1,11 @@
 """Damps flapping links, and reports failures and what they cut off."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 
 from ryu_apps.control import Extension, Replanner
 from ryu_apps.platform.framework import hub
-from te_core.control.events import EventSink
-from te_core.control.intent import Intent
+from te_core.control import Configured, Duration, EventSink, Intent, Section, Turn
 from te_core.control.link_state import FlapDamper, LinkState
-from te_core.control.loop import Turn
-from te_core.control.settings import Configured, Duration, Section
 from te_core.model.partition import cut_off_pairs
 
 _NAMED = 8
@@ -20,10 +16,8 @@ class FailureSettings(Section):
     longest_hold: Duration = 60.0
 
 
-@dataclass(eq=False)
 class Failures(Extension[FailureSettings]):
     section = "failures"
-    settings_type = FailureSettings
 
     configured: Configured
     down_links: Callable[[], Collection[int]]

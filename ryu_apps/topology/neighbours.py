@@ -1,11 +1,10 @@
 """Answers ARP and neighbour discovery for each node's gateway addresses."""
 
-from dataclasses import dataclass
 from ipaddress import IPv6Address, ip_address
 
-from ryu_apps.control import Extension, SendFrame
+from ryu_apps.control import Extension, Ports
 from ryu_apps.platform.framework import arp, ethernet, icmpv6, ipv6, packet
-from te_core.control.settings import Configured, Section
+from te_core.control import Configured, Section
 from te_core.model import Node
 from te_core.model.addressing import gateway_address, gateway_mac
 from te_core.targets.openflow.pipeline import ETH_ARP, ETH_IPV6
@@ -17,17 +16,16 @@ _ON_LINK = 255
 _ROUTER_SOLICITED_OVERRIDE = 0b111
 
 
-@dataclass(eq=False)
 class Neighbours(Extension[Section]):
     section = "neighbours"
 
     configured: Configured
-    send_frame: SendFrame
+    ports: Ports
 
     def packet_in(self, node: int, port: int, frame: bytes) -> None:
         switch = self.configured.network.nodes[node]
         if port == switch.host_port and (reply := answer(switch, frame)):
-            self.send_frame(node, port, reply)
+            self.ports.send_frame(node, port, reply)
 
 
 def answer(node: Node, frame: bytes) -> bytes | None:

@@ -6,33 +6,17 @@ arrays everywhere. `routing` finds shortest paths, `evaluation` computes a plan'
 with the operator's `pins`, is a scheme's input. `documents` turns plans and loads into JSON.
 """
 
-from te_core.model.addressing import Address
-from te_core.model.elements import Link, Node, Prefix
-from te_core.model.evaluation import Evaluation, evaluate
-from te_core.model.hop_graph import HopGraph
-from te_core.model.network import Network
-from te_core.model.observation import Delivery, Observation, PathQuality
-from te_core.model.pins import Pins
-from te_core.model.plan import Plan, Route, Routes
-from te_core.model.routing import igp_splits
-from te_core.model.verification import verify
-
-__all__ = [
-    "Address",
-    "Delivery",
-    "Evaluation",
-    "HopGraph",
-    "Link",
-    "Network",
-    "Node",
-    "Observation",
-    "PathQuality",
-    "Pins",
-    "Plan",
-    "Prefix",
-    "Route",
-    "Routes",
-    "evaluate",
-    "igp_splits",
-    "verify",
-]
+from te_core.model.addressing import Address as Address
+from te_core.model.elements import Link as Link, Node as Node, Prefix as Prefix
+from te_core.model.evaluation import Evaluation as Evaluation, evaluate as evaluate
+from te_core.model.hop_graph import HopGraph as HopGraph
+from te_core.model.network import Network as Network
+from te_core.model.observation import (
+    Delivery as Delivery,
+    Observation as Observation,
+    PathQuality as PathQuality,
+)
+from te_core.model.pins import Pins as Pins
+from te_core.model.plan import Plan as Plan, Route as Route, Routes as Routes
+from te_core.model.routing import igp_splits as igp_splits
+from te_core.model.verification import verify as verify

@@ -7,19 +7,11 @@ Start at `solving.solve`. It takes a `Problem` (demands and the allowed `Choices
 "prices" are the LP's dual variables, from which `potentials` computes shortest-path costs.
 """
 
-from te_core.solver.choices import Choices, any_hop, loop_free_at_controlled
-from te_core.solver.hedging import Hedger
-from te_core.solver.problem import Problem, Solution
-from te_core.solver.solving import MIN_GAP, optimum, solve
-
-__all__ = [
-    "MIN_GAP",
-    "Choices",
-    "Hedger",
-    "Problem",
-    "Solution",
-    "any_hop",
-    "loop_free_at_controlled",
-    "optimum",
-    "solve",
-]
+from te_core.solver.choices import (
+    Choices as Choices,
+    any_hop as any_hop,
+    loop_free_at_controlled as loop_free_at_controlled,
+)
+from te_core.solver.hedging import Hedger as Hedger
+from te_core.solver.problem import Problem as Problem, Solution as Solution
+from te_core.solver.solving import MIN_GAP as MIN_GAP, optimum as optimum, solve as solve

@@ -8,7 +8,6 @@ import sys
 
 from tests.conftest import Result
 from tests.needs import ROOT
-from tests.ryu_apps.operated import within
 
 PACKAGES = ("te_core", "ryu_apps", "rest_api", "mininet_topos", "edgesteer")
 SIMULATED = "tests/ryu_apps/simulated.py"
@@ -49,7 +48,7 @@ def copy_with_example(tree, name):
 
 def python(tree, *arguments):
     command = [sys.executable, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, **within(tree))
+    done = subprocess.run(command, cwd=tree, capture_output=True, text=True)
     return Result(done.returncode, done.stdout, done.stderr)
 
 

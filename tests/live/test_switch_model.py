@@ -4,8 +4,8 @@ import re
 from random import Random
 
 from benchmarks.simulation.switch import ModelSwitch, Packet
+from te_core.control import Intent
 from te_core.control.decider import Decider, Policy
-from te_core.control.intent import Intent
 from te_core.dataplane.tables import DETOUR_TAGS
 from te_core.model.addressing import host_address
 from te_core.targets.openflow.compiler import Compiler, Features

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from mininet_topos.scaling import LARGEST_CAPACITY, TOTAL_DEMAND, lab_factor, scale, scale_down
 from te_core import InputError, Link, Network, Node, Plan, evaluate

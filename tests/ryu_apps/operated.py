@@ -1,7 +1,6 @@
 """Runs `simulated` as a process on loopback, and calls its API as a client would."""
 
 import json
-import os
 import signal
 import socket
 import subprocess
@@ -44,12 +43,6 @@ def certificate(folder, name):
     return pem, key
 
 
-def within(tree):
-    """Keywords for `subprocess`, so that Python and the workers that it starts import `tree`."""
-    paths = [str(tree), *filter(None, [os.environ.get("PYTHONPATH")])]
-    return {"cwd": tree, "env": {**os.environ, "PYTHONPATH": os.pathsep.join(paths)}}
-
-
 class Operated:
     token = tls = None
 
@@ -85,7 +78,7 @@ class Operated:
     def start(self):
         command = [sys.executable, "-m", "tests.ryu_apps.simulated", self.config_file]
         with (self.folder / "log").open("a") as log:
-            self.process = subprocess.Popen(command, stdout=log, stderr=log, **within(self.tree))
+            self.process = subprocess.Popen(command, cwd=self.tree, stdout=log, stderr=log)
 
         def ready():
             assert self.process.poll() is None, self.log()

@@ -7,7 +7,6 @@ import signal
 import sys
 import time
 import warnings
-from dataclasses import dataclass
 from pathlib import Path
 
 with warnings.catch_warnings():
@@ -25,6 +24,7 @@ from ryu_apps.platform.events import Events
 from ryu_apps.platform.signals import Signals
 from ryu_apps.registry import DRIVERS, EXTENSIONS, DriverEntry, Entry
 from ryu_apps.runtime import Runtime
+from te_core.control import Section
 from te_core.dataplane.capabilities import Capabilities
 from te_core.dataplane.tables import Table
 from te_core.formats.gravity import gravity
@@ -72,8 +72,7 @@ class MemoryDriver(Driver):
         return Observation(self.demands, time.monotonic(), loop.interval, link_loads=loads)
 
 
-@dataclass(eq=False)
-class Simulation(Extension):
+class Simulation(Extension[Section]):
     section = "simulation"
 
     driver: MemoryDriver

@@ -1,6 +1,5 @@
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from te_core import InputError
 from te_core.units import format_duration, format_rate, parse_duration, parse_rate

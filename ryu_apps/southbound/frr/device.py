@@ -15,7 +15,7 @@ from ryu_apps.southbound.frr.config import (
 from ryu_apps.southbound.frr.ospf import View
 from ryu_apps.southbound.frr.router import Router
 from ryu_apps.southbound.frr.settings import FrrSettings
-from te_core.control.events import EventSink
+from te_core.control import EventSink
 from te_core.dataplane.tables import Table
 from te_core.errors import InputError
 from te_core.targets.pbr.rules import Rule, still_safe

@@ -3,8 +3,7 @@
 import logging
 import socket
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from rest_api.endpoints import Endpoint
@@ -13,7 +12,7 @@ from ryu_apps.control import Extension
 from ryu_apps.platform.framework import hub
 from ryu_apps.southbound.frr.fleet import Fleet
 from ryu_apps.southbound.frr.settings import FrrSettings
-from te_core.control.intent import Intent
+from te_core.control import Intent
 from te_core.errors import EdgesteerError, InputError
 from te_core.model import Network
 from te_core.targets.pbr.files import rule_document
@@ -23,10 +22,8 @@ from te_core.targets.pbr.inventory import load_inventory
 _BUFFER_BYTES = 4 << 20
 
 
-@dataclass(eq=False)
 class Frr(Extension[FrrSettings]):
     section = "frr"
-    settings_type = FrrSettings
     optional = True
 
     fleet: Fleet
@@ -57,7 +54,7 @@ class Frr(Extension[FrrSettings]):
     def constrain(self, intent: Intent) -> Intent:
         return replace(intent, network=self.fleet.network)
 
-    def endpoints(self) -> Sequence[Endpoint]:
+    def endpoints(self) -> list[Endpoint]:
         return routes.endpoints(self.state, self.fleet.set_withdrawn)
 
     def _collect(self, listener: socket.socket) -> None:

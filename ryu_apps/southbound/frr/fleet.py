@@ -2,11 +2,11 @@
 
 import time
 from collections.abc import Callable, Collection
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from ryu_apps.control import Attachments, DeviceError, Driver, Replanner
+from ryu_apps.control import Attachments, DeviceError, Driver, LoopControl
 from ryu_apps.southbound.frr.collector import Collector
 from ryu_apps.southbound.frr.device import RouterDevice
 from ryu_apps.southbound.frr.meter import Meter
@@ -14,8 +14,7 @@ from ryu_apps.southbound.frr.ospf import Database, View, read_database, view_of
 from ryu_apps.southbound.frr.router import Router
 from ryu_apps.southbound.frr.settings import FrrSettings
 from te_core.arrays import Floats
-from te_core.control.events import EventSink
-from te_core.control.settings import Configured
+from te_core.control import Configured, EventSink
 from te_core.dataplane.capabilities import Capabilities
 from te_core.dataplane.forwarding import PlanCompiler
 from te_core.model import Network, Observation, Prefix, Routes
@@ -26,11 +25,6 @@ from te_core.targets.pbr.inventory import load_inventory
 from te_core.targets.pbr.job import PbrJob
 from te_core.targets.pbr.rules import Rule, ordered, still_safe
 from te_core.targets.pbr.traffic import Flow, node_demands
-
-
-class PacedLoop(Replanner, Protocol):
-    @property
-    def interval(self) -> float: ...
 
 
 class Fleet(Driver):
@@ -47,7 +41,7 @@ class Fleet(Driver):
         self,
         settings: FrrSettings,
         configured: Configured,
-        loop: PacedLoop,
+        loop: LoopControl,
         attachments: Attachments,
         rewrite: Callable[[], None],
         events: EventSink,

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from ryu_apps.platform.settings import Address, FilePath, HostPort
 from ryu_apps.southbound.frr.vtysh import DEFAULT_TIMEOUT
-from te_core.control.settings import PositiveDuration, Section
+from te_core.control import PositiveDuration, Section
 from te_core.targets.pbr.compiler import MAX_BUDGET, PbrSettings
 
 _DEFAULTS = PbrSettings()

@@ -13,8 +13,7 @@ from ryu_apps.southbound.openflow.reading import ALL_TABLES
 from ryu_apps.southbound.openflow.session import Session
 from ryu_apps.southbound.openflow.switch import Switch, detect_features
 from te_core.arrays import Floats
-from te_core.control.events import EventSink
-from te_core.control.settings import Configured
+from te_core.control import Configured, EventSink
 from te_core.dataplane.capabilities import Capabilities
 from te_core.model import Observation, Routes
 from te_core.targets.openflow.counters import SwitchRates, observation_from

@@ -3,8 +3,7 @@ from random import Random
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from mininet_topos.traffic.generator import Stream
 from mininet_topos.traffic.hosts import Host

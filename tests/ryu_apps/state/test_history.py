@@ -8,9 +8,8 @@ import pytest
 from mininet_topos.builtin import resolve
 from rest_api.routes.history import DecisionsQuery
 from ryu_apps.state.history import History, HistorySettings
+from te_core.control import Intent, Turn
 from te_core.control.decider import Decider, Policy
-from te_core.control.intent import Intent
-from te_core.control.loop import Turn
 from te_core.formats import load_network
 from te_core.model import Observation
 

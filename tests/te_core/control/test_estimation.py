@@ -1,8 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from pytest import approx
 
 from te_core import Observation, Plan, Route, evaluate, make_scheme, propose

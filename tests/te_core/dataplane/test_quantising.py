@@ -2,8 +2,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from te_core import InputError, Observation, Plan, Route, evaluate, make_scheme, propose, verify
 from te_core.dataplane.quantising import quantise

@@ -1,8 +1,7 @@
 from random import Random
 
 import networkx as nx
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from te_core import Plan, Route
 from te_core.dataplane.forwarding import build_tables

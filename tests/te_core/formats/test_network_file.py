@@ -3,8 +3,7 @@ from dataclasses import fields, replace
 from ipaddress import ip_network
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from te_core import InputError, Link, Network, Node
 from te_core.formats import load_network, network_to_yaml, schema

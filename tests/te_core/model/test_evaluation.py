@@ -3,8 +3,7 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from te_core import InputError, Network, Plan, evaluate
 from tests.strategies import demands_of, network_of, scenarios, seeds

@@ -4,8 +4,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from te_core import Network, Plan, evaluate, load_demands, load_network, load_series
 from te_core.model import igp_splits

@@ -2,8 +2,7 @@
 
 import random
 
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from ryu_apps.southbound.frr.config import commands, parse, router_rule, rules_of, with_rules
 from te_core.dataplane.reconciler import Reconciler

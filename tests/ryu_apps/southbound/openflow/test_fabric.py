@@ -7,7 +7,7 @@ from ryu_apps.platform.events import Events
 from ryu_apps.platform.framework import hub, ofproto15
 from ryu_apps.southbound.openflow.fabric import Fabric
 from ryu_apps.southbound.openflow.switch import Switch
-from te_core.control.settings import Configured
+from te_core.control import Configured
 from te_core.targets.openflow.counters import SwitchRates
 from tests.ryu_apps.southbound.openflow.scripted import Datapath
 from tests.strategies import network_of

@@ -1,7 +1,6 @@
 import struct
 
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from ryu_apps.platform.framework import parser15
 

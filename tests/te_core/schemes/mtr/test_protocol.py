@@ -3,8 +3,7 @@ from collections import defaultdict, deque
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from te_core import Observation, evaluate, make_scheme, propose
 from te_core.schemes.mtr import scheme as mtr

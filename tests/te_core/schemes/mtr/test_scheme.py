@@ -5,8 +5,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from te_core import Network, Node, Observation, Plan, Route, evaluate, make_scheme, propose
 from te_core.dataplane.forwarding import build_tables, plan_of

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from te_core import InputError, Network, Observation, Route, evaluate, make_scheme, propose
 from te_core.dataplane.forwarding import build_tables, plan_of

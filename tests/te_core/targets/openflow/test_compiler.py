@@ -2,8 +2,7 @@ from dataclasses import replace
 from ipaddress import ip_network
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from te_core import Network, Plan
 from te_core.dataplane.forwarding import build_tables
