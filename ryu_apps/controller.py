@@ -101,6 +101,5 @@ class Edgesteer(App):  # type: ignore[misc]
             except OSError as error:
                 code = error.errno
                 cause = os.strerror(code) if code and code > 0 else error.strerror
-                raise EdgesteerError(
-                    f"cannot listen for switches on {host}:{number}: {cause}"
-                ) from None
+                message = f"cannot listen for switches on {host}:{number}: {cause}"
+                raise EdgesteerError(message) from None

@@ -1,5 +1,7 @@
 """Makes the running controller's parts, and connects them. It has no logic of its own."""
 
+from functools import partial
+
 from rest_api.routes import network, plan, status
 from ryu_apps.config import Config
 from ryu_apps.control import Extensions
@@ -33,34 +35,28 @@ class Runtime:
         entry = chosen_driver(config.sections)
         self.driver = driver = entry.build(config.sections.get(entry.section), self)
         self.intents = intents = Intents(configured, driver.down_links, devices.overdue, extensions)
-        self.runner = LoopRunner(loop, loop_alarm, configured, intents, driver, updater, extensions)
+        runner = LoopRunner(loop, loop_alarm, configured, intents, driver, updater, extensions)
+        self.runner = runner
 
         def domain() -> str | None:
             return extensions.get(LinkMonitor).settings.domain
 
         self.previews = Previews(
-            configured, loop, self.runner.policy, devices, fabric.switches, driver is fabric
+            configured, loop, runner.policy, devices, fabric.switches, driver is fabric
         )
         self.status = StatusReporter(configured, loop, devices, updater.device, domain, events)
-        queries = Queries(loop, self.runner.describe, fabric.switches, loop.push_loads)
+        queries = Queries(loop, runner.describe, fabric.switches, loop.push_loads)
         self.core_endpoints = [
             *status.endpoints(self.status),
             *network.endpoints(queries),
             *plan.endpoints(queries),
         ]
+        build = partial(build_extension, parts=self)
         self.reload = Reloader(
-            config,
-            configured,
-            extensions,
-            lambda section, settings: build_extension(section, settings, self),
-            self.runner,
-            driver,
-            devices.reconfigure,
-            loop,
-            events,
+            config, configured, extensions, build, runner, driver, devices.reconfigure, loop, events
         ).reload
         for section, settings in config.sections.items():
-            extensions.add(build_extension(section, settings, self))
+            extensions.add(build(section, settings))
 
     def start(self) -> None:
         self.runner.start()

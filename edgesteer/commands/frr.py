@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 frr = typer.Typer(help="Import, change and clear FRR routers, through vtysh.", no_args_is_help=True)
 app.add_typer(frr, name="frr")
 
+_NETWORK_FILE, _ROUTERS_FILE = Path("network.yaml"), Path("routers.yaml")
 RoutersArgument = Annotated[str, typer.Argument(metavar="ROUTERS", help="The routers file.")]
 DryRunFlag = Annotated[bool, typer.Option("--dry-run", help="Show the commands, and send none.")]
 TimeoutOption = Annotated[
@@ -43,12 +44,8 @@ def import_ospf(
             help="Runs vtysh on a router to control, such as 'ssh r1 vtysh'. One for each router.",
         ),
     ] = None,
-    network: Annotated[Path, typer.Option(help="The network file to write.")] = Path(
-        "network.yaml"
-    ),
-    routers: Annotated[Path, typer.Option(help="The routers file to write.")] = Path(
-        "routers.yaml"
-    ),
+    network: Annotated[Path, typer.Option(help="The network file to write.")] = _NETWORK_FILE,
+    routers: Annotated[Path, typer.Option(help="The routers file to write.")] = _ROUTERS_FILE,
     area: Annotated[
         str | None, typer.Option(metavar="ID", help="The OSPF area, if there are several.")
     ] = None,

@@ -63,12 +63,9 @@ def joined_networks() -> tuple[Network, dict[str, Network]]:
     for domain, (name, borders) in _DOMAINS.items():
         network = load_network(resolve(name))
         members[domain] = set(network.names)
-        nodes += [
-            Node(
-                n.name, controlled=n.name in borders, position=n.position, border=n.name in borders
-            )
-            for n in network.nodes
-        ]
+        for node in network.nodes:
+            border = node.name in borders
+            nodes.append(Node(node.name, controlled=border, position=node.position, border=border))
         links += [Link(ln.source, ln.target, CAPACITY, ln.weight) for ln in network.links]
     for ends in _INTERCONNECTS:
         links += [Link(ends[0], ends[1], CAPACITY), Link(ends[1], ends[0], CAPACITY)]

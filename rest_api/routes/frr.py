@@ -44,10 +44,9 @@ def endpoints(
 
         return Endpoint("POST", path, summary, handler, FrrState, status=202)
 
+    withdraw = "Take every rule off the routers, and add none until resumed"
     return [
         get("/v1/frr", "The routers and their rules", state, FrrState),
-        post(
-            "/v1/frr/withdraw", "Take every rule off the routers, and add none until resumed", True
-        ),
+        post("/v1/frr/withdraw", withdraw, True),
         post("/v1/frr/resume", "Steer again", False),
     ]

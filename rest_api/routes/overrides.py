@@ -126,19 +126,11 @@ class Handlers:
     def endpoints(self) -> list[Endpoint]:
         change: dict[str, Any] = {"query": ChangeQuery, "conditional": True}
         write = {**change, "body": OverrideRequest}
+        create = {**write, "status": 201, "other_responses": {200: Preview}}
         state, removal = OverrideState, RemovalOrPreview
         return [
             Endpoint("GET", _ALL, "List the overrides", self._list, OverrideList, PageQuery),
-            Endpoint(
-                "POST",
-                _ALL,
-                "Add an override, or preview it",
-                self._add,
-                state,
-                status=201,
-                other_responses={200: Preview},
-                **write,
-            ),
+            Endpoint("POST", _ALL, "Add an override, or preview it", self._add, state, **create),
             Endpoint("DELETE", _ALL, "Delete every override", self._clear, removal, **change),
             Endpoint("GET", _ONE, "One override's state", self._show, state, WaitQuery),
             Endpoint("PUT", _ONE, "Replace an override", self._replace, StateOrPreview, **write),

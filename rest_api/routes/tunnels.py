@@ -41,11 +41,9 @@ def endpoints(service: TunnelService) -> list[Endpoint]:
     network = "The virtual network of border routers"
     as_file = "The virtual network as a network file"
     recent = "Recent intervals' paths and link values, one JSON object a line"
-    lines = "application/x-ndjson"
+    yaml, lines = "application/yaml", "application/x-ndjson"
     return [
         get("/v1/tunnels/network", network, service.network, VirtualNetwork),
-        get(
-            "/v1/tunnels/network.yaml", as_file, service.network_file, media_type="application/yaml"
-        ),
+        get("/v1/tunnels/network.yaml", as_file, service.network_file, media_type=yaml),
         get("/v1/tunnels/history", recent, service.history, query=HistoryQuery, media_type=lines),
     ]

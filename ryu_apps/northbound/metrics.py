@@ -75,6 +75,7 @@ class Metrics(Extension[Section]):
         status, loop = self.status(), self.loop
         network, turn, observation = loop.network, loop.turn, loop.observation
         turn_age = time.time() - turn.time if turn else None
+        unreachable = sum(map(len, status.unreachable.values()))
         about = status.version, status.network, status.scheme
         yield _gauge("info", "What is running", [(about, 1)], "version", "network", "scheme")
         for name, text, value in (
@@ -84,11 +85,7 @@ class Metrics(Extension[Section]):
             ("state_failing", "Whether the latest write failed", bool(self.storage_problem())),
             ("measurement_age_seconds", "Since the last whole one", status.measurement_age),
             ("turn_age_seconds", "Since the latest decision", turn_age),
-            (
-                "unreachable_pairs",
-                "Cut off by failures",
-                sum(map(len, status.unreachable.values())),
-            ),
+            ("unreachable_pairs", "Cut off by failures", unreachable),
             ("unprotected_links", "Links with no detour", len(status.unprotected_links)),
         ):
             yield _gauge(name, text, [((), value)])

@@ -92,9 +92,7 @@ class Queries:
         utilisation = measured_loads(network, observation) / network.capacities
 
         def paths(plan: Plan) -> list[dict[str, Any]]:
-            return [
-                _pair_path(network, path, utilisation) for path in pair_paths(network, plan, *pair)
-            ]
+            return [_pair_path(network, p, utilisation) for p in pair_paths(network, plan, *pair)]
 
         counted = observation if network.controlled[pair[0]] else None
         return {

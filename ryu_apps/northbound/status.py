@@ -94,11 +94,10 @@ class StatusReporter:
             raise ApiError(503, NO_PLAN)
         if problem := self.loop.problem:
             raise ApiError(503, problem)
+        switches = self._all_switches()
         # The route needs no token, so it counts switches and does not name them.
-        if away := sum(switch.state in ("absent", "lost") for switch in self._all_switches()):
-            raise ApiError(
-                503, f"{away} of {len(self.loop.network.nodes)} switches are out of reach"
-            )
+        if away := sum(switch.state in ("absent", "lost") for switch in switches):
+            raise ApiError(503, f"{away} of {len(switches)} switches are out of reach")
         return models.Health()
 
     def switches(self, query: PageQuery) -> Document:
@@ -134,15 +133,11 @@ def _unobserved_links(network: Network, observation: Observation | None) -> list
 
 @lru_cache(maxsize=1)
 def _unprotected_links(network: Network, forwarding: ForwardingState | None) -> list[str]:
-    return [
-        link.id
-        for index, link in enumerate(network.links)
-        if link.up
-        and not (
-            forwarding
-            and detour_key(network, index) in forwarding.tables[network.tails[index]].entries
-        )
-    ]
+    def has_detour(link: int) -> bool:
+        entries = forwarding.tables[network.tails[link]].entries if forwarding else {}
+        return detour_key(network, link) in entries
+
+    return [link.id for i, link in enumerate(network.links) if link.up and not has_detour(i)]
 
 
 @lru_cache(maxsize=1)

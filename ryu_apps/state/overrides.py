@@ -37,10 +37,8 @@ class _Undo(NamedTuple):
     forwarding: ForwardingState | None = None
 
     def onto(self, intent: Intent) -> Intent:
-        forwarding = (
-            self.forwarding if self.intent and _basis(self.intent) == _basis(intent) else None
-        )
-        return replace(intent, undo=forwarding, afresh=not intent.frozen)
+        fits = self.intent and _basis(self.intent) == _basis(intent)
+        return replace(intent, undo=self.forwarding if fits else None, afresh=not intent.frozen)
 
 
 class Overrides(Extension[Section]):

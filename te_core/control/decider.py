@@ -159,9 +159,8 @@ class Decider:
         proposal = _propose(turn)
         keep = replace(keep, lower_bound=proposal.lower_bound, notices=proposal.notices)
         if policy.compiler:
-            return self._accept(
-                turn, turn.rated(policy.compiler(intent.network, proposal.plan)), keep
-            )
+            compiled = policy.compiler(intent.network, proposal.plan)
+            return self._accept(turn, turn.rated(compiled), keep)
         candidate = _or_undo(turn, turn.rated(_in_slots(turn, proposal)))
         if not self._passes_damping(turn, candidate, correcting):
             return replace(keep, reason="gain within noise")

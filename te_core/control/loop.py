@@ -101,7 +101,8 @@ class Loop:
         self._configured = configured
         self._devices = devices
         self._events = events
-        self._wake = wake
+        #: Makes the loop look at the network again, and plan at once if it has changed.
+        self.wake = wake
         #: Counts restarts. Tickets, and positions of nodes and links, hold within one only.
         self.generation = 0
         self.restart()
@@ -142,10 +143,6 @@ class Loop:
         wished = self.turn.decision.control_interval if self.turn else None
         return self._configured.loop.interval or wished or DEFAULT_INTERVAL
 
-    def wake(self) -> None:
-        """Look at the network again, and plan at once if it has changed."""
-        self._wake()
-
     def replan(self, cause: str, *, forced: bool = True) -> int:
         """Take a turn now, on the latest measurement. Returns a ticket for `confirmed`.
 
@@ -155,7 +152,7 @@ class Loop:
             self._causes.append(cause)
         self._forced |= forced
         self._requested += 1
-        self._wake()
+        self.wake()
         return self._requested
 
     def confirmed(self, ticket: int) -> bool:

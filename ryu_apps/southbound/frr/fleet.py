@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ class Fleet(Driver):
     ) -> None:
         network = configured.network
         self._inventory = inventory = load_inventory(str(settings.routers), network)
-        self.settings, self.events = settings, events
+        self.settings, self.events, self.wake = settings, events, loop.wake
         self.view = View(network, frozenset(), ())
         self.devices = {
             index: RouterDevice(
@@ -58,9 +59,7 @@ class Fleet(Driver):
             if node.controlled
         }
         meter = Meter(network, settings.flow_timeout, settings.subdivide)
-        self.collector = Collector(
-            network, inventory, meter, lambda m: self.events.warn("flows", m)
-        )
+        self.collector = Collector(network, inventory, meter, partial(events.warn, "flows"))
         #: Whether the operator has asked for no rules, and why the database cannot be read.
         self.withdrawn = False
         self.problem: str | None = None
@@ -119,9 +118,6 @@ class Fleet(Driver):
         if withdrawn != self.withdrawn:
             self.withdrawn = withdrawn
             self._react("withdrawn" if withdrawn else "resumed")
-
-    def wake(self) -> None:
-        self._loop.wake()
 
     def note_change(self) -> None:
         self.collector.discard_before(time.monotonic())

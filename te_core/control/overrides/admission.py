@@ -63,21 +63,17 @@ def pinned_paths(
         paths = request.paths
     else:
         # While a pair is pinned, the scheme's own routes for it are not installed.
-        again = before and replaced and replaced.request.kind == request.kind
-        options = (
-            [p.links for p in before]
-            if again
-            else _scheme_paths(network, request, scheme, installed)
-        )
+        if before and replaced and replaced.request.kind == request.kind:
+            options = [path.links for path in before]
+        else:
+            options = _scheme_paths(network, request, scheme, installed)
         shares = _shares(network, request, options)
         paths = [SharedPath(links=o, share=s) for o, s in zip(options, shares, strict=True)]
 
     taken = set(installed.tags[installed.destinations == destination].tolist())
     for other in [*others, *filter(None, [replaced])]:
-        if (
-            isinstance(other.request, requests.RoutePin)
-            and other.request.destination == request.destination
-        ):
+        pin = other.request
+        if isinstance(pin, requests.RoutePin) and pin.destination == request.destination:
             taken.update(path.tag for path in other.paths)
     free = [tag for tag in reversed(PIN_TAGS) if tag not in taken]
     tags = {tuple(path.links): path.tag for path in before}

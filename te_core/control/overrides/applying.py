@@ -77,9 +77,8 @@ def _apply(
     network, pins = intent.network, intent.pins
     match request := override.request:
         case requests.SetCapacity():
-            return replace(
-                intent, network=_with_links(network, request, capacity=request.capacity_bps)
-            )
+            resized = _with_links(network, request, capacity=request.capacity_bps)
+            return replace(intent, network=resized)
         case requests.SetWeight():
             return replace(intent, network=_with_links(network, request, weight=request.weight))
         case requests.DrainLink():

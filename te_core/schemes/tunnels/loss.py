@@ -140,8 +140,7 @@ class LossLog:
         return votes
 
     def _excess(self) -> Floats:
-        excess: Floats = self._missing - self._tolerated - self._threshold * self._sent
-        return excess
+        return self._missing - self._tolerated - self._threshold * self._sent
 
     def _skew(self) -> Floats:
         """The possible error of each tunnel's counts, in seconds of traffic.

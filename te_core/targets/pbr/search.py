@@ -142,8 +142,7 @@ class Search:
 
     def _excess(self, loads: Floats, over: float) -> Floats:
         limits = self._problem.ceilings + over
-        excess: Floats = np.maximum(loads / self._network.capacities - limits, 0.0)
-        return excess
+        return np.maximum(loads / self._network.capacities - limits, 0.0)
 
     def _penalty(self, loads: Floats) -> Floats:
         """The sum of squared excesses. Unlike the maximum, it falls when any full link unloads."""
