@@ -147,7 +147,7 @@ class Controller:
         world, devices, installed = self._world, self.devices, session.installed
         switch = world.switches[node]
         while self.sessions.get(node) is session:
-            match devices.next_task(node, world.now, installed.draining_since):
+            match devices.next_task(node, world.now, lambda: installed.draining_since):
                 case Read():
                     devices.found(node, installed.found(switch.rules), world.now)
                     world.tampered.discard(node)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar, dataclass_transform, get_args
 
 from rest_api.endpoints import Endpoint
-from ryu_apps.platform.framework import hub
 from te_core.control import Intent, Section, Turn
 from te_core.model import Network, Observation
 from te_core.targets.openflow.rules import Flow, FlowKey
@@ -46,11 +45,14 @@ class Extension(Generic[SettingsT]):
 
     def spawn(self, function: Any, *arguments: Any) -> None:
         """Run a function in a green thread until the extension stops."""
+        # The worker and `edgesteer frr` import this package too, and must not load Ryu.
+        from ryu_apps.platform.framework import hub
+
         self._threads.append(hub.spawn(function, *arguments))
 
     def stop(self) -> None:
         while self._threads:
-            hub.kill(self._threads.pop())
+            self._threads.pop().kill()
 
     def reconfigure(self, settings: SettingsT) -> bool:
         """Take new settings or a new configured network. False asks for a restart instead."""

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,7 +36,8 @@ class LoopRunner:
         self.loop.restart()
         self.updater.start(self.driver.unmanaged())
         self._worker = Worker(lambda: self.configured.loop.solve_timeout, hub.Semaphore())
-        self._description: dict[str, Any] | None = None
+        #: The latest description, by the worker that gave it. A reload may replace the worker.
+        self._described: dict[Worker, dict[str, Any]] = {}
         self._thread = hub.spawn(self._run)
 
     def stop(self) -> None:
@@ -45,10 +47,10 @@ class LoopRunner:
 
     def describe(self) -> dict[str, Any]:
         """The scheme's account of its state. Waits for a turn that is under way."""
-        if self._description is None:
-            with (worker := self._worker).lock:
-                self._description = worker.call(Decider.describe)
-        return self._description
+        if (worker := self._worker) not in self._described:
+            with worker.lock:
+                self._described[worker] = worker.call(Decider.describe)
+        return self._described[worker]
 
     def policy(self, observation: Observation | None) -> Policy:
         driver, gain = self.driver, self.configured.loop.min_gain
@@ -56,7 +58,8 @@ class LoopRunner:
         return Policy(gain, driver.shared_hash(), compiler, self.intents.physical())
 
     def _run(self) -> None:
-        with self._worker.lock:
+        # If it cannot be started, the first turn tries again and says why.
+        with self._worker.lock, suppress(OSError):
             self._worker.start()
         while True:
             try:
@@ -101,6 +104,6 @@ class LoopRunner:
         )
         if decision.forwarding is not None and decision.forwarding.payload is not None:
             self.driver.adopt(decision.forwarding.payload)
-        self._description = None
+        self._described.clear()
         request = Decide(intent, observation, forced)
         return self.loop.decided(request, decision, time.monotonic(), time.time())

@@ -74,7 +74,7 @@ class Updater:
 
     def _do_next_task(self, node: int, attachment: _Attachment) -> None:
         devices, device, clock = self._devices, attachment.device, time.monotonic
-        match devices.next_task(node, clock(), device.draining_since()):
+        match devices.next_task(node, clock(), device.draining_since):
             case Read():
                 devices.found(node, device.read(), clock())
             case Write(table):

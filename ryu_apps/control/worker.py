@@ -40,7 +40,7 @@ class Worker:
     def start(self) -> socket.socket:
         """Start the process, unless it runs. Call this early, since its imports take time."""
         if self._channel is None:
-            self._channel, theirs = socket.socketpair()
+            ours, theirs = socket.socketpair()
             with theirs:
                 self._process = subprocess.Popen(
                     [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
@@ -51,22 +51,25 @@ class Worker:
                     # A Ctrl-C is meant for the controller, which then ends the worker.
                     process_group=0,
                 )
+            self._channel = ours
         return self._channel
 
     def call(
         self, method: Callable[Concatenate[Decider, P], T], *arguments: P.args, **keywords: P.kwargs
     ) -> T:
         """Call a method of the `Decider`. An `EdgesteerError` that it raises is raised here."""
-        channel, timeout = self.start(), self._timeout()
-        channel.settimeout(timeout)
+        timeout = self._timeout()
         try:
+            channel = self.start()
+            channel.settimeout(timeout)
             _send(channel, (method, arguments, keywords))
             answer = _receive(channel)
         except (OSError, EOFError) as error:
+            cause = "crashed" if self._process else f"cannot be started: {error}"
+            if isinstance(error, TimeoutError | socket.timeout):
+                cause = f"gave no answer within {timeout:g} s"
             self.has_failed = True
             self.stop()
-            late = isinstance(error, TimeoutError | socket.timeout)
-            cause = f"gave no answer within {timeout:g} s" if late else "crashed"
             raise WorkerError(f"the solver {cause}") from None
         if isinstance(answer, EdgesteerError):
             self.has_failed = True

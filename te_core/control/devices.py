@@ -126,13 +126,13 @@ class Devices:
         return writes.keys()
 
     def next_task(
-        self, node: int, now: float, draining_since: float | None
+        self, node: int, now: float, draining: Callable[[], float | None]
     ) -> Read | Audit | Write | CleanUp | Wait:
-        """`draining_since` is when the oldest leftover on the device fell out of use."""
+        """`draining` tells when the oldest leftover on the device fell out of use."""
         attachment, settings = self._attached[node], self.configured.loop
         if attachment.audited_at is None:
             return Read() if now >= attachment.retry_at else Wait(attachment.retry_at)
-        audit_at = attachment.audited_at + settings.audit
+        audit_at, draining_since = attachment.audited_at + settings.audit, draining()
         if draining_since is not None and now >= draining_since + settings.drain:
             return CleanUp(max(now - settings.drain, draining_since))
         if now >= audit_at:

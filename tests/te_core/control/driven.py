@@ -13,6 +13,10 @@ NETWORK = network_of("AB BC AC")
 NODES = A, B, C = range(3)
 
 
+def nothing_drains():
+    return None
+
+
 class Log(list):
     def info(self, kind, message):
         self.append((kind, message))
@@ -53,7 +57,7 @@ class Driven:
         """Confirm every write that the devices ask for."""
         while nodes := list(self.devices.step(now)):
             for node in nodes:
-                assert isinstance(self.devices.next_task(node, now, None), Write)
+                assert isinstance(self.devices.next_task(node, now, nothing_drains), Write)
                 self.devices.written(node, 1, now)
         assert self.devices.synced
         self.loop.synced(now)
