@@ -47,6 +47,9 @@ class Controller:
         self._world, self._random, self._features = world, random, features
         self._decider = Decider()
         self._unmeasured: Floats | None = None
+        #: The links reported down at the latest look, and at the look that led to the plan.
+        self._seen_down: set[int] = set()
+        self._planned_down: set[int] = set()
         settings = LoopSettings(
             network="",
             scheme=scheme,
@@ -89,7 +92,8 @@ class Controller:
         self.loop.replan("reload")
 
     def prepare(self, intent: Intent, now: float) -> None:
-        self._links.update(self._down_links(), now)
+        self._seen_down = set(self._down_links())
+        self._links.update(self._seen_down, now)
 
     def constrain(self, intent: Intent) -> Intent:
         return self._links.constrain(intent)
@@ -129,13 +133,15 @@ class Controller:
                 policy = Policy(shared_hash=shared_hash, physical=self._intents.physical())
                 decision = self._decider.decide(intent, observation, policy, forced)
                 loop.decided(action, decision, now, now)
+                self._planned_down = self._seen_down
         return None
 
     def _run_updater(self) -> Process:
         world = self._world
         while self.alive:
-            believed = {index for index, link in enumerate(self.loop.network.links) if not link.up}
-            informed = believed >= world.down and not world.tampered
+            # The plan also avoids links that have returned but are still held down.
+            avoided = {index for index, link in enumerate(self.loop.network.links) if not link.up}
+            informed = world.down in (avoided, self._planned_down) and not world.tampered
             for node in self.devices.step(world.now):
                 self.sessions[node].informed_at = world.disturbances if informed else None
                 self.sessions[node].alarm.set()
