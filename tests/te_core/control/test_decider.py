@@ -4,9 +4,11 @@ from inspect import isfunction
 import numpy as np
 import pytest
 
-from te_core import Observation
+from te_core import Observation, Plan
 from te_core.control.decider import Decider, Policy
 from te_core.control.intent import Intent
+from te_core.dataplane.forwarding import build_tables
+from te_core.dataplane.tables import Hop, Key, Table
 from te_core.model import Pins
 from te_core.targets.openflow.compiler import Compiler, Features
 from te_core.targets.openflow.rules import RuleSet
@@ -113,3 +115,15 @@ def test_turns_and_compilers_leave_nothing_for_the_collector(scheme):
         gc.set_debug(0)
         gc.garbage.clear()
     assert {each for each in owners if str(each.__module__).startswith("te_core")} == set()
+
+
+@pytest.mark.parametrize("half_changed", [False, True])
+def test_a_restart_keeps_the_tables_that_it_finds_unless_they_are_half_changed(half_changed):
+    held = build_tables(NETWORK, Plan.igp(NETWORK))
+    if half_changed:
+        # Two hops without slots stand for prefixes that take different links.
+        hops = tuple(Hop(NETWORK.link_index(link)) for link in ("A-B", "A-C"))
+        held[0] = Table({**held[0].entries, Key(2): hops})
+    decider = Decider()
+    decider.adopt(NETWORK, held)
+    assert (decider.decide(CTE, None, Policy()).forwarding is not None) == half_changed

@@ -184,3 +184,18 @@ def test_stages_are_passed_in_turn():
         seen.append([reconciler.held(node) for node in range(3)])
     assert middle in seen
     assert seen[-1] == end
+
+
+def test_no_new_rule_leads_through_a_node_that_was_never_read():
+    """A has rebooted, and B's unknown rules may send traffic for C back to it."""
+    network = network_of("AB BC")
+    wanted = build_tables(network, Plan.igp(network))
+    reconciler = Reconciler(network)
+    reconciler.found(0, Table())
+    reconciler.found(2, wanted[2])
+    reconciler.aim(network, wanted)
+    run(reconciler)
+    assert [Key(node) in reconciler.held(0).entries for node in (1, 2)] == [True, False]
+    reconciler.found(1, wanted[1])
+    run(reconciler)
+    assert reconciler.synced

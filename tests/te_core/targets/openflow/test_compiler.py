@@ -87,3 +87,18 @@ def test_a_detour_starts_as_its_failover_group_says(flow_is):
     flows = compiler.compile(old, RuleSet()).flows if flow_is == "outdated" else {}
     half_changed = replace(compiler.compile(new, RuleSet()), flows=flows)
     assert decompile(network, 0, half_changed).entries[key] == new.entries[key]
+
+
+def test_an_entry_that_differs_from_prefix_to_prefix_is_written_back_as_it_is():
+    """One prefix's next hop may be a dead end for the other."""
+    network, around = network_of("AB BC AC"), network_of("AB BC AC:5")
+    compiler = Compiler(network, 0, Features())
+    old, new = (
+        compiler.compile(build_tables(network, Plan.igp(each))[0], RuleSet())
+        for each in (network, around)
+    )
+    ipv6 = {key: flow for key, flow in new.flows.items() if "ipv6_dst" in dict(key.match)}
+    half_changed = replace(old, flows={**old.flows, **ipv6})
+    assert half_changed.flows not in (old.flows, new.flows)
+    table = decompile(network, 0, half_changed)
+    assert compiler.compile(table, half_changed) == half_changed
