@@ -199,12 +199,14 @@ class Decider:
         return True
 
     def _accept(self, turn: _TurnInputs, candidate: _Candidate, keep: Decision) -> Decision:
-        # Stored even if the rules are unchanged, since the splits of PBR rules vary with traffic.
-        self._current = candidate.state
-        if turn.former and candidate.state.same_rules(turn.former.state):
-            return replace(keep, reason="no change", expected=candidate.loads)
-        reason = "new plan" if turn.former else "no safe plan was in force"
-        return replace(keep, forwarding=candidate.state, reason=reason, expected=candidate.loads)
+        new, old = candidate.state, turn.former.state if turn.former else None
+        self._current, keep = new, replace(keep, expected=candidate.loads)
+        # The splits of the same PBR rules vary with traffic. Otherwise other splits are a new plan.
+        alike = old and (turn.policy.compiler or np.array_equal(new.plan.splits, old.plan.splits))
+        if old and alike and new.same_rules(old):
+            return replace(keep, reason="no change")
+        reason = "new plan" if old else "no safe plan was in force"
+        return replace(keep, forwarding=new, reason=reason)
 
 
 def _completed(

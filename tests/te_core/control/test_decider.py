@@ -127,3 +127,13 @@ def test_a_restart_keeps_the_tables_that_it_finds_unless_they_are_half_changed(h
     decider = Decider()
     decider.adopt(NETWORK, held)
     assert (decider.decide(CTE, None, Policy()).forwarding is not None) == half_changed
+
+
+def test_a_plan_that_was_adopted_while_a_core_link_was_down_is_replaced_when_it_returns():
+    """No rule changes, but the adopted plan has the core avoid a link that its rules use."""
+    network = network_of("AB BC BD DC", controlled="A")
+    held, decider = build_tables(network, Plan.igp(network)), Decider()
+    decider.adopt(network.with_links_down(["B-C", "C-B"]), held)
+    state = decider.decide(Intent(network, "igp"), None, Policy(), forced=True).forwarding
+    assert state.tables == held
+    assert np.array_equal(state.plan.splits, Plan.igp(network).splits)
