@@ -7,13 +7,14 @@ plans, for the offline `studies` and for the live loop in `control`.
 
 from te_core.errors import EdgesteerError, InputError, UnsafePlanError
 from te_core.formats import Sample, Series, load_demands, load_network, load_series, network_to_yaml
-from te_core.model import Link, Network, Node, Observation, Plan, Route, verify
+from te_core.model import Attachment, Link, Network, Node, Observation, Plan, Route, verify
 from te_core.model.evaluation import Evaluation, evaluate
 from te_core.schemes.base import Proposal
 from te_core.schemes.planning import propose
 from te_core.schemes.registry import make_scheme, scheme_names
 
 __all__ = [
+    "Attachment",
     "EdgesteerError",
     "Evaluation",
     "InputError",

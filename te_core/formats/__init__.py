@@ -6,8 +6,16 @@ Those of other tools' networks fill a `raw_topology`, which supplies missing val
 format has `schema`, `network_file` and `writer`. `limits` bounds the size of every input.
 """
 
-from te_core.formats.loading import load_demands, load_network, load_series
+from te_core.formats.loading import load_declared, load_demands, load_network, load_series
 from te_core.formats.series import Sample, Series
 from te_core.formats.writer import network_to_yaml
 
-__all__ = ["Sample", "Series", "load_demands", "load_network", "load_series", "network_to_yaml"]
+__all__ = [
+    "Sample",
+    "Series",
+    "load_declared",
+    "load_demands",
+    "load_network",
+    "load_series",
+    "network_to_yaml",
+]

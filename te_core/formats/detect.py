@@ -27,7 +27,7 @@ from te_core.formats.raw_topology import some
 from te_core.formats.series import Sample
 from te_core.formats.table import TableFinder
 from te_core.formats.times import stamp_in
-from te_core.model import Network
+from te_core.model import Declared, Network
 
 
 class Syntax(Enum):
@@ -67,6 +67,18 @@ class _NoDemands(InputError):
 
 
 def read_network(file: InputFile) -> Network:
+    found = _network_or_native(file)
+    return network_file.read_network(found) if isinstance(found, Document) else found
+
+
+def read_declared(file: InputFile) -> Declared:
+    found = _network_or_native(file)
+    if isinstance(found, Document):
+        return network_file.read_declared(found)
+    return Declared(name=found.name, partial=False, fixed=found)
+
+
+def _network_or_native(file: InputFile) -> Network | Document:
     if (files := archives.members(file)) is not None:
         if len(files) != 1:
             names = some([PurePath(member.name).name for member in files]) or "nothing"
@@ -82,12 +94,12 @@ def read_network(file: InputFile) -> Network:
         case Syntax.XML:
             return _xml_network(file)
         case Syntax.YAML:
-            return network_file.read_network(read_yaml(file))
+            return read_yaml(file)
         case Syntax.JSON:
             document = _json_or_flow_yaml(file)
             if graphs.is_node_link(document.data):
                 return graphs.from_node_link(document)
-            return network_file.read_network(document)
+            return document
         case Syntax.TABLE:
             return edge_list.read_network(TableFinder(file))
         case _:

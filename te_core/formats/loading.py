@@ -17,7 +17,7 @@ from te_core.formats.gravity import gravity_series
 from te_core.formats.input_file import InputFile, open_binary
 from te_core.formats.options import Options, Settings, Warn
 from te_core.formats.series import Sample, Series
-from te_core.model import Network
+from te_core.model import Declared, Network
 from te_core.model.routing import reachable
 
 Location = str | os.PathLike[str]
@@ -34,6 +34,13 @@ def load_network(
     """
     opened = _open(source, Settings.of(options), warn)
     return _reweighted(detect.read_network(opened), opened.settings)
+
+
+def load_declared(
+    source: Location, *, warn: Warn | None = None, **options: Unpack[Options]
+) -> Declared:
+    """Like `load_network`, for a controller: what the file leaves out is left to discovery."""
+    return detect.read_declared(_open(source, Settings.of(options), warn))
 
 
 def load_demands(

@@ -2,32 +2,66 @@
 
 import re
 from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from te_core.errors import InputError, unknown
 from te_core.formats.document import Document, Path
 from te_core.formats.raw_topology import check_size, some, warn_of_lookalikes
-from te_core.formats.schema import NULLS, VERSION, Header, LinkEntry, NodeEntry, validated
-from te_core.model import Link, Network, Node
+from te_core.formats.schema import (
+    NULLS,
+    VERSION_2_KEYS,
+    VERSIONS,
+    Header,
+    LinkEntry,
+    NodeEntry,
+    validated,
+)
+from te_core.model import Attachment, Declared, Link, Network, Node
 from te_core.units import format_duration, format_rate, parse_rate
+
+_Nodes = list[tuple[Path, Node]]
+_Links = list[tuple[Path, Link]]
+_UNSTATED: dict[str, Any] = {"capacity": 0.0}
 
 
 def read_network(document: Document) -> Network:
-    _check_version(document)
-    header = validated(Header, document.data, document, ())
+    header, nodes, links = _read(document)
+    return _network(header, nodes, _with_capacities(links, document), document)
+
+
+def read_declared(document: Document) -> Declared:
+    """Version 2 leaves to discovery what it does not state. Version 1 derives it."""
+    header, nodes, links = _read(document)
+    stated = tuple(node for _, node in nodes), tuple(link for _, link in links)
+    if header.version == 1:
+        fixed = _network(header, nodes, _with_capacities(links, document), document)
+        return Declared(*stated, header.name, partial=False, fixed=fixed)
+    if nodes:
+        # Building a network checks the ports, so any capacity will do for those not stated.
+        sized = [(path, replace(link, capacity=link.capacity or 1.0)) for path, link in links]
+        _network(header, nodes, sized, document)
+    elif not header.partial:
+        raise document.error("no switch could join; list some, or set partial: true", ("nodes",))
+    other_link = _UNSTATED | header.defaults.link.given()
+    other_link.pop("one_way", None)
+    others = _node(header, {"name": ""}), Link("", "", **other_link)
+    return Declared(*stated, header.name, bool(header.partial), *others)
+
+
+def _read(document: Document) -> tuple[Header, _Nodes, _Links]:
+    header = _header(document)
     links = list(_links(header, document))
-    if header.nodes is None:
+    nodes = [] if header.nodes is None else list(_nodes(header, document))
+    if header.nodes is None or header.partial:
         mentions = {name: path for path, ln in links for name in (ln.source, ln.target)}
         warn_of_lookalikes(document.file, mentions)
-        defaults = header.defaults.node.given()
-        nodes = [(path, Node(name, **defaults)) for name, path in mentions.items()]
-    else:
-        nodes = list(_nodes(header, document))
+        listed = {node.name for _, node in nodes}
+        nodes += [(p, _node(header, {"name": n})) for n, p in mentions.items() if n not in listed]
     check_size(document.file, len(nodes), len(links))
     _refuse_repeats("node name", ((node.name, path) for path, node in nodes), document)
     _refuse_repeats("dpid", ((node.dpid, (*path, "dpid")) for path, node in nodes), document)
-    prefixes = ((prefix, (*path, "prefixes")) for path, node in nodes for prefix in node.prefixes)
-    _refuse_repeats("prefix", prefixes, document)
+    _refuse_repeats("prefix", _prefixes(nodes), document)
     _refuse_repeats("link id", ((link.id, (*path, "id")) for path, link in links), document)
     names = {node.name: None for _, node in nodes}
     for path, link in links:
@@ -35,6 +69,10 @@ def read_network(document: Document) -> Network:
             if name not in names:
                 raise document.error(unknown("node", name, names), (*path, key))
     _warn_of_missing_units(links, document)
+    return header, nodes, links
+
+
+def _network(header: Header, nodes: _Nodes, links: _Links, document: Document) -> Network:
     try:
         return Network([node for _, node in nodes], [link for _, link in links], header.name)
     except InputError as error:
@@ -43,16 +81,55 @@ def read_network(document: Document) -> Network:
         raise document.error(str(error), paths.get(error.place, ())) from None
 
 
-def _check_version(document: Document) -> None:
+def _header(document: Document) -> Header:
+    """The top level, with the version as a number, and `partial` decided."""
     if not isinstance(document.data, dict):
         raise document.error("a network file has the keys version, nodes and links", ())
-    version = document.data.get("version")
-    if version is None:
+    written = document.data.get("version")
+    if written is None:
         validated(Header, document.data, document, ())
-        raise document.error(f"the version is missing; add `version: {VERSION}`", ())
-    if not isinstance(version, str) or not re.fullmatch(rf"\s*{VERSION}(\.0*)?\s*", version):
-        cause = f"this release reads version {VERSION} of the network file, not {version!r}"
+        raise document.error("the version is missing; add `version: 1` or `version: 2`", ())
+    number = isinstance(written, str) and re.fullmatch(r"\s*(\d)(\.0*)?\s*", written)
+    if not number or int(number[1]) not in VERSIONS:
+        cause = f"this release reads version 1 or 2 of the network file, not {written!r}"
         raise document.error(cause, ("version",))
+    header, version = validated(Header, document.data, document, ()), int(number[1])
+    partial = version > 1 and (header.nodes is None if header.partial is None else header.partial)
+    checked = header.model_copy(update={"version": version, "partial": partial})
+    _check_keys(checked, header.given(), document, ())
+    _check_keys(checked, header.defaults.link.given(), document, ("defaults", "link"))
+    return checked
+
+
+def _check_keys(header: Header, given: dict[str, Any], document: Document, path: Path) -> None:
+    for key in given.keys() & VERSION_2_KEYS if header.version == 1 else ():
+        raise document.error(f"{key} needs `version: 2`", (*path, key))
+
+
+def _node(header: Header, given: dict[str, Any]) -> Node:
+    values = header.defaults.node.given() | given
+    if "attachments" in values:
+        values["attachments"] = tuple(Attachment(**vars(each)) for each in values["attachments"])
+    # From version 2 on, a node has no host port unless the file gives it one.
+    values.setdefault("host_port", 1 if header.version == 1 else 0)
+    return Node(**values)
+
+
+def _prefixes(nodes: _Nodes) -> Iterator[tuple[Hashable, Path]]:
+    for path, node in nodes:
+        yield from ((prefix, (*path, "prefixes")) for prefix in node.prefixes)
+        for index, attachment in enumerate(node.attachments or ()):
+            yield from ((prefix, (*path, "attachments", index)) for prefix in attachment.prefixes)
+
+
+def _with_capacities(links: _Links, document: Document) -> _Links:
+    default = document.file.settings.default_capacity
+    for path, link in links:
+        if not link.capacity and default is None:
+            cause = "the link has no capacity; give one here or under defaults.link"
+            raise document.error(cause, path)
+    rate = 0.0 if default is None else parse_rate(default)
+    return [(path, link if link.capacity else replace(link, capacity=rate)) for path, link in links]
 
 
 def _nodes(header: Header, document: Document) -> Iterator[tuple[Path, Node]]:
@@ -70,10 +147,20 @@ def _nodes(header: Header, document: Document) -> Iterator[tuple[Path, Node]]:
         ]
     else:
         raise document.error("nodes must be a list, or a mapping from names", ("nodes",))
-    defaults = header.defaults.node.given()
     for key, values in entries:
-        entry = validated(NodeEntry, values, document, ("nodes", key))
-        yield ("nodes", key), Node(**defaults | entry.given())
+        path = "nodes", key
+        given = validated(NodeEntry, values, document, path).given()
+        _check_keys(header, given, document, path)
+        if "attachments" in given and "host_port" in given:
+            raise document.error("give host_port or attachments, not both", (*path, "host_port"))
+        no_port = "host_port" in values and "host_port" not in given
+        if header.version > 1 and no_port:
+            given["host_port"] = 0
+        elif header.version == 1 and (no_port or given.get("prefixes") == ()):
+            cause = "in version 1 every node has a host port and prefixes, so defaults are used"
+            remedy = "for a node with none, write `version: 2` and `attachments: []`"
+            document.file.warn(f"{cause}; {remedy}", document.place(path))
+        yield path, _node(header, given)
 
 
 def _links(header: Header, document: Document) -> Iterator[tuple[Path, Link]]:
@@ -88,15 +175,12 @@ def _links(header: Header, document: Document) -> Iterator[tuple[Path, Link]]:
         elif not isinstance(written, dict):
             raise document.error("write a link as {from: A, to: B} or as [A, B]", path)
         entry = validated(LinkEntry, written, document, path)
-        values = defaults | entry.given()
+        _check_keys(header, entry.given(), document, path)
+        _check_keys(header, entry.reverse.given() if entry.reverse else {}, document, path)
+        values = _UNSTATED | defaults | entry.given()
         one_way, reverse = values.pop("one_way", False), values.pop("reverse", None)
         if one_way and reverse:
             raise document.error("a one-way link has no reverse", (*path, "reverse"))
-        if "capacity" not in values:
-            if document.file.settings.default_capacity is None:
-                cause = "the link has no capacity; give one here or under defaults.link"
-                raise document.error(cause, path)
-            values["capacity"] = parse_rate(document.file.settings.default_capacity)
         link = Link(**values)
         yield path, link
         if not one_way:
@@ -114,8 +198,8 @@ def _refuse_repeats(what: str, uses: Iterable[tuple[Hashable, Path]], document: 
         first[value] = path
 
 
-def _warn_of_missing_units(links: list[tuple[Path, Link]], document: Document) -> None:
-    odd = [(path, format_rate(link.capacity)) for path, link in links if link.capacity < 1e3]
+def _warn_of_missing_units(links: _Links, document: Document) -> None:
+    odd = [(path, format_rate(link.capacity)) for path, link in links if 0 < link.capacity < 1e3]
     odd += [(path, format_duration(link.delay)) for path, link in links if link.delay >= 1]
     if odd:
         found = some({f"{value} ({document.place(path)})": None for path, value in odd})

@@ -1,18 +1,20 @@
 """The network file's schema. An omitted key is None here, and gets its default later."""
 
 import re
-from ipaddress import ip_network
+from ipaddress import ip_address, ip_network
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from te_core.errors import unknown
 from te_core.formats.document import Document, Path
-from te_core.model import Prefix
-from te_core.model.elements import MAX_PORT, Role
+from te_core.model import Address, Prefix
+from te_core.model.elements import MAX_PORT, MTUS, Role
 from te_core.units import parse_duration, parse_rate
 
-VERSION = 1
+VERSIONS = 1, 2
+#: The keys that version 2 added.
+VERSION_2_KEYS = ("partial", "attachments", "mtu")
 NULLS = (None, "~", "null", "Null", "NULL")
 _NAMING_KEYS = ("name", "from", "to", "id")
 # Open vSwitch and most controllers print a dpid as sixteen hex digits.
@@ -49,9 +51,23 @@ def parse_prefix(value: Any) -> Prefix:
         raise ValueError(f"{value} has host bits set; did you mean {prefix}?") from None
 
 
+def _address(value: Any) -> Address:
+    try:
+        return ip_address(str(value))
+    except ValueError:
+        raise ValueError(f"{value!r} is not an address such as 10.0.1.254 or fd00::fe") from None
+
+
+def _attachment(value: Any) -> Any:
+    return {"port": value} if isinstance(value, str) else value
+
+
 Name = Annotated[str, Field(min_length=1)]
 Port = Annotated[int, Field(ge=1, le=MAX_PORT)]
 Mac = Annotated[str, BeforeValidator(lambda value: str(value).lower().replace("-", ":"))]
+Prefixes = Annotated[
+    tuple[Annotated[Prefix, BeforeValidator(parse_prefix)], ...], BeforeValidator(_as_list)
+]
 
 
 class Section(BaseModel):
@@ -120,10 +136,19 @@ class NodeDefaults(Section):
     host_port: Port | None = None
 
 
+class AttachmentEntry(Section):
+    port: Port
+    prefixes: Prefixes = ()
+    mac: Mac = ""
+    router: Annotated[Address | None, BeforeValidator(_address)] = None
+
+
 class NodeEntry(NodeDefaults):
     name: Name
-    prefixes: Annotated[
-        tuple[Annotated[Prefix, BeforeValidator(parse_prefix)], ...], BeforeValidator(_as_list)
+    prefixes: Prefixes = ()
+    attachments: Annotated[
+        tuple[Annotated[AttachmentEntry, BeforeValidator(_attachment)], ...],
+        BeforeValidator(_as_list),
     ] = ()
     dpid: Annotated[int, Field(gt=0, lt=1 << 64), BeforeValidator(_dpid)] | None = None
     host_mac: Mac | None = None
@@ -137,6 +162,7 @@ class LinkValues(Section):
     loss: Annotated[float, Field(ge=0, le=1), BeforeValidator(_percentage)] | None = None
     risk_groups: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()
     up: bool | None = None
+    mtu: Annotated[int, Field(ge=MTUS[0], le=MTUS[-1])] | None = None
 
 
 class LinkDefaults(LinkValues):
@@ -166,6 +192,7 @@ class Header(Section):
 
     version: Any = None
     name: str = ""
+    partial: bool | None = None
     defaults: Defaults = Defaults()
     nodes: Any = None
     links: Any = None

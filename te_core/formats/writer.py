@@ -9,8 +9,8 @@ from unicodedata import is_normalized
 import yaml
 
 from te_core.errors import InputError
-from te_core.formats.schema import VERSION, LinkDefaults, LinkValues, NodeDefaults
-from te_core.model import Link, Network, Node
+from te_core.formats.schema import LinkDefaults, LinkValues, NodeDefaults
+from te_core.model import Attachment, Link, Network, Node
 from te_core.model.elements import complete_links, complete_nodes
 from te_core.units import format_duration, format_rate
 
@@ -27,30 +27,40 @@ _SERIALISERS: dict[str, Callable[[Any], Any]] = {
     "prefixes": lambda prefixes: [str(prefix) for prefix in prefixes],
     "position": lambda position: [float(value) for value in position],
     "risk_groups": list,
+    "attachments": lambda attachments: list(map(_attachment, attachments)),
+    "router": str,
     "reverse": lambda values: _for_yaml(values),
     **dict.fromkeys(("controlled", "transit", "border", "up"), bool),
-    **dict.fromkeys(("host_port", "source_port", "target_port"), int),
+    **dict.fromkeys(("port", "host_port", "source_port", "target_port", "mtu"), int),
 }
 
 
 def network_to_yaml(network: Network) -> str:
-    """The text of a network file that loads as a network equal to this one."""
+    """The text of a network file that loads as a network equal to this one.
+
+    It has version 1 if that can describe the network.
+    """
+    plain = all(n.host_port for n in network.nodes) and not any(ln.mtu for ln in network.links)
+    # Version 2 would leave a missing dpid or port to discovery, so it states them.
+    dpids: list[Values] = [{"dpid": 0}] if plain else []
+    ports: list[Values] = [{"source_port": 0, "target_port": 0}] if plain else []
     nodes = _without_derived(
-        network.nodes, complete_nodes, {"dpid": 0}, {"prefixes": ()}, {"host_mac": ""}
+        network.nodes, complete_nodes, *dpids, {"prefixes": ()}, {"host_mac": ""}
     )
     links = _without_derived(
-        network.links,
-        lambda links: complete_links(links, network.nodes),
-        {"id": ""},
-        {"source_port": 0, "target_port": 0},
+        network.links, lambda links: complete_links(links, network.nodes), {"id": ""}, *ports
     )
-    node_rows = [{key: getattr(node, key) for key in _defaults(Node)} for node in nodes]
+    node_rows = list(map(_node_row, nodes))
     link_rows = list(_link_rows(links, network))
-    node_base, link_base = _defaults(Node), _defaults(Link) | {"one_way": False, "reverse": {}}
-    node_usual = _common_values(node_rows, list(NodeDefaults.model_fields), node_base)
-    link_usual = _common_values(link_rows, list(LinkDefaults.model_fields), link_base)
+    node_base = _defaults(Node) | {"host_port": 1 if plain else 0}
+    link_base = _defaults(Link) | {"one_way": False, "reverse": {}}
+    node_keys = [key for key in NodeDefaults.model_fields if plain or key != "host_port"]
+    node_usual = _common_values(node_rows, node_keys, node_base)
+    # No link could undo a default MTU.
+    link_keys = [key for key in LinkDefaults.model_fields if key != "mtu"]
+    link_usual = _common_values(link_rows, link_keys, link_base)
 
-    lines = [f"version: {VERSION}"]
+    lines = [f"version: {1 if plain else 2}"]
     if network.name:
         lines.append(f"name: {_inline([network.name])[1:-1]}")
     if node_usual or link_usual:
@@ -91,6 +101,17 @@ def _without_derived(
     return kept
 
 
+def _node_row(node: Node) -> Values:
+    behind = {prefix for each in node.attachments or () for prefix in each.prefixes}
+    own = tuple(prefix for prefix in node.prefixes if prefix not in behind)
+    return {key: getattr(node, key) for key in _defaults(Node)} | {"prefixes": own}
+
+
+def _attachment(attachment: Attachment) -> Values | int:
+    values = _for_yaml(_differing(vars(attachment), _defaults(Attachment)))
+    return values if len(values) > 1 else int(attachment.port)
+
+
 def _link_rows(links: list[Link], network: Network) -> Iterator[Values]:
     """One row for a cable whose two directions are adjacent in the list, else one for each."""
     index = 0
@@ -98,7 +119,11 @@ def _link_rows(links: list[Link], network: Network) -> Iterator[Values]:
         link = links[index]
         row = {key: getattr(link, key) for key in _defaults(Link)}
         back = links[index + 1] if network.reverse[index] == index + 1 else None
-        if back and (back.source_port, back.target_port) == (link.target_port, link.source_port):
+        ports = back and (back.source_port, back.target_port) == (
+            link.target_port,
+            link.source_port,
+        )
+        if back and ports and (back.mtu or not link.mtu):
             values = {key: getattr(back, key) for key in ("id", *LinkValues.model_fields)}
             yield row | {"one_way": False, "reverse": _differing(values, row | {"id": ""})}
             index += 2
@@ -107,7 +132,7 @@ def _link_rows(links: list[Link], network: Network) -> Iterator[Values]:
             index += 1
 
 
-def _defaults(kind: type[Node] | type[Link]) -> Values:
+def _defaults(kind: type[Node | Link | Attachment]) -> Values:
     return {field.name: field.default for field in fields(kind)}
 
 

@@ -1,10 +1,7 @@
 """The addresses that switches and attached hosts take inside a node's prefixes."""
 
-from ipaddress import IPv4Address, IPv6Address
-
-from te_core.model.elements import Node, Prefix
-
-Address = IPv4Address | IPv6Address
+from te_core.model.attachments import Address, Prefix
+from te_core.model.elements import Node
 
 
 def gateway_address(prefix: Prefix) -> Address:

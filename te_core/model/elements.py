@@ -10,22 +10,30 @@ from itertools import count
 from typing import Literal
 
 from te_core.errors import InputError, unknown
+from te_core.model.attachments import Attachment, Prefix
 
-Prefix = IPv4Network | IPv6Network
 Role = Literal["router", "site", "provider", "internet"]
 
 # Open vSwitch reserves the port numbers from 0xff00 up.
 MAX_PORT = 0xFEFF
+#: The least that IPv4 allows, and the most that fits a packet's length field.
+MTUS = range(68, 65_536)
 _MAC = re.compile(r"[0-9a-f]{2}(:[0-9a-f]{2}){5}")
 
 
 @dataclass(frozen=True)
 class Node:
-    """A switch or router. `Network` derives `prefixes`, `dpid` and `host_mac` if left empty.
+    """A switch or router. `Network` derives `dpid` if it is left empty.
 
-    The node's prefixes lie behind one attached device, a host or a customer's router, which is on
-    `host_port` and has the address `host_mac`. A node without `transit` sends and receives traffic,
-    but forwards none for other nodes. `position` is (longitude, latitude), or any (x, y).
+    A node's edge is one of three kinds:
+
+    - By default, its prefixes lie behind one device with the address `host_mac` on `host_port`.
+      `Network` derives `prefixes` and `host_mac` if they are left empty.
+    - `attachments` lists any number of edge ports. `Network` adds their prefixes to the node's.
+    - With `host_port=0` and no `attachments`, every port that has no cable is an edge port.
+
+    A node without `transit` sends and receives traffic, but forwards none for other nodes.
+    `position` is (longitude, latitude), or any (x, y).
     """
 
     name: str
@@ -38,6 +46,19 @@ class Node:
     transit: bool = True
     border: bool = False
     role: Role = "router"
+    attachments: tuple[Attachment, ...] | None = None
+
+    @property
+    def edge(self) -> tuple[Attachment, ...]:
+        """The edge ports that are listed, by `attachments` or by `host_port`."""
+        if self.attachments is None and self.host_port:
+            return (Attachment(self.host_port, self.prefixes, self.host_mac),)
+        return self.attachments or ()
+
+    @property
+    def any_port(self) -> bool:
+        """Whether every port that has no cable is an edge port."""
+        return self.attachments is None and not self.host_port
 
 
 @dataclass(frozen=True)
@@ -45,7 +66,8 @@ class Link:
     """One direction of a cable. `Network` derives `id` and the ports if left empty.
 
     `capacity` is in bit/s and `delay` in seconds. `loss` is the share of packets that the link
-    drops when idle. Links that share a name in `risk_groups` can fail together.
+    drops when idle. Links that share a name in `risk_groups` can fail together. `mtu` is the
+    largest IP packet that fits, or 0 if all that hosts send does.
     """
 
     source: str
@@ -59,10 +81,12 @@ class Link:
     loss: float = 0.0
     risk_groups: tuple[str, ...] = ()
     up: bool = True
+    mtu: int = 0
 
 
 def complete_nodes(nodes: Sequence[Node]) -> tuple[Node, ...]:
     """Check the nodes, and derive any dpid, prefixes and host MAC that are missing."""
+    nodes = list(map(_with_attachments, nodes))
     dpids = {node.dpid for node in nodes}
     prefixes = {prefix for node in nodes for prefix in node.prefixes}
     spare_dpids = (dpid for dpid in count(len(nodes) + 1) if dpid not in dpids)
@@ -71,16 +95,13 @@ def complete_nodes(nodes: Sequence[Node]) -> tuple[Node, ...]:
     )
     completed = []
     for number, node in enumerate(nodes, 1):
-        if not (node.dpid and node.prefixes and node.host_mac):
+        if not node.dpid:
+            node = replace(node, dpid=next(spare_dpids) if number in dpids else number)
+        if node.host_port and not (node.prefixes and node.host_mac):
             own = node.prefixes or _default_prefixes(number)
             if not node.prefixes and not prefixes.isdisjoint(own):
                 own = next(spare_prefixes)
-            node = replace(
-                node,
-                dpid=node.dpid or (next(spare_dpids) if number in dpids else number),
-                prefixes=own,
-                host_mac=node.host_mac or "02:00:00:" + number.to_bytes(3).hex(":"),
-            )
+            node = replace(node, prefixes=own, host_mac=node.host_mac or derived_mac(number))
         _check_node(node)
         completed.append(node)
     _refuse_duplicates("name", ((node.name, node.name) for node in completed))
@@ -91,7 +112,7 @@ def complete_nodes(nodes: Sequence[Node]) -> tuple[Node, ...]:
 
 def complete_links(links: Sequence[Link], nodes: Sequence[Node]) -> tuple[Link, ...]:
     """Check the links, and give each an id and ports. The two directions of a cable share ports."""
-    taken = {node.name: {node.host_port} for node in nodes}
+    taken = {node.name: {each.port for each in node.edge} for node in nodes}
     for link in links:
         for name, port in ((link.source, link.source_port), (link.target, link.target_port)):
             if name not in taken:
@@ -115,6 +136,19 @@ def complete_links(links: Sequence[Link], nodes: Sequence[Node]) -> tuple[Link, 
     return tuple(completed)
 
 
+def derived_mac(number: int) -> str:
+    """The `host_mac` of the n-th node, if none is given."""
+    return "02:00:00:" + number.to_bytes(3).hex(":")
+
+
+def _with_attachments(node: Node) -> Node:
+    if node.attachments is None:
+        return node
+    behind = [prefix for each in node.attachments for prefix in each.prefixes]
+    own = [prefix for prefix in node.prefixes if prefix not in behind]
+    return replace(node, host_port=0, prefixes=(*own, *behind))
+
+
 def _default_prefixes(number: int) -> tuple[Prefix, ...]:
     return (
         IPv4Network((10 << 24 | number << 8, 24)),
@@ -128,10 +162,19 @@ def _check_node(node: Node) -> None:
     place = f"node {node.name!r}"
     if not 0 < node.dpid < 1 << 64:
         raise InputError("the dpid must be between 1 and 2^64 - 1", place=place)
-    if not 0 < node.host_port <= MAX_PORT:
-        raise InputError(f"the host port must be between 1 and {MAX_PORT}", place=place)
-    if not _MAC.fullmatch(node.host_mac):
-        raise InputError(f"{node.host_mac!r} is not a MAC like 02:00:00:00:00:0a", place=place)
+    if node.host_mac and not node.host_port:
+        raise InputError("host_mac needs host_port; an attachment takes mac", place=place)
+    ports = set()
+    for each in node.edge:
+        if not 0 < each.port <= MAX_PORT:
+            raise InputError(f"the host port must be between 1 and {MAX_PORT}", place=place)
+        if each.port in ports:
+            raise InputError(f"port {each.port} is attached twice", place=place)
+        if each.mac and not _MAC.fullmatch(each.mac):
+            raise InputError(f"{each.mac!r} is not a MAC like 02:00:00:00:00:0a", place=place)
+        if each.mac and each.router:
+            raise InputError(f"port {each.port} takes mac or router, not both", place=place)
+        ports.add(each.port)
 
 
 def _check_link(link: Link) -> None:
@@ -147,6 +190,8 @@ def _check_link(link: Link) -> None:
         cause = f"the loss must be between 0 and 1, not {link.loss}"
     elif not (0 <= link.source_port <= MAX_PORT and 0 <= link.target_port <= MAX_PORT):
         cause = f"a port must be between 1 and {MAX_PORT}"
+    elif link.mtu and link.mtu not in MTUS:
+        cause = f"the MTU must be between {MTUS[0]} and {MTUS[-1]}, not {link.mtu}"
     else:
         return
     raise InputError(cause, place=_describe(link))
@@ -154,7 +199,7 @@ def _check_link(link: Link) -> None:
 
 def _check_ports(links: Sequence[Link], nodes: Sequence[Node]) -> None:
     far_ends: dict[tuple[str, int], tuple[str, int] | None] = {
-        (node.name, node.host_port): None for node in nodes
+        (node.name, each.port): None for node in nodes for each in node.edge
     }
     sending = set()
     for link in links:

@@ -31,6 +31,13 @@ class Network:
         object.__setattr__(self, "links", complete_links(links, self.nodes))
         object.__setattr__(self, "name", name)
 
+    @classmethod
+    def empty(cls, name: str = "") -> "Network":
+        """What a controller has before any switch is discovered. It cannot be planned on."""
+        network = object.__new__(cls)
+        vars(network).update(nodes=(), links=(), name=name)
+        return network
+
     def __hash__(self) -> int:
         return self._hash
 

@@ -10,6 +10,7 @@ import pytest
 import yaml
 
 from ryu_apps.config import load_config
+from te_core.formats import load_declared, load_network
 from tests.released.doors import OnRouters, workspace
 from tests.released.facts import about, broken, document_fields
 from tests.ryu_apps.operated import Operated
@@ -26,6 +27,19 @@ def test_the_configuration_and_network_of_version_1_load_whole():
     assert (network.nodes[0].dpid, network.nodes[0].host_port) == (0x1A, 48)
     back = network.links[network.link_index("C-B")]
     assert (back.capacity, back.weight, back.delay) == (1e9, 10, 0.005)
+
+
+def test_the_network_of_version_2_loads_whole():
+    file = VERSION_1.with_name("2") / "network.yaml"
+    network = load_network(file, warn=pytest.fail)
+    assert network.names == ("core", "s1", "s2", "s3", "s4")
+    assert [len(node.edge) for node in network.nodes] == [0, 0, 4, 1, 0]
+    assert [node.any_port for node in network.nodes] == [False, True, False, False, True]
+    _, lan, router, device = network.nodes[2].edge
+    assert (len(lan.prefixes), str(router.router)) == (2, "10.0.2.254")
+    assert (device.mac, network.links[1].mtu) == ("02:00:00:00:00:aa", 1400)
+    declared = load_declared(file, warn=pytest.fail)
+    assert (declared.partial, declared.other_link.capacity) == (True, 1e9)
 
 
 def test_every_override_and_decision_of_version_1_is_restored(tmp_path):

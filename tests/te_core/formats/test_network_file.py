@@ -1,12 +1,12 @@
 import re
 from dataclasses import fields, replace
-from ipaddress import ip_network
+from ipaddress import ip_address, ip_network
 
 import pytest
 from hypothesis import given, strategies as st
 
-from te_core import InputError, Link, Network, Node
-from te_core.formats import load_network, network_to_yaml, schema
+from te_core import Attachment, InputError, Link, Network, Node
+from te_core.formats import load_declared, load_network, network_to_yaml, schema
 from tests.needs import ROOT
 from tests.strategies import networks
 from tests.te_core.formats.reading import Reader, described
@@ -85,7 +85,7 @@ def test_a_forgotten_unit_is_pointed_out(read):
     ("old", "new", "message"),
     [
         ("version: 1\n", "", "the version is missing; add `version: 1`"),
-        ("version: 1", "version: 2", "line 2: this release reads version 1"),
+        ("version: 1", "version: 3", "line 2: this release reads version 1 or 2"),
         ("links:", "lnks:", "line 20: unknown key 'lnks'; did you mean 'links'?"),
         ("host_port", "hostport", "line 12: unknown key 'hostport'; did you mean 'host_port'?"),
         ("to: C", "to: CC", "line 23: unknown node 'CC'; did you mean 'C'?"),
@@ -168,6 +168,78 @@ def untidy_networks(draw):
 @given(untidy_networks())
 def test_any_network_comes_back_exactly(tmp_path_factory, network):
     assert Reader(tmp_path_factory.getbasetemp()).network(network_to_yaml(network)) == network
+
+
+@st.composite
+def networks_with_attachments(draw):
+    base, subnets = draw(networks(max_nodes=5)), ip_network("172.16.0.0/12").subnets(new_prefix=24)
+
+    def prefixes():
+        return tuple(next(subnets) for _ in range(draw(st.integers(0, 2))))
+
+    def attachment(port):
+        devices = [{}, {"mac": "02:00:00:00:00:aa"}, {"router": ip_address("fd00::fe")}]
+        return Attachment(port, prefixes(), **draw(st.sampled_from(devices)))
+
+    def changed(node):
+        listed = tuple(map(attachment, draw(st.sets(st.integers(100, 110), max_size=3))))
+        bare = replace(node, host_port=0, host_mac="", prefixes=prefixes())
+        return draw(st.sampled_from([node, bare, replace(bare, attachments=listed)]))
+
+    links = [replace(link, mtu=draw(st.sampled_from([0, 0, 1400]))) for link in base.links]
+    return Network(list(map(changed, base.nodes)), links)
+
+
+@given(networks_with_attachments())
+def test_any_attachments_come_back_exactly(tmp_path_factory, network):
+    assert Reader(tmp_path_factory.getbasetemp()).network(network_to_yaml(network)) == network
+
+
+@pytest.mark.parametrize("none", ["host_port: null", "prefixes: []"])
+def test_version_1_says_that_it_replaces_no_host_by_the_default(read, none):
+    text = "version: 1\nnodes:\n  A: {" + none + "}\n"
+    (node,) = read.network(text).nodes
+    assert (node.host_port, len(node.prefixes)) == (1, 2)
+    assert "line 3: in version 1 every node has a host port" in read.warnings[0]
+    (node,) = read.network(text.replace("1", "2")).nodes
+    assert (node.edge, node.prefixes) == ((), ())
+
+
+@pytest.mark.parametrize(
+    ("version", "node", "message"),
+    [
+        (1, "attachments: [1]", "line 3: attachments needs `version: 2`"),
+        (2, "attachments: [1, 1]", "port 1 is attached twice"),
+        (2, "attachments: [1], host_port: 2", "host_port or attachments, not both"),
+        (2, "attachments: [{port: 1, router: nowhere}]", "'nowhere' is not an address"),
+        (2, "attachments: [{port: 1, mac: 5}]", "'5' is not a MAC"),
+        (2, "attachments: [{prefixes: 10.0.0.0/8}]", "the key 'port' is missing"),
+        (2, "host_mac: 02-00-00-00-00-01", "host_mac needs host_port"),
+        (2, "prefixes: ::/0, attachments: [{port: 1, prefixes: ::/0}]", "::/0 is used twice"),
+    ],
+)
+def test_a_bad_attachment_is_named(read, version, node, message):
+    text = f"version: {version}\nnodes:\n  A: {{{node.replace('::/0', repr('::/0'))}}}\n"
+    for load in (load_network, load_declared):
+        with pytest.raises(InputError, match=re.escape(message)):
+            load(read.write(text))
+
+
+def test_a_partial_file_leaves_what_it_does_not_state(read):
+    declared = load_declared(read.write("version: 2\nlinks:\n- {from: s2, to: s1, weight: 5}\n"))
+    assert (declared.partial, declared.fixed) == (True, None)
+    assert [(node.name, node.dpid) for node in declared.nodes] == [("s2", 0), ("s1", 0)]
+    assert declared.links[0] == Link("s2", "s1", 0, weight=5)
+    assert not load_declared(read.write("version: 2\nnodes: [s1, s2]\n")).partial
+
+
+def test_names_that_disagree_with_derived_dpids_get_a_warning(read):
+    def warning(text):
+        return load_declared(read.write(f"version: 1\n{text}\n")).misnumbered()
+
+    assert "s3 gets dpid 1" in warning("links: [{from: s3, to: s4, capacity: 1G}]")
+    assert warning("nodes: [s1, s2, Oslo]") is None
+    assert warning("nodes: {s2: {dpid: 1}}") is None
 
 
 def test_the_writer_leaves_out_what_is_derived():

@@ -1,0 +1,25 @@
+"""Edge ports, and what lies behind them."""
+
+from dataclasses import dataclass
+from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
+
+Address = IPv4Address | IPv6Address
+Prefix = IPv4Network | IPv6Network
+
+
+@dataclass(frozen=True)
+class Attachment:
+    """An edge port. Its `prefixes` are subnets of hosts, unless `mac` or `router` names a device.
+
+    Such a device gets all traffic for the prefixes. A `router` is named by its address, and its MAC
+    address is learnt.
+    """
+
+    port: int
+    prefixes: tuple[Prefix, ...] = ()
+    mac: str = ""
+    router: Address | None = None
+
+    @property
+    def has_device(self) -> bool:
+        return bool(self.mac or self.router)
