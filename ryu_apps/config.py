@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from mininet_topos.builtin import resolve
+from ryu_apps.platform.sharing import is_foreign_section
 from ryu_apps.registry import chosen_driver, extension_types
 from te_core.control import Section
 from te_core.control.settings import LoopSettings, SettingsByScheme
@@ -41,7 +42,8 @@ def load_config(path: Path, warn: Callable[[str], None]) -> Config:
     kinds = extension_types()
     known = [_MAIN, *kinds, *(_SCHEME + name for name in scheme_names())]
     for name in file.sections.keys() - {"DEFAULT", *known}:
-        raise file.error(unknown("section", name, known), name)
+        if not is_foreign_section(name):
+            raise file.error(unknown("section", name, known), name)
     if _MAIN not in file.sections:
         raise InputError(f"there is no [{_MAIN}] section", file=str(path))
     loop = file.validated(_MAIN, LoopSettings)

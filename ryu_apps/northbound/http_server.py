@@ -1,5 +1,6 @@
 """Eventlet's WSGI server, with limits that keep slow and idle clients from costing anything."""
 
+import errno
 import logging
 import socket
 import ssl
@@ -14,10 +15,12 @@ import eventlet.wsgi
 
 from rest_api.wsgi import RECEIVED, problem
 from ryu_apps.platform.settings import Address
+from ryu_apps.platform.sharing import ryu_serves_on
 from te_core.errors import EdgesteerError
 
 Application = Callable[[dict[str, Any], Callable[..., Any]], Iterable[bytes]]
 _SWEEP_SECONDS = 0.25
+_MOVE = "set [rest] listen = HOST:PORT in a --config-file"
 
 
 @dataclass(frozen=True)
@@ -43,11 +46,18 @@ class _Client:
 
 
 def listen(address: Address) -> Any:
+    if ryu_serves_on(address):
+        raise EdgesteerError(
+            f"cannot serve REST on {address}: Ryu's WSGI server needs that port: "
+            f"move Ryu's with --wsapi-port, or {_MOVE}"
+        )
     family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
     try:
         return eventlet.listen(address, family, backlog=256, reuse_port=False)
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or error
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            cause = f"{cause}: stop what holds the port, or {_MOVE}"
         raise EdgesteerError(f"cannot serve REST on {address}: {cause}") from None
 
 
