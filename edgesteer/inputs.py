@@ -29,7 +29,13 @@ from te_core.formats.loading import GRAVITY
 from te_core.formats.options import DecimalMark, Options, Settings, Warn, Weights
 from te_core.model import Network
 from te_core.schemes.base import Scheme
-from te_core.schemes.registry import DEFAULT_SCHEME, make_scheme, scheme_names, scheme_type
+from te_core.schemes.registry import (
+    AUTO_SCHEME,
+    DEFAULT_SCHEME,
+    make_scheme,
+    scheme_names,
+    scheme_type,
+)
 
 
 def _reader_option(text: str, *names: str, metavar: str | None = None) -> Any:
@@ -285,8 +291,10 @@ class SchemesInput(SchemeFlags):
     def settings(self) -> dict[str, dict[str, Any]]:
         """The schemes in order, with `all` expanded, each with its keywords for `make_scheme`."""
         chosen: list[str] = []
+        # `auto` would only repeat one of the others.
+        distinct = [name for name in scheme_names() if name != AUTO_SCHEME]
         for name in self.named():
-            chosen += [DEFAULT_SCHEME, *scheme_names()] if name == "all" else [name]
+            chosen += [DEFAULT_SCHEME, *distinct] if name == "all" else [name]
         return self.settings_for(chosen)
 
 

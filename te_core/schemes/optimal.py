@@ -18,7 +18,7 @@ _NOTABLE_PRICE = 1e-3
 
 
 class OptimalSettings(SchemeSettings):
-    """The parameters of `optimal` and `cte`."""
+    """The parameters of `optimal`, `cte` and `auto`."""
 
     gap: float = Field(0.001, ge=0, description="Allowed relative distance from the optimum.")
     deadline: float | None = Field(

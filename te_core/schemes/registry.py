@@ -20,9 +20,12 @@ _REGISTRY = {
     "mtr": "te_core.schemes.mtr.scheme:Mtr",
     "tunnels": "te_core.schemes.tunnels.scheme:Tunnels",
     "multihoming": "te_core.schemes.multihoming.scheme:Multihoming",
+    "auto": "te_core.schemes.auto:Auto",
 }
 
 DEFAULT_SCHEME = "cte"
+#: Stands for `optimal` when every node is controlled, and else for `cte`.
+AUTO_SCHEME = "auto"
 #: Shortest paths: what others are compared with, and what the loop falls back on.
 BASELINE_SCHEME = "igp"
 

@@ -104,11 +104,19 @@ def test_replay_matches_the_independent_model(cli, data, tmp_path):
     assert [float(row["cte.mlu"]) for row in rows_of(table)] == result["mlu"]
 
 
+@pytest.mark.parametrize(("network", "name"), [("abilene", "optimal"), ("cte-example", "cte")])
+def test_auto_plans_as_the_scheme_that_it_stands_for(cli, network, name):
+    command = "plan", network, "gravity", "--json", "--scheme"
+    auto, named = cli(*command, "auto").json, cli(*command, name).json
+    assert auto["state"] == {"stands_for": name, **named["state"]}
+    assert auto["warnings"] == named["warnings"]
+
+
 def test_replay_of_all_schemes_leaves_out_those_that_refuse_the_network(cli):
     command = "replay", "cte-example", "gravity", "--gravity-intervals", 2, "--jobs", 1, "--json"
     result = cli(*command, "--scheme", "all").json
     names = [each["scheme"] for each in result["schemes"]]
-    assert (names[0], set(names)) == ("cte", set(scheme_names()) - {"multihoming"})
+    assert (names[0], set(names)) == ("cte", set(scheme_names()) - {"multihoming", "auto"})
     assert [warning for warning in result["warnings"] if "left out multihoming" in warning]
     assert cli(*command, "--scheme", "all,multihoming").status == 2
 
