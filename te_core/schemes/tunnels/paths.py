@@ -6,9 +6,11 @@ import numpy as np
 
 from te_core.arrays import Floats, Ints, Mask, sum_by
 from te_core.model import Network, Route, Routes
-from te_core.model.routing import shortest_hops
+from te_core.model.routing import igp_distances, shortest_hops
 
 Path = tuple[int, ...]
+#: Costs and widths within this relative distance are equal.
+ROUNDING = 1e-9
 
 
 def shortest_routes(
@@ -68,6 +70,12 @@ def with_paths(routes: Routes, paths: Mapping[int, Path]) -> Routes:
 def crossing(routes: Routes, links: Mask) -> Mask:
     """The routes that cross any of these links."""
     return np.logical_or.reduceat(links[routes.links], routes.offsets[:-1])
+
+
+def is_longer(network: Network, routes: Routes) -> Mask:
+    """The routes that are not shortest paths."""
+    shortest = igp_distances(network)[routes.destinations, routes.sources]
+    return np.greater(routes.along(np.add, network.weights), shortest * (1 + ROUNDING))
 
 
 def link_totals(routes: Routes, per_tunnel: Floats, link_count: int) -> Floats:

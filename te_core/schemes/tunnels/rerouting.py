@@ -8,14 +8,15 @@ from te_core.arrays import Floats, Ints, Mask
 from te_core.model import Network, Routes
 from te_core.model.routing import igp_distances
 from te_core.model.widest_paths import Graph, all_pairs_widths
-from te_core.schemes.tunnels.paths import Path, path_of, with_paths
+from te_core.schemes.tunnels.paths import ROUNDING, Path, is_longer, path_of, with_paths
 from te_core.schemes.tunnels.settings import TunnelSettings
 from te_core.schemes.tunnels.widths import LinkUsage
 
 # A tunnel that sends this share of its path's width is assumed to be limited by the path.
 _SATURATED = 0.9
 _TINY_SHARE = 1e-3
-_ROUNDING = 1e-9
+# Stray packets take less than this share of a link. They neither move a tunnel nor keep it away.
+_STRAY = 1e-3
 
 
 class Rerouter:
@@ -70,15 +71,16 @@ class Rerouter:
         tiny = np.minimum(_TINY_SHARE * usage.loads, usage.loads / usage.counts.clip(1) / 2)
         widening = (rates > routes.along(np.minimum, tiny)) & (bound >= goal)
 
-        shortest = igp_distances(network)[routes.destinations, routes.sources]
-        detoured = routes.along(np.add, network.weights) > shortest * (1 + _ROUNDING)
-        found = np.flatnonzero(among & (widening | detoured))
+        found = np.flatnonzero(among & (widening | is_longer(network, routes)))
         peak = routes.along(np.maximum, usage.utilisation())[found]
-        relief = rates[found] * (peak / peak.max(initial=_ROUNDING)) ** 8
+        relief = rates[found] * (peak / peak.max(initial=ROUNDING)) ** 8
         return found[np.lexsort((-relief, ~widening[found]))]
 
-    def improve(self, tunnel: int) -> bool:
-        """Move the tunnel to a clearly wider path, or else to a shorter one that is as wide."""
+    def improve(self, tunnel: int, mended: bool = False) -> bool:
+        """Move the tunnel to a clearly wider path, or else to a shorter one that is as wide.
+
+        If a link was just `mended`, an idle tunnel takes a shorter path of any width.
+        """
         usage, settings = self._usage, self._settings
         source = int(self._routes.sources[tunnel])
         destination = int(self._routes.destinations[tunnel])
@@ -91,25 +93,30 @@ class Rerouter:
         saturated = rate >= _SATURATED * widths[own].min()
         # On a quiet link every width is close to the capacity, so compare with the load there.
         gain = settings.margin * (width if saturated else usage.loads[narrowest])
-        goal = float(self._scores(np.array([width + gain]), np.array([narrowest]))[0])
+        # Only on an idle link are stray packets all that tells paths apart.
+        stray = _STRAY * width if usage.loads[narrowest] <= _STRAY * width else 0.0
+        limits = np.array([width + max(gain, 2 * stray), width - stray])
+        goal, as_wide = self._scores(limits, np.array([narrowest] * 2)).tolist()
+        returns = mended and rate <= _STRAY * width
 
         excluded = self._closed.copy()
         growing = saturated and (settings.elastic or settings.enforce)
-        if not growing:
+        if not (growing or returns):
             # Sources that do not slow down never yield a fair share, so do not raise the MLU.
-            excluded |= usage.utilisation(rate) > self.mlu
+            excluded |= usage.utilisation(rate) > max(self.mlu, 2 * _STRAY)
         excluded[own] = False
         allowed = np.where(excluded, 0.0, scores).tolist()
 
         graph, to_go = self._graph, igp_distances(self._network)[destination].tolist()
-        best = graph.width(source, destination, allowed, goal) if rate else goal
+        best = graph.width(source, destination, allowed, goal) if rate and not returns else goal
         wider = best > goal
-        if not wider and self._cost(path) <= to_go[source] * (1 + _ROUNDING):
+        if not wider and self._cost(path) <= to_go[source] * (1 + ROUNDING):
             return False
         # Accept a path that is almost the widest, if it is shorter.
-        least = (max(goal, best - (goal - current)) if wider else current) * (1 - _ROUNDING)
+        least = max(goal, best - (goal - current)) if wider else as_wide
+        least = ROUNDING if returns else least * (1 - ROUNDING)
         found = tuple(graph.cheapest_path(source, destination, allowed, least, self._costs, to_go))
-        if not found or (not wider and self._cost(found) >= self._cost(path) * (1 - _ROUNDING)):
+        if not found or (not wider and self._cost(found) >= self._cost(path) * (1 - ROUNDING)):
             return False
         if growing:
             wanted = math.inf if settings.elastic else self._wanted[tunnel]

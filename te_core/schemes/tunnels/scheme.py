@@ -11,11 +11,12 @@ import numpy as np
 from te_core.arrays import Floats, Ints, Mask
 from te_core.dataplane.capabilities import Capability
 from te_core.model import Network, Observation, Plan, Routes
+from te_core.model.routing import igp_distances
 from te_core.runner import Runner
 from te_core.schemes.base import Notice, Proposal, Scheme
 from te_core.schemes.tunnels.aggregator import Aggregator, LinkValues, TunnelValues
 from te_core.schemes.tunnels.loss import LossLog
-from te_core.schemes.tunnels.paths import path_of, with_paths
+from te_core.schemes.tunnels.paths import is_longer, path_of, with_paths
 from te_core.schemes.tunnels.provisioning import background_load, evacuate, pair_numbers, provision
 from te_core.schemes.tunnels.quarantine import Quarantine
 from te_core.schemes.tunnels.report import Round, describe
@@ -68,6 +69,7 @@ class Tunnels(Scheme[TunnelSettings]):
         self._last: Round | None = None
         self._tags: TagPool | None = None
         self._searched_at: Ints | None = None
+        self._distances: Floats | None = None
         self._hold_down = HoldDown(settings.hold)
         self._losses = LossLog(settings.loss_threshold, settings.counter_step)
         self._quarantine = Quarantine(settings.retry_after)
@@ -90,7 +92,8 @@ class Tunnels(Scheme[TunnelSettings]):
             # Leave a tunnel that seems lossy on its path, since moving it resets its packet counts.
             free = ~self._losses.losing()
 
-        moved = self._reroute_some(traffic, routes, rates, displaced, free)
+        nearer = self._nearer(network, observation, routes)
+        moved = self._reroute_some(traffic, routes, rates, displaced, nearer, free)
         if moved is not routes:
             links, tunnels = traffic.aggregate(moved, rates, previous)
         return self._finish(traffic, observation, moved, rates, links, tunnels, notices)
@@ -194,8 +197,24 @@ class Tunnels(Scheme[TunnelSettings]):
         closed = self._quarantine.closed(len(network.links))
         return Rerouter(network, self.settings, routes, usage, closed, traffic.offered)
 
+    def _nearer(self, network: Network, observation: Observation, routes: Routes) -> Mask:
+        """The tunnels on a longer path whose ends a change of the network has brought closer."""
+        before, self._distances = self._distances, igp_distances(network)
+        ends = routes.destinations, routes.sources
+        longer = is_longer(network, routes)
+        if before is None:
+            # A first step between intervals answers a change that this object did not see.
+            return longer & (not observation.interval)
+        return longer & np.less(self._distances[ends], before[ends])
+
     def _reroute_some(
-        self, traffic: _Traffic, routes: Routes, rates: Floats, displaced: Mask, free: Mask
+        self,
+        traffic: _Traffic,
+        routes: Routes,
+        rates: Floats,
+        displaced: Mask,
+        nearer: Mask,
+        free: Mask,
     ) -> Routes:
         network, now = traffic.network, self._now
         pairs = pair_numbers(network, routes)
@@ -211,9 +230,12 @@ class Tunnels(Scheme[TunnelSettings]):
         for tunnel in forced[np.argsort(-rates[forced], kind="stable")][:_SEARCHES].tolist():
             rerouter.improve(tunnel)
         moved = forced.tolist()
+        # A mended link is tried at once too, since no measurement need follow.
+        returning = np.flatnonzero(nearer & ~testing)[:_SEARCHES].tolist()
+        returned = [tunnel for tunnel in returning if rerouter.improve(tunnel, mended=True)]
 
         free = free & ~testing & ~self._hold_down.held(pairs, now)
-        free[forced] = False
+        free[moved + returned] = False
         if self._searched_at is None:
             self._searched_at = np.zeros(len(network.nodes) ** 2, dtype=np.int64)
         for tunnel in _batch(rerouter.candidates(free), self._searched_at[pairs], _SEARCHES):
