@@ -7,25 +7,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from te_core.arrays import Floats
+from te_core.arrays import Floats, Mask
+from te_core.control.diversions import Diversions
 from te_core.control.estimation import complete
 from te_core.control.intent import Intent
+from te_core.control.plan_checks import (
+    can_stay,
+    is_safe,
+    is_well_formed,
+    only_mends,
+    only_reweights,
+)
 from te_core.dataplane.capabilities import Capability
 from te_core.dataplane.forwarding import ForwardingState, PlanCompiler, build_tables, plan_of
 from te_core.dataplane.quantising import quantise
 from te_core.dataplane.staging import stage
-from te_core.dataplane.tables import INGRESS, SLOTS, UNTAGGED, Table, is_inconsistent
-from te_core.errors import UnsafePlanError
-from te_core.model import (
-    Evaluation,
-    HopGraph,
-    Network,
-    Observation,
-    Plan,
-    evaluate,
-    igp_splits,
-    verify,
-)
+from te_core.dataplane.tables import SLOTS, Table, is_inconsistent
+from te_core.model import Evaluation, Network, Observation, Plan, Routes, evaluate, igp_splits
 from te_core.schemes.base import Notice, Proposal, Scheme
 from te_core.schemes.planning import propose
 from te_core.schemes.registry import make_scheme
@@ -77,6 +75,8 @@ class _Candidate(NamedTuple):
 
     state: ForwardingState
     loads: Evaluation
+    #: The (node, destination) pairs that were put back on shortest paths.
+    shortened: Mask | None = None
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,8 @@ class _TurnInputs:
     forced: bool
     scheme: Scheme[Any]
     seen: Observation
+    #: False if there is no measurement, so that `seen` only stands in for one.
+    observed: bool
     #: What is installed, whether or not it is still safe.
     current: ForwardingState | None
     #: The intent's `undo`, if it is safe.
@@ -96,15 +98,27 @@ class _TurnInputs:
     @cached_property
     def former(self) -> _Candidate | None:
         """What is installed, if it may stay."""
-        stays = self.current and _can_stay(self.intent, self.current)
+        stays = self.current and can_stay(self.intent, self.current)
         return self.rated(self.current) if self.current and stays else None
 
     def loads(self, plan: Plan) -> Evaluation:
         demands = self.intent.pins.capped(self.seen.demands)
         return evaluate(self.intent.network, plan, demands, self.seen.background)
 
-    def rated(self, state: ForwardingState) -> _Candidate:
-        return _Candidate(state, self.loads(state.plan))
+    def rated(self, state: ForwardingState, shortened: Mask | None = None) -> _Candidate:
+        return _Candidate(state, self.loads(state.plan), shortened)
+
+    @property
+    def shortens(self) -> bool:
+        """Whether needless diversions end. A scheme with another aim than the MLU ends its own."""
+        return self.scheme.damped and not self.intent.frozen
+
+    @cached_property
+    def repaired(self) -> Mask:
+        """The pairs with a broken route. Their repair is quickest over the paths that are whole."""
+        network, installed = self.intent.network, self.seen.installed
+        routes = installed.routes if installed else Routes.of()
+        return routes.select(routes.owners[~network.up[routes.links]]).pairs(len(network.nodes))
 
     def least_gain(self, over: _Candidate, share: float = 1.0) -> float:
         """The least fall in MLU that is worth a change."""
@@ -119,6 +133,7 @@ class Decider:
         self._intent: Intent | None = None
         self._current: ForwardingState | None = None
         self._correction_due = False
+        self._diversions = Diversions()
 
     def resume(self, current: ForwardingState | None) -> None:
         """Carry on from a state that another `Decider` chose."""
@@ -151,32 +166,76 @@ class Decider:
 
         With no observation yet, a safe state that is in force stays, so a restart changes nothing.
         """
-        turn = self._inputs(intent, observation, policy, forced)
+        before, turn = self._intent, self._inputs(intent, observation, policy, forced)
         correcting = self._take_correction(turn)
         keep = _unchanged(turn)
         if turn.former and not forced and (intent.frozen or observation is None):
+            if before is None:
+                # What a restart finds counts as needed until a measurement says otherwise.
+                self._hold_diversions(turn, turn.former.state.plan)
+            return keep
+        if turn.former and intent.frozen and before and only_mends(before, intent):
             return keep
         proposal = _propose(turn)
         keep = replace(keep, lower_bound=proposal.lower_bound, notices=proposal.notices)
+        installed = self._review(turn, proposal.plan)
         if policy.compiler:
-            compiled = policy.compiler(intent.network, proposal.plan)
-            return self._accept(turn, turn.rated(compiled), keep)
-        candidate = _or_undo(turn, turn.rated(_in_slots(turn, proposal)))
+            plan, _ = self._shortened(turn, proposal.plan)
+            return self._accept(turn, turn.rated(policy.compiler(intent.network, plan)), keep)
+        plan, ended = self._shortened(turn, _quantised(turn, proposal.plan))
+        candidate = _or_undo(turn, turn.rated(_in_slots(turn, proposal, plan), ended))
         if not self._passes_damping(turn, candidate, correcting):
-            return replace(keep, reason="gain within noise")
+            if not (tidied := installed and self._tidied(turn, proposal, installed)):
+                return replace(keep, reason="gain within noise")
+            candidate = tidied
         return _staged(turn, self._accept(turn, candidate, keep))
 
     def _inputs(
         self, intent: Intent, observation: Observation | None, policy: Policy, forced: bool
     ) -> _TurnInputs:
-        undo = intent.undo if intent.undo and _can_stay(intent, intent.undo) else None
+        undo = intent.undo if intent.undo and can_stay(intent, intent.undo) else None
         before = self._intent
         same = before and (before.scheme, before.settings) == (intent.scheme, intent.settings)
         if self._scheme is None or undo or not same:
             self._scheme = make_scheme(intent.scheme, **intent.settings)
         self._intent = intent
         seen = _completed(intent, observation, self._current)
-        return _TurnInputs(intent, policy, forced, self._scheme, seen, self._current, undo)
+        self._diversions.follow(intent.network)
+        observed = observation is not None
+        return _TurnInputs(
+            intent, policy, forced, self._scheme, seen, observed, self._current, undo
+        )
+
+    def _review(self, turn: _TurnInputs, proposed: Plan) -> Plan | None:
+        """Test the installed diversions against a new measurement, and return the tested plan."""
+        if not (turn.former and turn.shortens and turn.seen.interval > 0) or turn.forced:
+            return None
+        # Tables do not show the routes that have no share, so take the paths from the proposal.
+        installed = _with_routes_of(proposed, turn.former.state.plan)
+        self._diversions.measured(turn.intent.network, installed, turn.seen)
+        return installed
+
+    def _shortened(self, turn: _TurnInputs, plan: Plan) -> tuple[Plan, Mask | None]:
+        """A proposed plan without its needless diversions, and which those are."""
+        if not turn.shortens:
+            return plan, None
+        spared = turn.repaired
+        # Without a measurement no need shows. A compiler's plans are not damped, so wait here.
+        if not turn.observed or turn.policy.compiler:
+            spared = spared | self._diversions.held & ~self._diversions.due
+        return self._diversions.without_needless(turn.intent.network, plan, turn.seen, spared)
+
+    def _tidied(self, turn: _TurnInputs, proposal: Proposal, installed: Plan) -> _Candidate | None:
+        """The installed plan without the diversions that are due to end, if there are any."""
+        network = turn.intent.network
+        if not self._diversions.without_due(network, installed, turn.seen)[1].any():
+            return None
+        # Rules change anyway, so also end those that are nearly due, or they would follow later.
+        plan, ended = self._shortened(turn, installed)
+        return turn.rated(_in_slots(turn, proposal, plan), ended)
+
+    def _hold_diversions(self, turn: _TurnInputs, plan: Plan) -> None:
+        self._diversions.installed(turn.intent.network, plan, turn.seen, turn.repaired)
 
     def _take_correction(self, turn: _TurnInputs) -> bool:
         """Whether this is the first measurement after a change, which may correct that change."""
@@ -191,7 +250,7 @@ class Decider:
         if former is None or candidate.state.same_rules(former.state):
             return True
         damped = turn.scheme.damped and not turn.forced
-        optional = damped and _only_reweights(turn.intent.network, former.state, candidate.state)
+        optional = damped and only_reweights(turn.intent.network, former.state, candidate.state)
         gain = former.loads.mlu - candidate.loads.mlu
         if optional and gain < turn.least_gain(former, _CORRECTION_GAIN if correcting else 1.0):
             return False
@@ -201,6 +260,10 @@ class Decider:
     def _accept(self, turn: _TurnInputs, candidate: _Candidate, keep: Decision) -> Decision:
         new, old = candidate.state, turn.former.state if turn.former else None
         self._current, keep = new, replace(keep, expected=candidate.loads)
+        if turn.observed and turn.shortens:
+            self._hold_diversions(turn, new.plan)
+        if candidate.shortened is not None:
+            turn.scheme.shortened(candidate.shortened)
         # The splits of the same PBR rules vary with traffic. Otherwise other splits are a new plan.
         alike = old and (turn.policy.compiler or np.array_equal(new.plan.splits, old.plan.splits))
         if old and alike and new.same_rules(old):
@@ -215,7 +278,7 @@ def _completed(
     """What the scheme is told: the measurement, with estimates for what was not measured."""
     network = intent.network
     observation = observation or Observation(np.zeros((len(network.nodes),) * 2))
-    installed = current.plan if current and _is_well_formed(network, current.plan) else None
+    installed = current.plan if current and is_well_formed(network, current.plan) else None
     observation = replace(observation, installed=installed, pins=intent.pins, lagged=True)
     return complete(network, observation)
 
@@ -247,22 +310,27 @@ def _propose(turn: _TurnInputs) -> Proposal:
     return propose(turn.scheme, network, replace(turn.seen, installed=start))
 
 
-def _in_slots(turn: _TurnInputs, proposal: Proposal) -> ForwardingState:
-    """Round the plan to the slots of select groups, and build its tables."""
-    network, plan, seen = turn.intent.network, proposal.plan, turn.seen
+def _quantised(turn: _TurnInputs, plan: Plan) -> Plan:
+    """Round the plan to the slots of select groups, in the way that suits the traffic."""
+    network, seen = turn.intent.network, turn.seen
     # Without damping, rounding that depends on the traffic would change rules at every turn.
-    demands = seen.demands if turn.scheme.damped else None
-    if demands is not None and not _is_igp(network, plan):
-        plan = seen.pins.apply(network, quantise(network, plan, demands, SLOTS, seen.background))
+    if not turn.scheme.damped or _is_igp(network, plan):
+        return plan
+    return seen.pins.apply(network, quantise(network, plan, seen.demands, SLOTS, seen.background))
+
+
+def _in_slots(turn: _TurnInputs, proposal: Proposal, plan: Plan) -> ForwardingState:
+    """Build the tables of `plan`, with the proposal's rate limits."""
+    network = turn.intent.network
     tables = build_tables(
         network,
         plan,
         turn.current.tables if turn.current else None,
         rate_limits=proposal.rate_limits,
         shared_hash=turn.policy.shared_hash,
-        demands=demands,
+        demands=turn.seen.demands if turn.scheme.damped else None,
     )
-    return ForwardingState(_as_rounded(network, plan, tables), tables)
+    return ForwardingState(_with_routes_of(plan, plan_of(network, tables)), tables)
 
 
 def _or_undo(turn: _TurnInputs, candidate: _Candidate) -> _Candidate:
@@ -277,7 +345,7 @@ def _or_undo(turn: _TurnInputs, candidate: _Candidate) -> _Candidate:
 def _staged(turn: _TurnInputs, decision: Decision) -> Decision:
     """Stage a planned change, so that it congests no link. Apply a failure's repair at once."""
     network, old, new = turn.intent.network, turn.current, decision.forwarding
-    if not (old and new and old.whole and _is_safe(turn.policy.physical or network, old.plan)):
+    if not (old and new and old.whole and is_safe(turn.policy.physical or network, old.plan)):
         return decision
     worst = max((turn.former or turn.rated(old)).loads.mlu, decision.expected.mlu)
     demands = turn.seen.pins.capped(turn.seen.demands)
@@ -288,9 +356,8 @@ def _staged(turn: _TurnInputs, decision: Decision) -> Decision:
     return replace(decision, notices=(*decision.notices, Notice("update-congestion", warning)))
 
 
-def _as_rounded(network: Network, plan: Plan, tables: Sequence[Table]) -> Plan:
-    """The plan that `tables` carry out. Routes of `plan` that got no slot stay, with share zero."""
-    rounded = plan_of(network, tables)
+def _with_routes_of(plan: Plan, rounded: Plan) -> Plan:
+    """`rounded` over the routes of `plan`. Those that got no slot stay, with share zero."""
     shares = {(r.source, r.destination, r.tag): r.fraction for r in rounded.routes}
     fractions = [shares.pop((r.source, r.destination, r.tag), 0.0) for r in plan.routes]
     return Plan(rounded.splits, plan.routes.with_fractions(np.array(fractions)))
@@ -298,48 +365,3 @@ def _as_rounded(network: Network, plan: Plan, tables: Sequence[Table]) -> Plan:
 
 def _is_igp(network: Network, plan: Plan) -> bool:
     return not len(plan.routes) and np.array_equal(plan.splits, igp_splits(network))
-
-
-def _is_well_formed(network: Network, plan: Plan) -> bool:
-    """Whether a scheme can start from this plan, which may have been read from damaged tables."""
-    routes = plan.routes
-    arrives = network.heads[routes.links[routes.offsets[1:] - 1]] == routes.destinations
-    whole = bool(arrives.all() and (routes.tags > UNTAGGED).all())
-    forwards = plan.splits[:, network.controlled[network.tails]].any()
-    return whole and bool(forwards) and not HopGraph(network, plan.splits).cycle()
-
-
-def _is_safe(network: Network, plan: Plan) -> bool:
-    try:
-        verify(network, plan)
-    except UnsafePlanError:
-        return False
-    return True
-
-
-def _can_stay(intent: Intent, state: ForwardingState) -> bool:
-    """Whether the state is safe on the network as it is now, and honours the pins."""
-    plan, pins = state.plan, intent.pins
-    if not (state.whole and _is_safe(intent.network, plan)):
-        return False
-    if abs(pins.apply(intent.network, plan).splits - plan.splits).max(initial=0) > 1 / SLOTS:
-        return False
-    shares = {route[:3]: route.fraction for route in plan.routes} if len(pins.routes) else {}
-    return all(
-        abs(shares.get(route[:3], 0.0) - route.fraction) <= 1 / SLOTS for route in pins.routes
-    ) and all(
-        state.tables[source].limits.get(destination, np.inf) <= cap + 1e3
-        for (source, destination), cap in pins.caps.items()
-    )
-
-
-def _only_reweights(network: Network, old: ForwardingState, new: ForwardingState) -> bool:
-    """Whether the states differ only in how controlled nodes share traffic out."""
-    for node, before, after in zip(network.nodes, old.tables, new.tables, strict=True):
-        if before.limits != after.limits or before.entries.keys() != after.entries.keys():
-            return False
-        for key, entry in after.entries.items():
-            steered = node.controlled and key.tag in (UNTAGGED, INGRESS)
-            if not steered and entry != before.entries[key]:
-                return False
-    return True

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel, ConfigDict
 
+from te_core.arrays import Mask
 from te_core.dataplane.capabilities import Capability
 from te_core.model import Network, Observation, Plan
 
@@ -71,6 +72,9 @@ class Scheme(ABC, Generic[SettingsT]):
     def settle(self, network: Network, observation: Observation) -> Proposal:
         """The plan that the scheme converges to if the traffic stays as observed."""
         return self.step(network, observation)
+
+    def shortened(self, pairs: Mask) -> None:
+        """The live loop has put these `[node, destination]` pairs back on shortest paths."""
 
     def describe(self, network: Network) -> dict[str, Any]:
         """The state after the last step, as JSON values with names in place of positions."""

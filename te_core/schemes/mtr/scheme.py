@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from te_core.arrays import Floats
+from te_core.arrays import Floats, Mask
 from te_core.dataplane.capabilities import Capability
 from te_core.errors import InputError
 from te_core.model import Network, Observation, Plan, Routes, evaluate
@@ -67,6 +67,12 @@ class Mtr(Scheme[MtrSettings]):
         self._reinstate_paths()
         iterations = _SETTLING_ITERATIONS if self.settings.iterations else 0
         return self._run_round(network, observation, iterations, notices)
+
+    def shortened(self, pairs: Mask) -> None:
+        for node, agent in self.agents.items():
+            ratios = agent.demand_table.ratios
+            ratios[pairs[node]] = np.arange(ratios.shape[1]) == 0
+        self._routes = self._with_ratios()
 
     def describe(self, network: Network) -> dict[str, Any]:
         if self._weights is None:
@@ -148,12 +154,17 @@ class Mtr(Scheme[MtrSettings]):
             made = len(self.latest.changes)
             message = f"a message went missing, so the round ended after {made} changes"
             notices = [*notices, Notice("round-cut-short", message)]
-        if self.agents:
-            ratios = np.stack([agent.demand_table.ratios for agent in self.agents.values()])
-            routes, rows = self._routes, np.cumsum(network.controlled) - 1
-            shares = ratios[rows[routes.sources], routes.destinations, routes.tags - 1]
-            self._routes = routes.with_fractions(shares)
+        self._routes = self._with_ratios()
         return Proposal(Plan.from_routes(network, self._routes), notices=tuple(notices))
+
+    def _with_ratios(self) -> Routes:
+        """The routes, with the shares that the agents now give them."""
+        routes = self._routes
+        if not self.agents:
+            return routes
+        ratios = np.stack([agent.demand_table.ratios for agent in self.agents.values()])
+        rows = np.searchsorted(list(self.agents), routes.sources)
+        return routes.with_fractions(ratios[rows, routes.destinations, routes.tags - 1])
 
     def _lose_at_random(self, *_: object) -> bool:
         return self._random.random() < self.settings.message_loss
