@@ -5,6 +5,7 @@ from typing import Any
 from te_core.dataplane.capabilities import Capability
 from te_core.model import Network
 from te_core.schemes.optimal import Optimal
+from te_core.schemes.registry import auto_stands_for
 from te_core.solver import Choices, any_hop, loop_free_at_controlled
 
 
@@ -18,5 +19,4 @@ class Auto(Optimal):
         return any_hop(network) if network.controlled.all() else loop_free_at_controlled(network)
 
     def describe(self, network: Network) -> dict[str, Any]:
-        name = "optimal" if network.controlled.all() else "cte"
-        return {"stands_for": name, **super().describe(network)}
+        return {"stands_for": auto_stands_for(network), **super().describe(network)}

@@ -35,6 +35,11 @@ def scheme_names() -> tuple[str, ...]:
     return tuple(_REGISTRY)
 
 
+def auto_stands_for(network: Network) -> str:
+    """The scheme that `AUTO_SCHEME` is on this network."""
+    return "optimal" if network.controlled.all() else "cte"
+
+
 def scheme_type(name: str) -> type[Scheme[Any]]:
     """The class behind a scheme's name."""
     if name not in _REGISTRY:
