@@ -160,7 +160,8 @@ def test_a_failure_moves_only_its_tunnels_under_new_tags_and_repair_brings_traff
     (during,) = steps(scheme, FORK.with_links_down(["X-Z"]), [demands], before.plan)
     *_, after = steps(scheme, FORK, [demands] * 4, during.plan)
     assert [path(FORK, p.plan, "AZ") for p in (before, during, after)] == ["AXZ", "AXYZ", "AXZ"]
-    assert moves([before, during, after]) == [4, 1]
+    assert moves([before, during, after]) == [4, 4]
+    assert [route.links for route in after.plan.routes] == [r.links for r in before.plan.routes]
     routes = {route for proposal in (before, during, after) for route in proposal.plan.routes}
     assert max(Counter((route.destination, route.tag) for route in routes).values()) == 1
 
