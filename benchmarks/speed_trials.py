@@ -33,8 +33,8 @@ from te_core.dataplane.quantising import quantise
 from te_core.dataplane.reconciler import Reconciler
 from te_core.dataplane.tables import Table
 from te_core.formats.gravity import gravity
-from te_core.targets.openflow.compiler import Compiler, Features
-from te_core.targets.openflow.rules import RuleSet, difference
+from te_core.targets.openflow.compiler import Compiler
+from te_core.targets.openflow.rules import Features, RuleSet, difference
 
 GAP = 0.01
 CHANGE = 0.05

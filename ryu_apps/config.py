@@ -13,11 +13,18 @@ from mininet_topos.builtin import resolve
 from ryu_apps.platform.sharing import is_foreign_section
 from ryu_apps.registry import chosen_driver, extension_types
 from te_core.control import Section
+from te_core.control.discovery.merging import merge
 from te_core.control.settings import LoopSettings, SettingsByScheme
 from te_core.errors import InputError, unknown
-from te_core.formats import load_network
-from te_core.model import Network
-from te_core.schemes.registry import check_installable, make_scheme, resolve_files, scheme_names
+from te_core.formats import load_declared, load_network
+from te_core.model import Declared, Network
+from te_core.schemes.registry import (
+    AUTO_SCHEME,
+    check_installable,
+    make_scheme,
+    resolve_files,
+    scheme_names,
+)
 
 SectionT = TypeVar("SectionT", bound=Section)
 _MAIN = "edgesteer"
@@ -26,8 +33,11 @@ _SCHEME = "scheme."
 
 @dataclass(frozen=True)
 class Config:
-    path: Path
+    #: None if the controller was started without a file.
+    path: Path | None
     loop: LoopSettings
+    declared: Declared
+    #: The network before anything is discovered. It may be empty.
     network: Network
     schemes: SettingsByScheme
     #: The settings of each extension that is to run, by section.
@@ -36,23 +46,21 @@ class Config:
     ryu_options: Mapping[str, str]
 
 
-def load_config(path: Path, warn: Callable[[str], None]) -> Config:
-    """Read and check the file, and the network that it names."""
+def load_config(path: Path | None, warn: Callable[[str], None]) -> Config:
+    """Read and check the file, and the network that it names. No file is like an empty one."""
     file = _File(path)
     kinds = extension_types()
     known = [_MAIN, *kinds, *(_SCHEME + name for name in scheme_names())]
     for name in file.sections.keys() - {"DEFAULT", *known}:
         if not is_foreign_section(name):
             raise file.error(unknown("section", name, known), name)
-    if _MAIN not in file.sections:
-        raise InputError(f"there is no [{_MAIN}] section", file=str(path))
-    loop = file.validated(_MAIN, LoopSettings)
-    source = resolve(loop.network)
-    if source == loop.network and not source.startswith("topohub:"):
-        source = str(path.parent / Path(source).expanduser())
-    network = load_network(source, warn=warn)
+    loop, driver = file.validated(_MAIN, LoopSettings), chosen_driver(file.sections).kind
+    if loop.network is None and "scheme" not in loop.model_fields_set:
+        loop = loop.model_copy(update={"scheme": AUTO_SCHEME})
+    declared = _declared(file, loop.network, driver.discovers, warn)
+    network = merge(declared, {}, (), loop.default_capacity, Network.empty()).network
     try:
-        check_installable(loop.scheme, network, chosen_driver(file.sections).kind.capabilities)
+        check_installable(loop.scheme, network, driver.capabilities)
     except InputError as error:
         raise file.error(error.cause, _MAIN, "scheme") from None
     sections = {
@@ -66,7 +74,27 @@ def load_config(path: Path, warn: Callable[[str], None]) -> Config:
         except InputError as error:
             raise (error if error.file else file.error(str(error), name)) from None
     ryu_options = file.sections.get("DEFAULT", {})
-    return Config(path, loop, network, _scheme_settings(file), sections, ryu_options)
+    return Config(path, loop, declared, network, _scheme_settings(file), sections, ryu_options)
+
+
+def _declared(
+    file: "_File", name: str | None, discovers: bool, warn: Callable[[str], None]
+) -> Declared:
+    if name is None:
+        if not discovers:
+            raise file.error(
+                "is missing, and only OpenFlow switches are discovered", _MAIN, "network"
+            )
+        return Declared()
+    source = resolve(name)
+    if source == name and not source.startswith("topohub:"):
+        source = str(file.folder / Path(source).expanduser())
+    if not discovers:
+        return Declared(partial=False, fixed=load_network(source, warn=warn))
+    declared = load_declared(source, warn=warn)
+    if caution := declared.misnumbered():
+        warn(f"{source}: {caution}")
+    return declared
 
 
 def _scheme_settings(file: "_File") -> dict[str, Mapping[str, Any]]:
@@ -84,13 +112,13 @@ def _scheme_settings(file: "_File") -> dict[str, Mapping[str, Any]]:
 
 
 class _File:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path | None) -> None:
         self._path = path
-        self.folder = path.parent
+        self.folder = path.parent if path else Path()
         parser = configparser.ConfigParser(interpolation=None, default_section="")
         try:
-            self._text = path.read_text(encoding="utf-8-sig")
-            parser.read_string(self._text, source=path.name)
+            self._text = path.read_text(encoding="utf-8-sig") if path else ""
+            parser.read_string(self._text)
         except OSError as error:
             raise InputError(error.strerror or str(error), file=str(path)) from None
         except UnicodeError:

@@ -1,4 +1,4 @@
-"""The Ryu application: `ryu-manager ryu_apps.controller --config-file edgesteer.conf`."""
+"""The Ryu application: `ryu-manager ryu_apps.controller [--config-file edgesteer.conf]`."""
 
 import os
 import socket
@@ -60,30 +60,28 @@ class Edgesteer(App):  # type: ignore[misc]
     @_on(ofp_event.EventOFPStateChange, handler.MAIN_DISPATCHER, handler.DEAD_DISPATCHER)
     def _state_changed(self, event: Any) -> None:
         if event.state == handler.MAIN_DISPATCHER:
-            self.runtime.fabric.connected(event.datapath)
+            self.runtime.roster.connected(event.datapath)
         else:
-            self.runtime.fabric.disconnected(event.datapath)
+            self.runtime.roster.disconnected(event.datapath)
 
     @_on(_REPLIES)
     def _replied(self, event: Any) -> None:
-        self.runtime.fabric.replied(event.msg)
+        self.runtime.roster.replied(event.msg)
 
     @_on(ofp_event.EventOFPErrorMsg)
     def _error_arrived(self, event: Any) -> None:
-        self.runtime.fabric.error_arrived(event.msg)
+        self.runtime.roster.error_arrived(event.msg)
 
     @_on(ofp_event.EventOFPPortStateChange)
     def _port_changed(self, event: Any) -> None:
-        self.runtime.fabric.port_changed(event)
+        self.runtime.roster.port_changed(event)
 
     @_on(ofp_event.EventOFPPacketIn)
     def _frame_arrived(self, event: Any) -> None:
-        self.runtime.fabric.frame_arrived(event.msg)
+        self.runtime.roster.frame_arrived(event.msg)
 
-    def _config_file(self) -> Path:
-        if not self.CONF.config_file:
-            raise InputError("name the configuration with --config-file edgesteer.conf")
-        return Path(self.CONF.config_file[-1]).expanduser()
+    def _config_file(self) -> Path | None:
+        return Path(self.CONF.config_file[-1]).expanduser() if self.CONF.config_file else None
 
     def _check_port(self) -> None:
         """Refuse a busy port. Ryu would share it, and each controller would get some switches."""
@@ -91,8 +89,9 @@ class Edgesteer(App):  # type: ignore[misc]
         host = options.ofp_listen_host
         port = options.ofp_ssl_listen_port if options.ctl_cert else options.ofp_tcp_listen_port
         if not port and options.ofp_ssl_listen_port:
+            file = self._config_file()
             raise InputError(
-                "TLS for switches needs this too", str(self._config_file()), "[DEFAULT] ctl_cert"
+                "TLS for switches needs this too", str(file) if file else None, "[DEFAULT] ctl_cert"
             )
         for number in [port] if port else _DEFAULT_PORTS:
             try:

@@ -21,25 +21,32 @@ from ryu_apps.schemes.tunnels import Tunnels
 from ryu_apps.southbound.frr.extension import Frr
 from ryu_apps.southbound.frr.fleet import Fleet
 from ryu_apps.southbound.openflow.fabric import Fabric
+from ryu_apps.southbound.openflow.roster import Roster
 from ryu_apps.state.history import History
 from ryu_apps.state.overrides import Overrides
 from ryu_apps.state.previews import Previews
 from ryu_apps.state.storage import Storage
 from ryu_apps.topology.cabling import Cabling
+from ryu_apps.topology.discovery import Discovery
 from ryu_apps.topology.failures import Failures
-from ryu_apps.topology.neighbours import Neighbours
+from ryu_apps.topology.hosts import Hosts
 from te_core.control import Configured, Devices, Intents, Loop, Section
+from te_core.control.discovery import HostTable, Topology
+from te_core.control.discovery.merging import Merged
 
 
 class Parts(Protocol):
     """What an entry can hand out. All of it outlives a reload."""
 
-    config_file: Path
+    config_file: Path | None
     configured: Configured
     events: Events
     loop: Loop
     devices: Devices
     updater: Updater
+    roster: Roster
+    topology: Topology
+    hosts: HostTable
     fabric: Fabric
     extensions: Extensions
     # These are made after the driver, so a driver cannot be handed them.
@@ -50,6 +57,7 @@ class Parts(Protocol):
     status: StatusReporter
     core_endpoints: list[Endpoint]
     reload: Callable[[], Reloaded]
+    follow: Callable[[], Merged]
 
 
 class Entry(NamedTuple):
@@ -68,8 +76,14 @@ class DriverEntry(NamedTuple):
 #: Extensions are built, started and called in this order.
 EXTENSIONS = [
     Entry(Storage, lambda s, p: Storage(s, p.config_file, p.events)),
-    Entry(Neighbours, lambda s, p: Neighbours(s, p.configured, p.fabric)),
-    Entry(Cabling, lambda s, p: Cabling(s, p.configured, p.fabric, p.devices, p.loop, p.events)),
+    Entry(
+        Discovery, lambda s, p: Discovery(s, p.configured, p.roster, p.topology, p.follow, p.events)
+    ),
+    Entry(Hosts, lambda s, p: Hosts(s, p.configured, p.fabric, p.hosts, p.devices, p.loop)),
+    Entry(
+        Cabling,
+        lambda s, p: Cabling(s, p.configured, p.roster, p.topology, p.hosts, p.loop, p.events),
+    ),
     Entry(Failures, lambda s, p: Failures(s, p.configured, p.driver.down_links, p.loop, p.events)),
     Entry(Frr, lambda s, p: Frr(s, cast(Fleet, p.driver))),
     # No later extension may amend the intent: whether an override is safe depends on all the rest.

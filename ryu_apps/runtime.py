@@ -5,6 +5,7 @@ from functools import partial
 from rest_api.routes import network, plan, status
 from ryu_apps.config import Config
 from ryu_apps.control import Extensions
+from ryu_apps.control.rewiring import NetworkChanges
 from ryu_apps.control.runner import LoopRunner
 from ryu_apps.control.updater import Updater
 from ryu_apps.interdomain.monitor import LinkMonitor
@@ -15,8 +16,11 @@ from ryu_apps.platform.framework import hub
 from ryu_apps.registry import build_extension, chosen_driver, extension_types
 from ryu_apps.reload import Reloader
 from ryu_apps.southbound.openflow.fabric import Fabric
+from ryu_apps.southbound.openflow.roster import Roster
 from ryu_apps.state.previews import Previews
+from ryu_apps.topology.policing import Throttled
 from te_core.control import Configured, Devices, Intents, Loop
+from te_core.control.discovery import HostTable, Topology
 
 
 class Runtime:
@@ -24,18 +28,24 @@ class Runtime:
 
     def __init__(self, config: Config, events: Events) -> None:
         self.config_file, self.events = config.path, events
-        self.configured = configured = Configured(config.network, config.loop, config.schemes)
+        self.configured = configured = Configured(
+            config.network, config.loop, config.schemes, config.declared
+        )
         self.extensions = extensions = Extensions(list(extension_types()))
 
         loop_alarm, updater_alarm = hub.Event(), hub.Event()
         self.devices = devices = Devices(configured, events, loop_alarm.set, updater_alarm.set)
         self.loop = loop = Loop(configured, devices, events, loop_alarm.set)
         self.updater = updater = Updater(devices, updater_alarm, loop.synced)
-        self.fabric = fabric = Fabric(configured, updater, devices, loop, extensions, events)
+        self.roster = roster = Roster(configured, events)
+        self.topology, self.hosts = Topology(), HostTable(Throttled(events), roster.describe)
+        self.fabric = fabric = Fabric(
+            configured, roster, updater, devices, loop, extensions, events
+        )
         entry = chosen_driver(config.sections)
         self.driver = driver = entry.build(config.sections.get(entry.section), self)
         self.intents = intents = Intents(configured, driver.down_links, devices.overdue, extensions)
-        runner = LoopRunner(loop, loop_alarm, configured, intents, driver, updater, extensions)
+        runner = LoopRunner(loop, loop_alarm, configured, intents, driver, extensions)
         self.runner = runner
 
         def domain() -> str | None:
@@ -44,21 +54,35 @@ class Runtime:
         self.previews = Previews(
             configured, loop, runner.policy, devices, fabric.switches, driver is fabric
         )
-        self.status = StatusReporter(configured, loop, devices, updater.device, domain, events)
-        queries = Queries(loop, runner.describe, fabric.switches, loop.push_loads)
+        self.status = StatusReporter(
+            configured, loop, devices, updater.device, driver.unmeasured, domain, events
+        )
+        queries = Queries(configured, loop, runner.describe, fabric.switches, loop.push_loads)
         self.core_endpoints = [
             *status.endpoints(self.status),
             *network.endpoints(queries),
             *plan.endpoints(queries),
         ]
         build = partial(build_extension, parts=self)
-        self.reload = Reloader(
-            config, configured, extensions, build, runner, driver, devices.reconfigure, loop, events
-        ).reload
+        changes = NetworkChanges(configured, loop, runner, updater, driver)
+        reloader = Reloader(
+            config,
+            configured,
+            extensions,
+            build,
+            changes,
+            self.topology,
+            roster.review,
+            devices.reconfigure,
+            loop,
+            events,
+        )
+        self.reload, self.follow = reloader.reload, reloader.follow
         for section, settings in config.sections.items():
             extensions.add(build(section, settings))
 
     def start(self) -> None:
+        self.updater.start(self.driver.unmanaged())
         self.runner.start()
         for extension in self.extensions:
             extension.start()
@@ -69,3 +93,4 @@ class Runtime:
         for extension in self.extensions:
             extension.stop()
         self.runner.stop()
+        self.updater.stop()

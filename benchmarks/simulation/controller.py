@@ -16,9 +16,8 @@ from te_core.control.link_state import FlapDamper, LinkState
 from te_core.control.loop import Action, Adopt, Decide, Look, Measure
 from te_core.control.settings import LoopSettings
 from te_core.model import Observation
-from te_core.targets.openflow.compiler import Features
 from te_core.targets.openflow.installed_rules import InstalledRules
-from te_core.targets.openflow.rules import RuleSet, difference
+from te_core.targets.openflow.rules import Features, RuleSet, difference
 
 INTERVAL, SETTLE, DRAIN, AUDIT, GRACE, TIMEOUT = 0.2, 0.05, 0.3, 2.0, 2.0, 1.0
 HOLD, LONGEST_HOLD = 0.1, 1.0
@@ -64,7 +63,7 @@ class Controller:
         self.devices = Devices(configured, world, self._loop_alarm.set, self._updater_alarm.set)
         self.devices.restart((), world.now)
         self.loop = Loop(configured, self.devices, world, self._loop_alarm.set)
-        self._links = LinkState(world.network, FlapDamper(HOLD, LONGEST_HOLD), world)
+        self._links = LinkState(configured, FlapDamper(HOLD, LONGEST_HOLD), world)
         self._intents = Intents(configured, self._down_links, self.devices.overdue, [self])
         world.start(self._run_loop())
         world.start(self._run_updater())

@@ -10,8 +10,8 @@ from benchmarks.simulation.controller import AUDIT, DRAIN, GRACE, LONGEST_HOLD, 
 from benchmarks.simulation.world import Process, Violation, World
 from te_core import Link, Network, Node, evaluate
 from te_core.model.routing import reachable
-from te_core.targets.openflow.compiler import Compiler, Features
-from te_core.targets.openflow.rules import Flow, Group, Modification
+from te_core.targets.openflow.compiler import Compiler
+from te_core.targets.openflow.rules import Features, Flow, Group, Modification
 
 SCHEMES = ("cte", "optimal", "igp", "mtr", "tunnels")
 

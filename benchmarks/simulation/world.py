@@ -11,7 +11,7 @@ from benchmarks.simulation.switch import ModelSwitch, Packet
 from te_core.arrays import Floats
 from te_core.model import Network
 from te_core.model.addressing import host_address
-from te_core.targets.openflow.rules import Flow, Modification
+from te_core.targets.openflow.rules import CONTROLLER_PORT, Flow, Modification
 
 
 class Alarm:
@@ -174,6 +174,8 @@ class World:
                 if port == nodes[node].host_port:
                     if node != destination or tag:
                         raise Violation(f"packets to {address} leave at {nodes[node].name}")
+                elif port == CONTROLLER_PORT:
+                    whole = False
                 else:
                     link, head, arrival = self._links[node, port]
                     whole &= link not in self.down and follow(head, Packet(arrival, tag, address))

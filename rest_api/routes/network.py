@@ -6,6 +6,14 @@ from pydantic import Field
 
 from rest_api.endpoints import Document, Endpoint, Model, get
 from rest_api.paging import Page, PageQuery
+from te_core.control.discovery.merging import CapacitySource
+
+
+class Attachment(Model):
+    port: int
+    prefixes: list[str]
+    mac: str | None
+    router: str | None
 
 
 class Node(Model):
@@ -16,7 +24,10 @@ class Node(Model):
     transit: bool
     role: str
     prefixes: list[str]
-    host_port: int
+    host_port: int = Field(description="0 unless the node has just one attached device.")
+    attachments: list[Attachment] | None = Field(
+        description="The edge ports. Null if every port with no cable is one."
+    )
     position: tuple[float, float] | None
 
 
@@ -33,6 +44,8 @@ class Link(LinkEnds):
     delay: float
     from_port: int
     to_port: int
+    capacity_source: CapacitySource = Field(description="`port_speed` and `assumed` are guesses.")
+    mtu: int | None = Field(description="Null unless it is less than what hosts may send.")
 
 
 class Topology(Model):

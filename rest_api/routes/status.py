@@ -43,6 +43,8 @@ class Status(Model):
     modifications: int
     decision: str | None = Field(description="Why the latest turn did what it did.")
     problem: str | None = Field(description="Why the solver's latest turn failed.")
+    paused: str | None = Field(description="Why optimisation has paused.")
+    unmeasured: list[str] = Field(description="The controlled nodes that give no counters.")
     measurement_age: float | None
     measured_mlu: float | None = Field(description="Over the links that are observed.")
     planned_mlu: float | None
@@ -65,7 +67,7 @@ class StatusService(Protocol):
 
 
 def endpoints(service: StatusService) -> list[Endpoint]:
-    ready = "Whether it has a plan, and all its switches"
+    ready = "Whether it has a plan, all its switches and their counters"
     return [
         get("/v1/status", "The loop and the switches", service.status_reply, Status),
         get("/v1/switches", "Each switch's sync state", service.switches, Switches, PageQuery),

@@ -55,6 +55,8 @@ class Driver(ABC):
     capabilities: ClassVar[Capabilities]
     #: Whether a reload may change the network. If not, that takes a restart.
     takes_new_network: ClassVar[bool] = True
+    #: Whether it finds switches and cables by itself. If not, the file must give the whole network.
+    discovers: ClassVar[bool] = False
 
     @abstractmethod
     def start(self) -> None:
@@ -73,6 +75,10 @@ class Driver(ABC):
 
     def unmanaged(self) -> Collection[int]:
         """The nodes that follow the IGP by themselves, and never get a device."""
+        return ()
+
+    def unmeasured(self) -> Collection[int]:
+        """The controlled nodes whose counters are missing, and that measurements go on without."""
         return ()
 
     def shared_hash(self) -> bool:

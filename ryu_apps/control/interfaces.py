@@ -22,8 +22,10 @@ class LoopView(Protocol):
     observation: Observation | None
     turn: Turn | None
     change: Turn | None
+    turns: int
     plans: int
     problem: str | None
+    paused: str | None
     generation: int
 
     @property

@@ -2,14 +2,13 @@
 
 import logging
 import time
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
 from ryu_apps.control.driver import Driver
 from ryu_apps.control.extension import Extension
-from ryu_apps.control.updater import Updater
 from ryu_apps.control.worker import Worker
 from ryu_apps.platform.framework import hub
 from te_core.control import Configured, Intents, Loop, Turn
@@ -17,6 +16,8 @@ from te_core.control.decider import Decider, Policy
 from te_core.control.loop import Action, Adopt, Decide, Look, Measure
 from te_core.errors import EdgesteerError
 from te_core.model import Observation
+
+_TURN_WAIT = 5.0
 
 
 @dataclass(eq=False)
@@ -28,22 +29,30 @@ class LoopRunner:
     configured: Configured
     intents: Intents
     driver: Driver
-    updater: Updater
     extensions: Iterable[Extension[Any]]
 
     def start(self) -> None:
-        """Start afresh on the configured network. No other green thread runs meanwhile."""
-        self.loop.restart()
-        self.updater.start(self.driver.unmanaged())
         self._worker = Worker(lambda: self.configured.loop.solve_timeout, hub.Semaphore())
-        #: The latest description, by the worker that gave it. A reload may replace the worker.
+        #: The latest description, by the worker that gave it.
         self._described: dict[Worker, dict[str, Any]] = {}
+        self._turn_lock = hub.Semaphore()
         self._thread = hub.spawn(self._run)
 
     def stop(self) -> None:
         hub.kill(self._thread)
         self._worker.stop()
-        self.updater.stop()
+
+    @contextmanager
+    def between_turns(self) -> Iterator[None]:
+        """Hold the loop while the network is replaced. Only a turn that drags on is cut short."""
+        if not self._turn_lock.acquire(timeout=_TURN_WAIT):
+            self.stop()
+            self.start()
+            self._turn_lock.acquire()
+        try:
+            yield
+        finally:
+            self._turn_lock.release()
 
     def describe(self) -> dict[str, Any]:
         """The scheme's account of its state. Waits for a turn that is under way."""
@@ -63,9 +72,10 @@ class LoopRunner:
             self._worker.start()
         while True:
             try:
-                action: Action | None = self.loop.begin(time.monotonic())
-                while action is not None:
-                    action = self._perform(action)
+                with self._turn_lock:
+                    action: Action | None = self.loop.begin(time.monotonic())
+                    while action is not None:
+                        action = self._perform(action)
             except Exception:
                 # Keep the loop alive, since the next turn may succeed.
                 logging.getLogger("edgesteer").exception("the control loop hit an error")

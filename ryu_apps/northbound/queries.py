@@ -17,9 +17,10 @@ from ryu_apps.control import Describe, LoopView
 from ryu_apps.northbound.status import NO_PLAN
 from ryu_apps.southbound.openflow.switch import Switch
 from te_core.arrays import Floats, Ints, Mask
-from te_core.control import Turn, measured_loads
+from te_core.control import Configured, Turn, measured_loads
+from te_core.control.discovery.merging import CapacitySource
 from te_core.dataplane.forwarding import ForwardingState
-from te_core.model import Network, Observation, Plan, Route
+from te_core.model import Attachment, Network, Observation, Plan, Route
 from te_core.model.documents import links_document, pair_paths, path_document
 from te_core.model.routing import node_totals
 from te_core.targets.openflow.rule_text import rule_text
@@ -27,6 +28,7 @@ from te_core.targets.openflow.rule_text import rule_text
 
 @dataclass(eq=False)
 class Queries:
+    configured: Configured
     loop: LoopView
     describe: Describe
     switches: Mapping[int, Switch]
@@ -34,7 +36,9 @@ class Queries:
     take_loads: Callable[[Mapping[str, float], float, float], None]
 
     def topology(self) -> models.Topology:
-        return _topology(self.loop.network)
+        configured = self.configured
+        sources = tuple(configured.capacity_sources.items())
+        return _topology(self.loop.network, configured.network, sources)
 
     def rules(self, query: RulesQuery) -> Document:
         switch = self.switches.get(self.loop.network.node_index(query.switch))
@@ -128,7 +132,12 @@ def _table_order(flow: Any) -> tuple[int, int]:
 
 
 @lru_cache(maxsize=1)
-def _topology(network: Network) -> models.Topology:
+def _topology(
+    network: Network, configured: Network, sources: tuple[tuple[str, CapacitySource], ...]
+) -> models.Topology:
+    overridden = np.flatnonzero(network.capacities != configured.capacities).tolist()
+    source_of = dict(sources)
+    source_of.update((network.links[link].id, "override") for link in overridden)
     nodes = [
         models.Node(
             name=node.name,
@@ -139,6 +148,7 @@ def _topology(network: Network) -> models.Topology:
             role=node.role,
             prefixes=list(map(str, node.prefixes)),
             host_port=node.host_port,
+            attachments=None if node.any_port else list(map(_attachment, node.edge)),
             position=node.position,
         )
         for node, transit in zip(network.nodes, network.transit, strict=True)
@@ -154,10 +164,21 @@ def _topology(network: Network) -> models.Topology:
             delay=link.delay,
             from_port=link.source_port,
             to_port=link.target_port,
+            capacity_source=source_of.get(link.id, "file"),
+            mtu=link.mtu or None,
         )
         for link in network.links
     ]
     return models.Topology(name=network.name, nodes=nodes, links=links)
+
+
+def _attachment(attachment: Attachment) -> models.Attachment:
+    return models.Attachment(
+        port=attachment.port,
+        prefixes=list(map(str, attachment.prefixes)),
+        mac=attachment.mac or None,
+        router=attachment.router and str(attachment.router),
+    )
 
 
 @lru_cache(maxsize=1)

@@ -1,7 +1,7 @@
 """Answers for the status and the health checks. Costly parts are cached."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib.metadata import PackageNotFoundError, version
@@ -35,6 +35,7 @@ class StatusReporter:
     loop: LoopView
     devices: DeviceView
     device: Callable[[int], Device | None]
+    unmeasured: Callable[[], Collection[int]]
     #: Gives this controller's name among domains, if it has one.
     domain: Callable[[], str | None]
     events: Events
@@ -65,13 +66,15 @@ class StatusReporter:
             domain=self.domain(),
             scheme=loop.scheme,
             interval=loop.interval,
-            synced=all(switch.state == "synced" for switch in switches),
+            synced=bool(switches) and all(switch.state == "synced" for switch in switches),
             frozen=bool(turn and turn.intent.frozen),
-            turns=turn.number if turn else 0,
+            turns=loop.turns,
             plans=loop.plans,
             modifications=self.devices.modifications.total(),
             decision=turn.decision.reason if turn else None,
             problem=loop.problem,
+            paused=loop.paused,
+            unmeasured=[network.names[node] for node in self.unmeasured()],
             measurement_age=time.monotonic() - loop.observation.time if loop.observation else None,
             measured_mlu=measured_mlu(network, loop.observation),
             planned_mlu=turn.decision.expected.mlu if turn else None,
@@ -92,12 +95,14 @@ class StatusReporter:
     def readiness(self) -> models.Health:
         if self.loop.turn is None:
             raise ApiError(503, NO_PLAN)
-        if problem := self.loop.problem:
+        if problem := self.loop.problem or self.loop.paused:
             raise ApiError(503, problem)
         switches = self._all_switches()
         # The route needs no token, so it counts switches and does not name them.
         if away := sum(switch.state in ("absent", "lost") for switch in switches):
             raise ApiError(503, f"{away} of {len(switches)} switches are out of reach")
+        if silent := len(self.unmeasured()):
+            raise ApiError(503, f"{silent} of {len(switches)} switches give no counters")
         return models.Health()
 
     def switches(self, query: PageQuery) -> Document:

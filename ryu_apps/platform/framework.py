@@ -27,6 +27,7 @@ ofproto13, parser13 = _module("ofproto.ofproto_v1_3"), _module("ofproto.ofproto_
 ofproto15, parser15 = _module("ofproto.ofproto_v1_5"), _module("ofproto.ofproto_v1_5_parser")
 packet = _module("lib.packet.packet")
 ethernet, arp = _module("lib.packet.ethernet"), _module("lib.packet.arp")
+ipv4, icmp = _module("lib.packet.ipv4"), _module("lib.packet.icmp")
 ipv6, icmpv6 = _module("lib.packet.ipv6"), _module("lib.packet.icmpv6")
 lldp = _module("lib.packet.lldp")
 

@@ -101,6 +101,9 @@ def _report_failed_handshakes(server_type: Any) -> None:
 
 def _offer_versions(hello: Any) -> None:
     """Send a version bitmap. Without one, a switch whose highest is 1.4 would choose 1.4."""
+    # Mininet tries the port with telnet, and crashes if what that prints is not UTF-8, as Ryu's
+    # random transaction id seldom is.
+    hello.xid = 0
     bitmap = sum(1 << version for version in hello.datapath.supported_ofp_version)
     hello.buf += struct.pack("!HHI", _VERSION_BITMAP, 8, bitmap)
 

@@ -22,13 +22,14 @@ def server_context(certificate: Path, key: Path | None) -> ssl.SSLContext:
     return context
 
 
-def check_openflow_tls(options: Any, file: Path) -> None:
+def check_openflow_tls(options: Any, file: Path | None) -> None:
     """Refuse incomplete TLS options, with which Ryu would silently serve plain TCP."""
     if not (options.ctl_cert or options.ctl_privkey or options.ca_certs):
         return
     for key in ("ctl_cert", "ctl_privkey", "ofp_ssl_listen_port"):
         if not getattr(options, key):
-            raise InputError("TLS for switches needs this too", str(file), f"[DEFAULT] {key}")
+            name = str(file) if file else None
+            raise InputError("TLS for switches needs this too", name, f"[DEFAULT] {key}")
     context = server_context(Path(options.ctl_cert), Path(options.ctl_privkey))
     if options.ca_certs:
         _check_readable(Path(options.ca_certs))

@@ -21,16 +21,17 @@ RecordT = TypeVar("RecordT", bound=BaseModel)
 class Database:
     """Tables of JSON records by id. Each call opens the file, so any thread may make it.
 
-    The file is made by the first write. Reading writes nothing, so it works on a full disk.
+    The file is made by the first write. Reading writes nothing, so it works on a full disk. With no
+    file, nothing is kept.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path | None) -> None:
         self.path = path
 
     def read(self, table: TableName, model: type[RecordT]) -> tuple[list[RecordT], int]:
         """The records in order of id, and the highest id that the table has ever had."""
         try:
-            if not self.path.exists():
+            if not (self.path and self.path.exists()):
                 return [], 0
             with self._connection() as connection:
                 if not self._has_schema(connection):
@@ -64,7 +65,7 @@ class Database:
             raise StorageError(f"cannot write {self.path}: {cause}") from None
 
     def _connection(self) -> closing[sqlite3.Connection]:
-        return closing(sqlite3.connect(self.path, timeout=2, isolation_level=None))
+        return closing(sqlite3.connect(self.path or ":memory:", timeout=2, isolation_level=None))
 
     def _has_schema(self, connection: sqlite3.Connection) -> bool:
         (application,) = connection.execute("PRAGMA application_id").fetchone()

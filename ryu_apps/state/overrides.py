@@ -62,7 +62,6 @@ class Overrides(Extension[Section]):
         self.lock = hub.Semaphore()
         self._changed = hub.Event()
         self._cached: tuple[object, Amended] | None = None
-        self._generation = 0
         self._tickets: dict[int, int] = {}
         self._ticket = 0
         #: What was installed under each earlier set of overrides.
@@ -78,7 +77,8 @@ class Overrides(Extension[Section]):
             self._expire(due)
         if self.store:
             self.events.info("override", f"{len(self.store)} restored from the last run")
-        self.reconfigure(self.settings)
+        self._ticket = self.loop.replan("start", forced=False)
+        self._tickets = dict.fromkeys(self.store, self._ticket)
         self.spawn(self._watch_clock)
 
     def stop(self) -> None:
@@ -87,10 +87,6 @@ class Overrides(Extension[Section]):
 
     def reconfigure(self, settings: Section) -> bool:
         self._earlier, self._undo = {}, None
-        if self._generation != self.loop.generation:
-            self._generation = self.loop.generation
-            self._ticket = self.loop.replan("start", forced=False)
-            self._tickets = dict.fromkeys(self.store, self._ticket)
         return True
 
     def endpoints(self) -> list[Endpoint]:

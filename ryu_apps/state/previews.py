@@ -94,7 +94,7 @@ class Previews:
         total = 0
         for node, switch in sorted(self.switches.items()):
             if self.loop.generation != generation:
-                raise ApiError(409, "a reload changed the network during this dry run")
+                raise ApiError(409, "the network changed during this dry run")
             if state is None or state.tables[node] == self.devices.held(node):
                 continue
             name = self.configured.network.names[node]

@@ -20,14 +20,19 @@ class StateSettings(Section):
 class Storage(Extension[StateSettings]):
     section = "state"
 
-    config_file: Path
+    config_file: Path | None
     events: EventSink
 
     def __post_init__(self) -> None:
-        self.database = Database(self.settings.file or self.config_file.with_suffix(".db"))
+        beside = self.config_file and self.config_file.with_suffix(".db")
+        self.database = Database(self.settings.file or beside)
         #: Why the last write failed, if it did.
         self.problem: str | None = None
         self._lock = hub.Semaphore()
+
+    def start(self) -> None:
+        if self.database.path is None:
+            self.events.info("state", "with no --config-file, overrides end with the controller")
 
     def reconfigure(self, settings: StateSettings) -> bool:
         # A reload that names another file is refused before it comes here.

@@ -1,5 +1,7 @@
-"""Extensions that follow the links and serve the attached hosts.
+"""Extensions that find the network, follow its links and serve its hosts.
 
-`failures` damps links that flap, `cabling` checks cables by LLDP, and `neighbours` answers ARP and
-neighbour discovery.
+`discovery` keeps the network up to date, with the cables that `cabling` hears by LLDP. `failures`
+damps links that flap. `hosts` serves hosts: `neighbours` answers ARP and neighbour discovery, and
+`slow_path` takes the packets that a switch could not forward. Both work through `edge`, on frames
+from `neighbour_frames` and `ip_frames`, within the limits of `policing`.
 """

@@ -26,9 +26,13 @@ class Failures(Extension[FailureSettings]):
 
     def __post_init__(self) -> None:
         damper = FlapDamper(self.settings.hold, self.settings.longest_hold)
-        self._links = LinkState(self.configured.network, damper, self.events)
-        self._cut_off: list[tuple[int, int]] = []
+        self._links = LinkState(self.configured, damper, self.events)
+        self._cut_off: list[str] = []
         self._next_release: float | None = None
+
+    def reconfigure(self, settings: FailureSettings) -> bool:
+        """What is known of each cable outlives a change of the network."""
+        return settings == self.settings
 
     def prepare(self, intent: Intent, now: float) -> None:
         release = self._links.update(self.down_links(), now)
@@ -45,9 +49,10 @@ class Failures(Extension[FailureSettings]):
         if turn.decision.forwarding is None:
             return
         before, names = self._cut_off, turn.intent.network.names
-        self._cut_off = pairs = cut_off_pairs(self.configured.network, turn.intent.network)
+        cut_off = cut_off_pairs(self.configured.network, turn.intent.network)
+        self._cut_off = pairs = [f"{names[s]} to {names[d]}" for s, d in cut_off]
         if pairs and pairs != before:
-            listed = ", ".join(f"{names[s]} to {names[d]}" for s, d in pairs[:_NAMED])
+            listed = ", ".join(pairs[:_NAMED])
             more = f", and {len(pairs) - _NAMED} more" if len(pairs) > _NAMED else ""
             self.events.warn("partition", f"no path from {listed}{more}")
         elif before and not pairs:

@@ -146,7 +146,8 @@ class Decider:
             Table(table.entries, table.limits) if table else shortest[node]
             for node, table in enumerate(held)
         ]
-        whole = not any(
+        # An empty table passes for a safe plan where the node is alone, or follows the IGP.
+        whole = all(table.entries for table in tables) and not any(
             is_inconsistent(entry) for table in tables for entry in table.entries.values()
         )
         self._scheme = None

@@ -66,18 +66,32 @@ class Devices:
     wake_loop: Callable[[], None]
     wake_updater: Callable[[], None]
 
-    def restart(self, unmanaged: Collection[int], now: float) -> None:
-        """Begin with no device attached. `unmanaged` nodes never get one."""
-        network = self.configured.network
-        self.managed = [node for node in range(len(network.nodes)) if node not in unmanaged]
+    def __post_init__(self) -> None:
         #: By node: the modifications confirmed, the latest error, and since when it has no device.
         self.modifications: Counter[int] = Counter()
         self.problems: dict[int, str] = {}
-        self.missing_since = dict.fromkeys(self.managed, now)
+        self.missing_since: dict[int, float] = {}
         #: When a device last confirmed a modification.
         self.modified_at = -math.inf
-        self._reconciler = Reconciler(network, unmanaged=unmanaged)
         self._attached: dict[int, _Attachment] = {}
+        self._network = Network.empty()
+
+    def restart(self, unmanaged: Collection[int], now: float) -> None:
+        """Begin on the configured network, with no device attached. `unmanaged` nodes get none.
+
+        A node that the last network had too keeps its counts, and its device returns unannounced.
+        """
+        network, before = self.configured.network, self._network.by_dpid
+        self._network = network
+        was = {i: before[node.dpid] for i, node in enumerate(network.nodes) if node.dpid in before}
+        self.managed = [node for node in range(len(network.nodes)) if node not in unmanaged]
+        self.modifications = Counter({node: self.modifications[was[node]] for node in was})
+        self.missing_since = {n: self.missing_since.get(was.get(n, -1), now) for n in self.managed}
+        self._returning = {node for node in was if was[node] in self._attached}
+        # The new reconciler does not know of the last writes, which may still be taking effect.
+        self._settled_at = now + self.configured.loop.settle if self._returning else None
+        self.problems, self._attached = {}, {}
+        self._reconciler = Reconciler(network, unmanaged=unmanaged)
         self.reconfigure()
 
     def reconfigure(self) -> None:
@@ -96,6 +110,10 @@ class Devices:
         """What the device was last known to hold."""
         return self._reconciler.held(node)
 
+    def being_read(self) -> bool:
+        """Whether any device is attached, but has neither been read nor failed."""
+        return any(self.held(node) is None and node not in self.problems for node in self._attached)
+
     def overdue(self, now: float) -> list[int]:
         """The nodes that have had no device for the grace time. The loop plans without them."""
         limit = now - self.configured.loop.switch_grace
@@ -108,18 +126,21 @@ class Devices:
         self._reconciler.expect_step()
         self.wake_updater()
 
-    def rewrite(self) -> None:
-        """Write to every device, because rules that the tables do not show have changed."""
-        for node in self._attached:
+    def rewrite(self, nodes: Collection[int] | None = None) -> None:
+        """Write to these devices or to all, since rules that tables do not show have changed."""
+        for node in self._attached if nodes is None else self._attached.keys() & nodes:
             self._reconciler.touch(node)
         self.wake_updater()
 
     def next_timer(self) -> float | None:
         """When to call `step` if nothing wakes the updater first."""
-        return self._reconciler.next_deadline()
+        return self._settled_at or self._reconciler.next_deadline()
 
     def step(self, now: float, pause: Callable[[], None] = lambda: None) -> Collection[int]:
         """Work out the writes that are safe now, and return the nodes that have a new one."""
+        if self._settled_at and now < self._settled_at:
+            return ()
+        self._settled_at = None
         writes = self._reconciler.step(now, pause)
         for node, table in writes.items():
             self._attached[node].write = table
@@ -146,7 +167,9 @@ class Devices:
     def attached(self, node: int) -> None:
         self._attached[node] = _Attachment()
         self.missing_since.pop(node, None)
-        self.events.info("switch-up", f"{self._name(node)} connected")
+        if node not in self._returning:
+            self.events.info("switch-up", f"{self._name(node)} connected")
+        self._returning.discard(node)
         self.wake_loop()
 
     def detached(self, node: int, now: float) -> None:
@@ -191,6 +214,7 @@ class Devices:
         if self.problems.get(node) != cause:
             self.events.warn("update-stopped", f"{self._name(node)}: {cause}")
         self.problems[node] = cause
+        self.wake_loop()
 
     def _forget(self, node: int) -> None:
         """What the device holds is unknown until it is read again."""

@@ -1,10 +1,11 @@
 """Follows which links are down, and keeps one that flaps out of use for longer each time."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 
 from te_core.control.events import EventSink
 from te_core.control.intent import Intent
+from te_core.control.settings import Configured
 from te_core.model import Network
 from te_core.model.partition import without_links
 
@@ -18,11 +19,11 @@ class FlapDamper:
     def __init__(self, hold: float, longest: float) -> None:
         self._hold = hold
         self._longest = longest
-        self._down: set[int] = set()
-        self._failures: dict[int, int] = {}
-        self._up_since: dict[int, float] = {}
+        self._down: set[Hashable] = set()
+        self._failures: dict[Hashable, int] = {}
+        self._up_since: dict[Hashable, float] = {}
 
-    def update(self, down: Collection[int], now: float) -> dict[int, float]:
+    def update(self, down: Collection[Hashable], now: float) -> dict[Hashable, float]:
         """Take the cables that are down. Returns those that are up but held, and until when."""
         for cable, since in list(self._up_since.items()):
             if now - since >= self._longest:
@@ -40,35 +41,39 @@ class FlapDamper:
 
 
 class LinkState:
-    """Reports each cable of the configured `network` that fails or returns, and damps flaps."""
+    """Reports each cable that fails or returns, and damps flaps. Cables are known by link id."""
 
-    def __init__(self, network: Network, damper: FlapDamper, events: EventSink) -> None:
-        self._network = network
+    def __init__(self, configured: Configured, damper: FlapDamper, events: EventSink) -> None:
+        self._configured = configured
         self._damper = damper
         self._events = events
-        self._down: set[int] = set()
-        self._held: dict[int, float] = {}
+        self._down: set[str] = set()
+        self._held: dict[Hashable, float] = {}
 
     def update(self, failed: Collection[int], now: float) -> float | None:
         """Take the directed links that have failed. Returns when the next hold ends."""
-        network, failed = self._network, set(failed)
+        network, failed = self._configured.network, set(failed)
+        cables = _by_id(network)
         down = {
-            index
-            for index, cable in enumerate(network.cables)
+            name
+            for name, cable in cables.items()
             if any(link in failed and network.up[link] for link in cable)
         }
         self._held = held = self._damper.update(down, now)
-        for cable in sorted(down ^ self._down):
-            name = network.links[network.cables[cable][0]].id
-            if cable in down:
+        for name in filter((down ^ self._down).__contains__, cables):
+            if name in down:
                 self._events.warn("link-down", f"link {name} is down")
             else:
-                wait = f"; it is held down for {held[cable] - now:g} s" if cable in held else ""
+                wait = f"; it is held down for {held[name] - now:g} s" if name in held else ""
                 self._events.info("link-up", f"link {name} is up{wait}")
         self._down = down
         return min(held.values(), default=None)
 
     def constrain(self, intent: Intent) -> Intent:
         """Take out the cables that were held at the last update, unless that cuts a node off."""
-        held = [self._network.cables[cable] for cable in self._held]
+        held = [cable for name, cable in _by_id(intent.network).items() if name in self._held]
         return replace(intent, network=without_links(intent.network, held))
+
+
+def _by_id(network: Network) -> dict[str, tuple[int, ...]]:
+    return {network.links[cable[0]].id: cable for cable in network.cables}

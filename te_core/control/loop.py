@@ -10,13 +10,15 @@ carry out, and reports the result. Each report returns the next action, until th
     decided   -> the finished Turn
     failed    -> Decide or Adopt, for shortest paths, if the network has changed; else None
 
-`replan` and `synced` may be called at any moment, also during a turn.
+`replan` and `synced` may be called at any moment, also during a turn. `rewire` ends a turn.
 """
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from te_core.arrays import Floats
 from te_core.control.decider import Decision
@@ -31,9 +33,13 @@ from te_core.model import Network, Observation, Routes
 from te_core.schemes.registry import BASELINE_SCHEME
 
 DEFAULT_INTERVAL = 5.0
-INTERVAL = "interval"
+INTERVAL, _REWIRED = "interval", "the network changed"
 # A measurement older than both is not planned on, even when a failure forces a new plan.
 _STALE_INTERVALS, _STALE_SECONDS = 5, 15.0
+# A first reading or a counter reset skips an interval or two, so only a longer run is a pause.
+_SKIPS_BEFORE_PAUSE = 5
+# With no network file, a small network is measured this often, so that a short test is steered.
+_SHORTEST_INTERVAL, _SECONDS_PER_NODE = 1.0, 0.05
 
 
 class Measure(NamedTuple):
@@ -103,30 +109,46 @@ class Loop:
         self._events = events
         #: Makes the loop look at the network again, and plan at once if it has changed.
         self.wake = wake
-        #: Counts restarts. Tickets, and positions of nodes and links, hold within one only.
+        #: Counts rewirings. Positions of nodes and links hold within one generation only.
         self.generation = 0
-        self.restart()
-
-    def restart(self) -> None:
-        """Forget everything, because the configured nodes or cables have changed."""
-        self.generation += 1
-        #: What the devices are being brought to.
-        self.forwarding: ForwardingState | None = None
-        #: The latest whole measurement, the latest turn, and the latest turn that changed the plan.
+        #: How many turns were taken, and how many of them changed the plan.
+        self.turns = self.plans = 0
+        #: The latest whole measurement.
         self.observation: Observation | None = None
-        self.turn: Turn | None = None
-        self.change: Turn | None = None
-        self.plans = 0
-        #: Why the solver's last turn failed, if it did.
-        self.problem: str | None = None
-        self._pushed_loads = PushedLoads(self._configured.network)
-        self._running = False
-        self._devices_read = 0
-        self._start_by: float | None = None
         self._causes: list[str] = []
         self._forced = False
         self._requested = self._served = self._confirmed = 0
         self._aimed_at = self._measured_at = -math.inf
+        self._wired = Network.empty()
+        self.turn: Turn | None = None
+        self._resuming = False
+        self.rewire()
+
+    def rewire(self) -> None:
+        """The configured nodes or cables have changed. Go on from what the devices hold."""
+        old, network = self._wired, self._configured.network
+        self._wired = network
+        self.generation += 1
+        overlap = not old.by_dpid.keys().isdisjoint(network.by_dpid)
+        self._resuming = overlap and (self._resuming or self.turn is not None)
+        if self.observation is not None:
+            demands = self.turn.decision.demands if self.turn else self.observation.demands
+            carried = Observation(_on_new_nodes(demands, old, network), self.observation.time)
+            self.observation = carried if overlap else None
+        #: What the devices are being brought to.
+        self.forwarding: ForwardingState | None = None
+        #: The latest turn, and the latest turn that changed the plan.
+        self.turn = None
+        self.change: Turn | None = None
+        #: Why the solver's last turn failed, and why optimisation has paused, if they have.
+        self.problem: str | None = None
+        self.paused: str | None = None
+        self._skipped = 0
+        self._pushed_loads = PushedLoads(network)
+        self._running = False
+        self._devices_read = 0
+        self._start_by: float | None = None
+        self.wake()
 
     @property
     def network(self) -> Network:
@@ -141,7 +163,10 @@ class Loop:
     @property
     def interval(self) -> float:
         wished = self.turn.decision.control_interval if self.turn else None
-        return self._configured.loop.interval or wished or DEFAULT_INTERVAL
+        settings, usual = self._configured.loop, DEFAULT_INTERVAL
+        if settings.network is None:
+            usual = min(max(_SECONDS_PER_NODE * len(self.network.nodes), _SHORTEST_INTERVAL), usual)
+        return settings.interval or wished or usual
 
     def replan(self, cause: str, *, forced: bool = True) -> int:
         """Take a turn now, on the latest measurement. Returns a ticket for `confirmed`.
@@ -195,6 +220,7 @@ class Loop:
             modified_at = self._devices.modified_at
             outdated = self._pushed_loads.predate(modified_at, progress.began, self.interval)
             progress.measured = bool(self._configured.network.controlled.all()) or not outdated
+        self._note_pause(observation is not None)
         return Look()
 
     def looked(self, intent: Intent, physical: Network, now: float) -> Adopt | Decide | None:
@@ -202,7 +228,8 @@ class Loop:
         causes, forced, progress = self._causes, self._forced, self._progress
         self._causes, self._forced = [], False
         if self.turn is None:
-            causes.insert(0, "start")
+            causes.insert(0, _REWIRED if self._resuming else "start")
+            forced |= self._resuming and not intent.frozen
         elif intent.network != self.network:
             causes += _differences(self.network, intent.network, physical)
             forced = True
@@ -236,8 +263,9 @@ class Loop:
         progress, former = self._progress, self.turn
         if not progress.falling_back:
             self._served, self.problem = progress.ticket, None
+        self.turns += 1
         turn = self.turn = Turn(
-            number=former.number + 1 if former else 1,
+            number=self.turns,
             time=wall_time,
             cause=progress.cause,
             intent=request.intent,
@@ -256,10 +284,22 @@ class Loop:
     def _may_start(self, now: float) -> bool:
         """Wait until all devices are read, or no other has joined for the grace time."""
         managed = self._devices.managed
+        if self._resuming or not self._configured.network.nodes:
+            return self._resuming and not self._devices.being_read()
         read = sum(self._devices.held(node) is not None for node in managed)
         if read > self._devices_read:
             self._devices_read, self._start_by = read, now + self._configured.loop.switch_grace
         return read == len(managed) or (self._start_by is not None and now >= self._start_by)
+
+    def _note_pause(self, counted: bool) -> None:
+        self._skipped = 0 if self._progress.measured else self._skipped + 1
+        if self._skipped == _SKIPS_BEFORE_PAUSE:
+            lacking = "loads from after the last update" if counted else "usable counters"
+            self.paused = f"optimisation has paused until there are {lacking}"
+            self._events.warn("paused", self.paused)
+        elif self.paused and not self._skipped:
+            self.paused = None
+            self._events.info("paused", "optimisation goes on")
 
     def _reused_observation(self, now: float) -> Observation | None:
         """The latest measurement, for a turn between intervals. None if it is too old."""
@@ -293,13 +333,19 @@ class Loop:
             self.synced(now)
 
 
+def _on_new_nodes(demands: Floats, old: Network, new: Network) -> Floats:
+    """The matrix in the positions of `new`. Nodes that `old` lacks have no traffic."""
+    was = [old.by_dpid.get(node.dpid, len(old.nodes)) for node in new.nodes]
+    return np.pad(demands, (0, 1))[np.ix_(was, was)]
+
+
 def _differences(old: Network, new: Network, physical: Network) -> list[str]:
     changed = [
         f"link {after.id} {'up' if after.up else 'out of use' if real.up else 'down'}"
         for before, after, real in zip(old.links, new.links, physical.links, strict=True)
         if before.up != after.up
     ]
-    return changed if 0 < len(changed) <= 4 else ["the network changed"]
+    return changed if 0 < len(changed) <= 4 else [_REWIRED]
 
 
 def _summary(turn: Turn) -> str:

@@ -7,7 +7,13 @@ into numpy arrays everywhere. `declared` is a file's account of a network, for d
 with the operator's `pins`, is a scheme's input. `documents` turns plans and loads into JSON.
 """
 
-from te_core.model.attachments import Address as Address, Attachment as Attachment, Prefix as Prefix
+from te_core.model.attachments import (
+    Address as Address,
+    Attachment as Attachment,
+    End as End,
+    Host as Host,
+    Prefix as Prefix,
+)
 from te_core.model.declared import Declared as Declared
 from te_core.model.elements import Link as Link, Node as Node
 from te_core.model.evaluation import Evaluation as Evaluation, evaluate as evaluate

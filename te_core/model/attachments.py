@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
+from typing import NamedTuple
 
 Address = IPv4Address | IPv6Address
 Prefix = IPv4Network | IPv6Network
@@ -23,3 +24,25 @@ class Attachment:
     @property
     def has_device(self) -> bool:
         return bool(self.mac or self.router)
+
+
+class End(NamedTuple):
+    """A port of a switch. Unlike a node's position, it holds while the network changes."""
+
+    dpid: int
+    port: int
+
+
+class Host(NamedTuple):
+    """An address that was heard on an edge port. A machine with several is several hosts."""
+
+    address: Address
+    mac: str
+    dpid: int
+    port: int
+    #: Whether other hosts use it as their router, so that it gets whatever is sent to its MAC.
+    routes: bool = False
+
+    @property
+    def end(self) -> End:
+        return End(self.dpid, self.port)

@@ -25,6 +25,19 @@ class Declared:
     #: The whole network, if the file's format leaves no switch or cable to discovery.
     fixed: Network | None = None
 
+    def admits(self, dpid: int, name: str) -> bool:
+        """Whether a switch may join. A node with no dpid stands for the switch of its name."""
+        if self.fixed is not None:
+            return dpid in self.fixed.by_dpid
+        listed = (node.dpid == dpid if node.dpid else node.name == name for node in self.nodes)
+        return self.partial or any(listed)
+
+    def guessed_macs(self) -> set[str]:
+        """The nodes whose `host_mac` was derived, and so may not be what is really there."""
+        stated = {node.name for node in self.nodes if node.host_mac}
+        nodes = self.fixed.nodes if self.fixed else self.nodes
+        return {node.name for node in nodes if node.host_port and not node.attachments} - stated
+
     def misnumbered(self) -> str | None:
         """A warning if derived dpids differ from those that Mininet gives switches like `s3`."""
         stated = {node.name for node in self.nodes if node.dpid}

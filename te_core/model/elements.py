@@ -122,7 +122,7 @@ def complete_links(links: Sequence[Link], nodes: Sequence[Node]) -> tuple[Link, 
     free = {name: _free_ports(ports) for name, ports in taken.items()}
     ids = _link_ids(links)
     completed = list(links)
-    for forth, back in _cables(links):
+    for forth, back in pair_links(links):
         link = links[forth]
         near, far = link.source_port, link.target_port
         if back is not None:
@@ -242,7 +242,7 @@ def _link_ids(links: Sequence[Link]) -> list[str]:
     return ids
 
 
-def _cables(links: Sequence[Link]) -> list[tuple[int, int | None]]:
+def pair_links(links: Sequence[Link]) -> list[tuple[int, int | None]]:
     """Pair each link with the first opposite one whose ports do not contradict its own."""
     partners: dict[int, int | None] = {}
     unpaired: dict[tuple[str, str], list[int]] = defaultdict(list)

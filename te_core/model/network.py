@@ -9,6 +9,7 @@ import numpy as np
 
 from te_core.arrays import Floats, Ints, Mask
 from te_core.errors import InputError, unknown
+from te_core.model.attachments import End
 from te_core.model.elements import Link, Node, complete_links, complete_nodes
 
 
@@ -59,6 +60,11 @@ class Network:
         if link_id not in self._link_positions:
             raise InputError(unknown("link", link_id, self._link_positions))
         return self._link_positions[link_id]
+
+    def ends(self, link: Link) -> tuple[End, End]:
+        """The ports by which a link leaves and arrives."""
+        near, far = (self.nodes[self._node_positions[name]] for name in (link.source, link.target))
+        return End(near.dpid, link.source_port), End(far.dpid, link.target_port)
 
     def with_controlled(self, names: Iterable[str]) -> "Network":
         """A copy in which exactly these nodes are controlled."""
@@ -137,6 +143,26 @@ class Network:
         for link, tail in enumerate(self.tails.tolist()):
             leaving[tail].append(link)
         return tuple(map(tuple, leaving))
+
+    @cached_property
+    def cable_ports(self) -> tuple[frozenset[int], ...]:
+        """The ports of each node that a link leaves or enters by."""
+        ports: list[set[int]] = [set() for _ in self.nodes]
+        for link in self.links:
+            ports[self._node_positions[link.source]].add(link.source_port)
+            ports[self._node_positions[link.target]].add(link.target_port)
+        return tuple(map(frozenset, ports))
+
+    @cached_property
+    def wiring(self) -> object:
+        """What positions, rules and counters depend on, to compare with another network's."""
+        links = [(link.id, self.ends(link), link.mtu) for link in self.links]
+        return [replace(node, position=None, transit=True) for node in self.nodes], links
+
+    @cached_property
+    def by_dpid(self) -> dict[int, int]:
+        """The position of the node that has each dpid."""
+        return {node.dpid: index for index, node in enumerate(self.nodes)}
 
     @cached_property
     def _node_positions(self) -> dict[str, int]:

@@ -118,12 +118,13 @@ def test_a_miswired_link_stays_out_of_use_across_a_reload(loop):
 
 
 @on_os_ken_only
-def test_a_missing_host_port_is_named(loop):
+def test_a_missing_host_port_is_named_and_pauses_nothing(loop):
     lab, controller = loop
 
     def named():
-        return any(e["message"].startswith("B has given no") for e in controller.events("counters"))
+        return any("port 1 of B" in event["message"] for event in controller.events("port-missing"))
 
     assert not named()
     lab.ovs.vsctl("del-port", lab.wiring.port("B", NETWORK.nodes[1].host_port))
     wait_until(named, "the warning", timeout=10)
+    assert controller.wait_turns(2)["paused"] is None

@@ -21,11 +21,19 @@ def test_a_file_saved_on_windows_is_read_with_paths_relative_to_it(tmp_path):
     assert config.schemes == {"cte": {"gap": "0.02"}}
 
 
+def test_only_with_no_network_is_the_scheme_auto(tmp_path):
+    for config in (load_config(None, pytest.fail), load(tmp_path, "[rest]\nlisten = ::1:80\n")):
+        assert (config.loop.scheme, config.network.nodes) == ("auto", ())
+    assert load(tmp_path, "[edgesteer]\nscheme = igp\n").loop.scheme == "igp"
+    assert load(tmp_path, START).loop.scheme == "cte"
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", r"no \[edgesteer\] section"),
-        ("[edgesteer]\n", r"line 1, \[edgesteer\] network: is missing"),
+        (START + "default_capacity = fast\n", r"line 3, \[edgesteer\] default_capacity: "),
+        (START + "[neighbours]\nsubnets = 10.0.0.1/8\n", "line 4, .*did you mean 10.0.0.0/8"),
+        ("[edgesteer]\n[frr]\n", r"line 1, \[edgesteer\] network: is missing"),
         (START + "intervl = 1\n", r"line 3, \[edgesteer\] intervl: .*did you mean 'interval'"),
         (START + "interval = -1 s\n", r"line 3, \[edgesteer\] interval: .*negative"),
         (START + "version = 2\n", "line 3, .*version 1 only"),

@@ -1,4 +1,4 @@
-"""The rules that version 1 left on its switches. An upgrade must take them over untouched.
+"""The rules that version 1 left on its switches. An upgrade must take them over with no loss.
 
 In `openflow.json`, a group lists each distinct bucket once, and `order` has a digit for each slot.
 """
@@ -9,9 +9,12 @@ from pathlib import Path
 import pytest
 
 import te_core as te
+from benchmarks.simulation.world import World
 from te_core.dataplane.forwarding import build_tables, plan_of
 from te_core.targets.openflow.compiler import Features
+from te_core.targets.openflow.edge import cable_ports_in, devices_in
 from te_core.targets.openflow.installed_rules import InstalledRules
+from te_core.targets.openflow.pipeline import pipeline_for
 from te_core.targets.openflow.rules import (
     Action,
     Bucket,
@@ -79,11 +82,15 @@ def tables(switches):
     ]
 
 
-def modifications(switches, tables):
-    return [
-        difference(switch.rules, switch.rules_for(table, 0)).size
-        for switch, table in zip(switches, tables, strict=True)
-    ]
+def take_over(switches, tables):
+    """Write the tables, and return the modifications of each switch in order."""
+    sent = []
+    for switch, table in zip(switches, tables, strict=True):
+        wanted = switch.rules_for(table, 0)
+        changes = difference(switch.rules, wanted)
+        sent.append([each for batch in changes.additions + changes.removals for each in batch])
+        switch.rules = wanted
+    return sent
 
 
 def test_they_are_read_as_the_plan_that_made_them(tables):
@@ -94,13 +101,38 @@ def test_they_are_read_as_the_plan_that_made_them(tables):
     assert not any(table.damaged for table in tables)
 
 
-def test_the_same_plan_gives_the_same_tables_and_changes_no_rule(switches, tables):
+def test_the_same_plan_gives_the_same_tables_and_changes_no_route(switches, tables):
     wanted = build_tables(NETWORK, stored_plan(), tables, rate_limits=CAP)
     assert wanted == tables
-    assert modifications(switches, wanted) == [0] * 5
+    for node, sent in enumerate(take_over(switches, wanted)):
+        entries = {pipeline_for(NETWORK).key_of(key) for _, key, _ in sent} - {None}
+        assert {key.destination for key in entries} == {node}
+        assert "delete" not in {command for command, _, _ in sent}
+    assert take_over(switches, wanted) == [[]] * 5
     assert [switch.draining_since for switch in switches] == [None] * 5
 
 
+def test_no_message_of_the_takeover_loses_a_packet(switches, tables):
+    world = World(NETWORK)
+    for model, switch in zip(world.switches, switches, strict=True):
+        model.flows, model.groups = dict(switch.rules.flows), dict(switch.rules.groups)
+        model.meters = dict(switch.rules.meters)
+    world.disturb()
+    assert not world.unserved()
+    for node, sent in enumerate(take_over(switches, tables)):
+        assert [world.deliver(node, each, informed=True) for each in sent] == [None] * len(sent)
+
+
+def test_with_no_file_the_rules_tell_where_the_prefixes_and_cables_are():
+    for index, node in enumerate(NETWORK.nodes):
+        rules = rule_set(SWITCHES[node.name])
+        (device,) = devices_in(rules)
+        assert (device.port, device.mac) == (node.host_port, node.host_mac)
+        assert set(device.prefixes) == set(node.prefixes)
+        assert cable_ports_in(rules) == NETWORK.cable_ports[index]
+
+
 def test_lifting_the_cap_changes_its_own_switch_only(switches, tables):
-    changed = modifications(switches, build_tables(NETWORK, stored_plan(), tables))
-    assert [bool(count) for count in changed] == [True, False, False, False, False]
+    take_over(switches, tables)
+    changed = take_over(switches, build_tables(NETWORK, stored_plan(), tables))
+    assert list(map(bool, changed)) == [True, False, False, False, False]

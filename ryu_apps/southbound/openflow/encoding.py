@@ -24,7 +24,11 @@ PREFIX_FIELDS = ("ipv4_dst", "ipv6_dst")
 FOREIGN_MATCH = "foreign"
 # The group property with which Open vSwitch lets a controller choose the hash.
 SELECTION_EXPERIMENTER, SELECTION_METHOD = 0x154D, 1
-_ETH_VLAN = 0x8100
+#: Open vSwitch's action `check_pkt_larger`, and its body: a length, and a bit of a field to set.
+LENGTH_CHECK, LENGTH_CHECK_BODY = 49, struct.Struct("!HHI6x")
+#: The one field outside the standard that we match.
+TTL_FIELD = "nw_ttl"
+_ETH_VLAN, _METADATA_FIELD = 0x8100, 0x8000_0408
 
 
 def encode(session: Session, modification: Modification) -> Any:
@@ -82,7 +86,9 @@ def _match(parser: Any, fields: tuple[tuple[str, Any], ...]) -> _Encoded:
     for name in values.keys() & PREFIX_FIELDS:
         prefix = ip_network(values[name])
         values[name] = str(prefix.network_address), str(prefix.netmask)
-    return _Encoded.of(parser.OFPMatch(**values))
+    # Ryu would write the TTL ahead of the Ethernet type that it depends on, which a switch rejects.
+    ttl = [(TTL_FIELD, values.pop(TTL_FIELD))] if TTL_FIELD in values else []
+    return _Encoded.of(parser.OFPMatch(_ordered_fields=parser.OFPMatch(**values).items() + ttl))
 
 
 # The cache is small because group ids are not reused, so most entries soon go out of date.
@@ -114,6 +120,9 @@ def _action(parser: Any, action: Action) -> Any:
             return parser.OFPActionPopVlan()
         case "dec_ttl":
             return parser.OFPActionDecNwTtl()
+        case "check_pkt_larger":
+            body = LENGTH_CHECK_BODY.pack(action.value, 0, _METADATA_FIELD)
+            return parser.NXActionUnknown(LENGTH_CHECK, body)
         case field:
             return parser.OFPActionSetField(**{field: action.value})
 

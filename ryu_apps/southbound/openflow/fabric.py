@@ -1,4 +1,4 @@
-"""All the OpenFlow switches: who may join, which links are up, and what the counters say."""
+"""The OpenFlow switches of the network: which links are up, and what the counters say."""
 
 import time
 from collections.abc import Collection, Iterable
@@ -10,8 +10,8 @@ import numpy as np
 from ryu_apps.control import Attachments, DeviceError, DeviceView, Driver, Extension, Replanner
 from ryu_apps.platform.framework import hub
 from ryu_apps.southbound.openflow.reading import ALL_TABLES
-from ryu_apps.southbound.openflow.session import Session
-from ryu_apps.southbound.openflow.switch import Switch, detect_features
+from ryu_apps.southbound.openflow.roster import Listener, Member, PacketIn, Roster
+from ryu_apps.southbound.openflow.switch import Switch
 from te_core.arrays import Floats
 from te_core.control import Configured, EventSink
 from te_core.dataplane.capabilities import Capabilities
@@ -20,15 +20,17 @@ from te_core.targets.openflow.counters import SwitchRates, observation_from
 from te_core.targets.openflow.pipeline import INGRESS_TABLE, PORT_TABLE
 from te_core.targets.openflow.rules import Flow, FlowKey
 
-# A first reading or a counter reset skips one interval, so only a longer run raises an event.
-_SKIPS_BEFORE_WARNING = 5
+# A first reading or a counter reset skips one interval. After more, the rest go on without it.
+_SKIPS_AWAITED = 2
 
 
 @dataclass(eq=False)
-class Fabric(Driver):
+class Fabric(Driver, Listener):
     capabilities = Capabilities(devices="OpenFlow switches")
+    discovers = True
 
     configured: Configured
+    roster: Roster
     attachments: Attachments
     devices: DeviceView
     replanner: Replanner
@@ -36,20 +38,23 @@ class Fabric(Driver):
     events: EventSink
 
     def __post_init__(self) -> None:
-        #: The switches that are connected and in the network file, by node.
+        #: The switches that are connected and in the network, by node.
         self.switches: dict[int, Switch] = {}
-        #: False if another driver runs the network, in which case no switch is admitted.
-        self._driving = False
-        self._sessions: dict[Any, Session] = {}
-        self._nodes: dict[Session, int] = {}
-        self._skipped: dict[Switch, int] = {}
+        #: The nodes with a host that only a label leads to.
+        self.labelled: Collection[int] = ()
+        #: By node: the intervals in a row that it gave no rates for, and its last rates.
+        self._skipped: dict[int, int] = {}
+        self._last_rates: dict[int, SwitchRates] = {}
+        self.roster.listeners.append(self)
 
     def start(self) -> None:
-        self._driving = True
+        self.roster.open = True
+        known = {switch.session: switch.known_rules for switch in self.switches.values()}
         self.switches.clear()
-        self._nodes.clear()
-        for session in self._sessions.values():
-            hub.spawn(self._admit, session)
+        self._skipped, self._last_rates = {}, {}
+        for member in self.roster.members.values():
+            member.rules = known.get(member.session, member.rules)
+            self.joined(member)
 
     def down_links(self) -> Collection[int]:
         network = self.configured.network
@@ -67,6 +72,9 @@ class Fabric(Driver):
     def shared_hash(self) -> bool:
         return any(not switch.features.hash_basis for switch in self.switches.values())
 
+    def unmeasured(self) -> Collection[int]:
+        return [node for node, count in self._skipped.items() if count > _SKIPS_AWAITED]
+
     def measure(self, counted_routes: Routes, pushed_loads: Floats) -> Observation | None:
         network = self.configured.network
         everything = len(counted_routes) or not network.controlled.all()
@@ -79,16 +87,19 @@ class Fabric(Driver):
                 self.events.warn("counters", f"{switch.session.address}: {error}")
                 return None
 
-        edge = self._edge()
+        edge = {node: switch for node, switch in self.switches.items() if network.controlled[node]}
         polls = [hub.spawn(poll, switch) for switch in edge.values()]
         rates = {node: each for node, p in zip(edge, polls, strict=True) if (each := p.wait())}
-        self._note_skipped({node: edge[node] for node in edge.keys() - rates.keys()})
         # A switch that has just lost its session probably still sends traffic, now uncounted.
         awaited = self.devices.missing_since.keys() - self.devices.overdue(time.monotonic())
         # A switch that joined during the poll has not been read either.
-        unread = (edge.keys() | self._edge().keys()) - rates.keys()
-        if not rates or unread or network.controlled[list(awaited)].any():
+        unread = (edge.keys() | self.switches.keys() | awaited) - rates.keys()
+        self._note_skipped([node for node in sorted(unread) if network.controlled[node]])
+        self._last_rates |= rates
+        if not rates or any(count <= _SKIPS_AWAITED for count in self._skipped.values()):
             return None
+        for node in self._skipped.keys() & self._last_rates.keys():
+            rates[node] = replace(self._last_rates[node], received={}, sent={}, tagged={})
         observation = observation_from(network, rates, counted_routes, time.monotonic())
         counted = observation.link_loads
         assert counted is not None
@@ -98,104 +109,37 @@ class Fabric(Driver):
         """Send a frame out of a node's port. False if its switch is away or backed up."""
         return node in self.switches and self.switches[node].session.send_frame(frame, port)
 
-    def connected(self, datapath: Any) -> None:
-        session = Session(datapath, self.configured.loop.switch_timeout)
-        self._sessions[datapath] = session
-        hub.spawn(self._admit, session)
+    def joined(self, member: Member) -> None:
+        network = self.configured.network
+        if (node := network.by_dpid.get(member.dpid)) is not None:
+            extras = self._extra_flows, lambda: self.labelled
+            switch = Switch(network, node, member.session, member.features, *extras, member.rules)
+            self.switches[node] = switch
+            self.attachments.attach(node, switch)
 
-    def disconnected(self, datapath: Any) -> None:
-        if session := self._sessions.pop(datapath, None):
-            session.close()
-            self._dismiss(session)
-
-    def replied(self, message: Any) -> None:
-        if session := self._sessions.get(message.datapath):
-            session.take_reply(message)
-
-    def error_arrived(self, message: Any) -> None:
-        session = self._sessions.get(message.datapath)
-        if session and not session.take_error(message):
-            cause = session.describe_error(message)
-            self.events.warn("openflow-error", f"{session.address} reported {cause}")
-
-    def port_changed(self, message: Any) -> None:
-        if self._node_of(message) is not None:
-            self.replanner.wake()
-
-    def frame_arrived(self, message: Any) -> None:
-        if (node := self._node_of(message)) is not None:
-            for extension in self.extensions:
-                extension.packet_in(node, message.match["in_port"], bytes(message.data))
-
-    def _edge(self) -> dict[int, Switch]:
-        controlled = self.configured.network.controlled
-        return {node: switch for node, switch in self.switches.items() if controlled[node]}
-
-    def _note_skipped(self, switches: dict[int, Switch]) -> None:
-        self._skipped = {switch: self._skipped.get(switch, 0) + 1 for switch in switches.values()}
-        for node, switch in switches.items():
-            if self._skipped[switch] == _SKIPS_BEFORE_WARNING:
-                named = self.configured.network.nodes[node]
-                self.events.warn(
-                    "counters",
-                    f"{named.name} has given no usable counters of its flows and its host port "
-                    f"{named.host_port} for {_SKIPS_BEFORE_WARNING} intervals: "
-                    "optimisation pauses until the counters return",
-                )
-
-    def _node_of(self, message: Any) -> int | None:
-        session = self._sessions.get(message.datapath)
-        return self._nodes.get(session) if session else None
-
-    def _admit(self, session: Session) -> None:
-        network, dpid = self.configured.network, session.datapath.id
-        node = next((i for i, each in enumerate(network.nodes) if each.dpid == dpid), None)
-        if node is None or not self._driving:
-            self.events.warn(
-                "unknown-switch",
-                f"the switch at {session.address} has dpid {dpid:#x}, which is not in the "
-                "network file: it gets no rules",
-            )
-            return
-        try:
-            features = detect_features(session)
-        except DeviceError as error:
-            self.events.warn("switch-error", f"{network.names[node]}: {error}")
-            session.close()
-            return
-        while (first := self.switches.get(node)) and first.session is not session:
-            if _answers(first.session):
-                self.events.warn(
-                    "duplicate-dpid",
-                    f"the switches at {first.session.address} and {session.address} both claim "
-                    f"dpid {dpid:#x} ({network.names[node]}): the second is refused",
-                )
-                session.close()
-                return
-            self._dismiss(first.session)
-        if not session.open or session in self._nodes:
-            return
-        if network is not self.configured.network:
-            # A reload has changed the network meanwhile, so look the switch up again.
-            self._admit(session)
-        else:
-            self._nodes[session] = node
-            self.switches[node] = Switch(network, node, session, features, self._extra_flows)
-            self.attachments.attach(node, self.switches[node])
-
-    def _dismiss(self, session: Session) -> None:
-        if (node := self._nodes.pop(session, None)) is not None:
+    def left(self, member: Member) -> None:
+        for node in [n for n, switch in self.switches.items() if switch.session is member.session]:
             del self.switches[node]
             self.attachments.detach(node)
 
+    def ports_changed(self, member: Member) -> None:
+        self.replanner.wake()
+
+    def frame_arrived(self, arrival: PacketIn) -> None:
+        if (node := self.configured.network.by_dpid.get(arrival.end.dpid)) is not None:
+            for extension in self.extensions:
+                extension.packet_in(node, arrival.end.port, arrival.frame)
+
+    def _note_skipped(self, nodes: list[int]) -> None:
+        self._skipped = {node: self._skipped.get(node, 0) + 1 for node in nodes}
+        for node, count in self._skipped.items():
+            if count == _SKIPS_AWAITED + 1 and node in self.switches:
+                self.events.warn(
+                    "counters",
+                    f"{self.configured.network.names[node]} has given no usable counters of its "
+                    f"flows and edge ports for {count} intervals: until they return, its traffic "
+                    "is taken to be as last measured",
+                )
+
     def _extra_flows(self, node: int) -> dict[FlowKey, Flow]:
         return {key: flow for each in self.extensions for key, flow in each.flows(node).items()}
-
-
-def _answers(session: Session) -> bool:
-    """Whether the session is alive. A rebooted switch leaves a dead one, which must be replaced."""
-    try:
-        session.apply([[]])
-    except DeviceError:
-        return False
-    return True

@@ -9,8 +9,11 @@ from typing import Any
 from ryu_apps.platform.framework import ofproto13, ofproto15
 from ryu_apps.southbound.openflow.encoding import (
     FOREIGN_MATCH,
+    LENGTH_CHECK,
+    LENGTH_CHECK_BODY,
     PREFIX_FIELDS,
     SELECTION_EXPERIMENTER,
+    TTL_FIELD,
     WHOLE_COOKIE,
 )
 from ryu_apps.southbound.openflow.session import RejectedError, Session
@@ -129,7 +132,7 @@ def _flow_key(flow: Any) -> FlowKey:
 @lru_cache(maxsize=16384)
 def _fields(match: Any) -> tuple[tuple[str, Any], ...]:
     fields, foreign = dict(match.items()), ((FOREIGN_MATCH, match.as_sent.hex()),)
-    if not fields.keys() <= _STANDARD_FIELDS:
+    if not fields.keys() <= _STANDARD_FIELDS | {TTL_FIELD}:
         return foreign
     for name in fields.keys() & PREFIX_FIELDS:
         text, mask = fields[name] if isinstance(fields[name], tuple) else (fields[name], None)
@@ -175,6 +178,8 @@ def _action(action: Any) -> Action:
             return Action(action.key, action.value)
         case "OFPActionMeter":
             return Action("meter", action.meter_id)
+        case "NXActionUnknown" if action.subtype == LENGTH_CHECK:
+            return Action("check_pkt_larger", LENGTH_CHECK_BODY.unpack_from(action.data)[0])
         case _:
             return _FOREIGN
 

@@ -3,13 +3,23 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from ryu_apps.control import DeviceError
 from ryu_apps.platform.framework import hub, ofproto15
+from te_core.model.elements import MAX_PORT
 
 # The timeout is counted in this many parts, so that a stall in the controller uses up only one.
 _WAIT_PARTS = 5
+_OUTBOX_FRAMES = 1000
+
+
+class Port(NamedTuple):
+    name: str
+    mac: str
+    up: bool
+    #: In bit/s, or 0 if unknown.
+    speed: float
 
 
 class RejectedError(DeviceError):
@@ -42,6 +52,7 @@ class Session:
         self.sent: Counter[str] = Counter()
         self._exchanges: dict[int, _Exchange] = {}
         self._in_order: list[_Exchange] = []
+        self._outbox: list[bytes] = []
         self._reports_liveness = False
         datapath.on_unreadable = self._take_unreadable
 
@@ -65,9 +76,10 @@ class Session:
         if messages:
             self._exchange(messages, awaited=messages[-1:])
 
-    def send_frame(self, frame: bytes, port: int) -> bool:
-        """Send a frame out of a port. False if the connection is backed up."""
-        if self.datapath.send_q is None or self.datapath.send_q.full():
+    def send_frame(self, frame: bytes, *ports: int) -> bool:
+        """Send a frame out of these ports, without blocking. False if the session is backed up."""
+        queue = self.datapath.send_q
+        if queue is None or queue.full() or len(self._outbox) >= _OUTBOX_FRAMES:
             return False
         source = self.ofproto.OFPP_CONTROLLER
         origin = (
@@ -76,11 +88,23 @@ class Session:
         message = self.parser.OFPPacketOut(
             self.datapath,
             buffer_id=self.ofproto.OFP_NO_BUFFER,
-            actions=[self.parser.OFPActionOutput(port)],
+            actions=[self.parser.OFPActionOutput(port) for port in ports],
             data=frame,
             **origin,
         )
-        return bool(self.datapath.send(self._serialised(message)))
+        # Ryu's queue holds only 16 messages, so a burst of frames goes into it as one.
+        if not self._outbox:
+            hub.spawn(self._flush)
+        self._outbox.append(self._serialised(message))
+        return True
+
+    def ports(self) -> dict[int, Port]:
+        """The switch's ports, without the reserved ones."""
+        return {
+            number: Port(text(port.name), port.hw_addr, self.port_is_up(number), _speed(port))
+            for number, port in self.datapath.ports.items()
+            if number <= MAX_PORT
+        }
 
     def port_is_up(self, number: int) -> bool:
         """Whether failover groups would use the port, which BFD, CFM and LACP also decide."""
@@ -155,6 +179,10 @@ class Session:
             raise RejectedError(f"rejected {count} message(s), first with {exchange.errors[0]}")
         return list(exchange.replies.values())
 
+    def _flush(self) -> None:
+        frames, self._outbox = self._outbox, []
+        self.datapath.send(b"".join(frames))
+
     def _take_unreadable(self, xid: int) -> None:
         if exchange := self._exchanges.get(xid):
             exchange.unreadable = True
@@ -171,3 +199,14 @@ class Session:
         exchange.awaited.discard(xid)
         if not exchange.awaited:
             exchange.done.set()
+
+
+def text(value: bytes | str) -> str:
+    """A name that a switch has reported."""
+    return (value.decode(errors="replace") if isinstance(value, bytes) else value).strip()
+
+
+def _speed(port: Any) -> float:
+    # OpenFlow 1.5 has moved the speed, which is in kbit/s, to a property.
+    holders = (port, *getattr(port, "properties", ()))
+    return 1e3 * max(getattr(each, "curr_speed", 0) for each in holders)

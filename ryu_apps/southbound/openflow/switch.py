@@ -2,7 +2,7 @@
 
 import secrets
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from typing import Any
 
 from ryu_apps.control import Device
@@ -11,18 +11,17 @@ from ryu_apps.southbound.openflow.reading import read_counters, read_rules
 from ryu_apps.southbound.openflow.session import Session
 from te_core.dataplane.tables import Table
 from te_core.model import Network
-from te_core.targets.openflow.compiler import Features
 from te_core.targets.openflow.counters import RateMeter, SwitchRates
 from te_core.targets.openflow.installed_rules import InstalledRules
-from te_core.targets.openflow.rules import Flow, FlowKey, RuleSet, difference
+from te_core.targets.openflow.rules import PUNT_METERS, Features, Flow, FlowKey, RuleSet, difference
 
 
-def detect_features(session: Session) -> Features:
-    """Open vSwitch has both extensions, but no way to ask for them, so go by the maker's name."""
-    ((description,),) = session.ask(session.parser.OFPDescStatsRequest(session.datapath))
-    maker = str(description.mfr_desc) + str(description.hw_desc)
-    open_vswitch = "Nicira" in maker or "Open vSwitch" in maker
-    return Features(hash_basis=open_vswitch and session.is_v15, hairpin=open_vswitch)
+def change_rules(session: Session, held: RuleSet, wanted: RuleSet) -> int:
+    """Send the difference, wait until it is confirmed, and return its size."""
+    changes = difference(held, wanted)
+    for batches in changes:
+        session.apply([[encode(session, one) for one in batch] for batch in batches])
+    return changes.size
 
 
 class Switch(Device):
@@ -33,7 +32,13 @@ class Switch(Device):
         session: Session,
         features: Features,
         extra_flows: Callable[[int], Mapping[FlowKey, Flow]],
+        labelled: Callable[[], Container[int]] = tuple,
+        known_rules: RuleSet | None = None,
     ) -> None:
+        #: What the switch is sure to hold, so that a device for a changed network need not read it.
+        self.known_rules = known_rules
+        self._has_read = False
+        self._labelled = labelled
         self.session = session
         self.features = features
         self._node = node
@@ -48,11 +53,15 @@ class Switch(Device):
         return self._installed.rules
 
     def read(self) -> Table:
-        return self._installed.found(read_rules(self.session))
+        if self._has_read or self.known_rules is None:
+            self.known_rules = None
+            self.known_rules = read_rules(self.session)
+        self._has_read = True
+        return self._installed.found(self.known_rules)
 
     def write(self, table: Table) -> int:
-        extra = self._extra_flows(self._node)
-        return self._change_to(self._installed.rules_for(table, time.monotonic(), extra))
+        extras = self._extra_flows(self._node), self._labelled()
+        return self._change_to(self._installed.rules_for(table, time.monotonic(), *extras))
 
     def draining_since(self) -> float | None:
         return self._installed.draining_since
@@ -61,7 +70,8 @@ class Switch(Device):
         return self._change_to(self._installed.without_drained(before))
 
     def intact(self) -> bool:
-        return read_rules(self.session) == self.rules
+        self.known_rules = read_rules(self.session)
+        return self.known_rules == self.rules
 
     def describe(self) -> dict[str, Any]:
         version = "1.5" if self.session.is_v15 else "1.3"
@@ -69,15 +79,16 @@ class Switch(Device):
 
     def compile(self, table: Table) -> RuleSet:
         """The rules that `write` and `clean_up` would leave on the switch."""
-        return self._installed.compiler.compile(table, self.rules, self._extra_flows(self._node))
+        extras = self._extra_flows(self._node), self._labelled()
+        return self._installed.compiler.compile(table, self.rules, *extras)
 
     def rates(self, tables: Sequence[int]) -> SwitchRates | None:
         """The rates since the last call, from the counters of the ports and of these tables."""
-        return self._rates.update(read_counters(self.session, tables, bool(self.rules.meters)))
+        metered = any(number not in PUNT_METERS for number in self.rules.meters)
+        return self._rates.update(read_counters(self.session, tables, metered))
 
     def _change_to(self, wanted: RuleSet) -> int:
-        changes = difference(self.rules, wanted)
-        for batches in changes:
-            self.session.apply([[encode(self.session, one) for one in batch] for batch in batches])
-        self._installed.rules = wanted
-        return changes.size
+        self.known_rules = None
+        count = change_rules(self.session, self.rules, wanted)
+        self._installed.rules = self.known_rules = wanted
+        return count

@@ -77,8 +77,9 @@ def probe_flows(network: Network, node: int, port: int) -> dict[FlowKey, Flow]:
                 to_controller = Flow((Action("output", CONTROLLER_PORT),))
                 flows[FlowKey.of(PORT_TABLE, TOP_PRIORITY + 100, **match)] = to_controller
             if not (is_reply and switch.role == "internet"):
-                key = FlowKey.of(PORT_TABLE, TOP_PRIORITY + 101, in_port=switch.host_port, **match)
-                flows[key] = Flow()
+                for each in switch.edge:
+                    key = FlowKey.of(PORT_TABLE, TOP_PRIORITY + 101, in_port=each.port, **match)
+                    flows[key] = Flow()
     return flows
 
 

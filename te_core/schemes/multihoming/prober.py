@@ -138,7 +138,7 @@ class Prober:
     def receive(self, node: int, port: int, frame: bytes, now: float) -> None:
         """Handle a frame that a switch sent to the controller. It need not be a probe."""
         payload = payload_of(frame)
-        if payload is None or port == self.network.nodes[node].host_port:
+        if payload is None or port not in self.network.cable_ports[node]:
             return
         stamp, signature = payload[: _STAMP.size], payload[_STAMP.size :][:_SIGNATURE]
         if not hmac.compare_digest(signature, self._sign(stamp)):

@@ -1,9 +1,8 @@
 """Compiles a node's forwarding table to OpenFlow flows, groups and meters."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from functools import lru_cache, partial
 from itertools import chain, repeat
-from typing import NamedTuple
 from weakref import proxy
 from zlib import crc32
 
@@ -21,14 +20,16 @@ from te_core.dataplane.tables import (
     is_inconsistent,
 )
 from te_core.model import Network
-from te_core.model.addressing import gateway_mac
-from te_core.targets.openflow.pipeline import ROUTE_TABLE, pipeline_for
+from te_core.targets.openflow.edge import edge_flows
+from te_core.targets.openflow.pipeline import DELIVERY_TABLE, ROUTE_TABLE, pipeline_for
+from te_core.targets.openflow.punting import punting_rules, with_length_check
 from te_core.targets.openflow.rules import (
     METERS,
     SELECT_GROUPS,
     VLAN_PRESENT,
     Action,
     Bucket,
+    Features,
     Flow,
     FlowKey,
     Group,
@@ -37,19 +38,10 @@ from te_core.targets.openflow.rules import (
     failover_group,
 )
 
-_DECREMENT_TTL, _PUSH, _POP = Action("dec_ttl"), Action("push_vlan"), Action("pop_vlan")
+_PUSH, _POP = Action("push_vlan"), Action("pop_vlan")
 _ANY_TAG = 1
 # Without an explicit burst size, Open vSwitch lets a second's traffic through a new meter.
 _BURST_SECONDS, _MIN_BURST_KBIT = 0.1, 32
-
-
-class Features(NamedTuple):
-    """What a switch can do beyond plain OpenFlow 1.3."""
-
-    #: A per-switch hash for select groups, so that splits at successive hops are independent.
-    hash_basis: bool = False
-    #: Clearing the input port, which lets a packet leave by the port that it arrived on.
-    hairpin: bool = False
 
 
 class Compiler:
@@ -59,29 +51,45 @@ class Compiler:
         self._network = network
         self._node = node
         self._pipeline = pipeline_for(network)
-        self._fixed_flows = self._pipeline.fixed_flows(node)
-        self._hairpin = (Action("in_port_nxm", 0),) if features.hairpin else ()
+        self._features = features
+        punting = punting_rules(features)
+        self._fixed_meters = punting.meters
+        self._fixed_flows = {
+            **punting.flows,
+            **edge_flows(network, node, features),
+            **self._pipeline.entrance_flows(node),
+        }
+        self._narrow = any(network.links[link].mtu for link in network.outgoing[node])
         # Open vSwitch caches "drop" for a deleted group, and would apply it to a reused id.
         first_round = SELECT_GROUPS[seed % len(SELECT_GROUPS) :]
         self._fresh_ids = chain(first_round, chain.from_iterable(repeat(SELECT_GROUPS)))
         dpid = network.nodes[node].dpid
         self._basis = crc32(dpid.to_bytes(8)) if features.hash_basis else None
         # Every destination has an ingress flow, for its counter.
-        self._ingress = {Key(other, INGRESS): FOLLOW_SPLITS for other in range(len(network.nodes))}
+        has_edge = network.nodes[node].any_port or network.nodes[node].edge
+        destinations = range(len(network.nodes) if has_edge else 0)
+        self._ingress = {Key(other, INGRESS): FOLLOW_SPLITS for other in destinations}
         # A bound method would form a reference cycle, keeping the cache after the switch is gone.
         build = partial(Compiler._build_rule, proxy(self))
         # Cached, because many entries are identical and few change from one table to the next.
         self._rule = lru_cache(maxsize=4 * len(network.nodes) + 256)(build)
 
     def compile(
-        self, table: Table, held: RuleSet, extra_flows: Mapping[FlowKey, Flow] | None = None
+        self,
+        table: Table,
+        held: RuleSet,
+        extra_flows: Mapping[FlowKey, Flow] | None = None,
+        labelled: Container[int] = (),
     ) -> RuleSet:
-        """The rules for `table`. Select groups keep the ids that they have in `held`."""
+        """The rules for `table`. Select groups keep the ids that they have in `held`.
+
+        `labelled` has the destinations whose label is in use.
+        """
         flows = {**self._fixed_flows, **(extra_flows or {})}
         groups = self._failover_groups(table)
         meters = {METERS[node]: _meter(rate) for node, rate in table.limits.items()}
         for key, entry in {**self._ingress, **table.entries}.items():
-            flow_keys = self._pipeline.flow_keys(key)
+            flow_keys = self._pipeline.flow_keys(key, key.destination in labelled)
             if is_inconsistent(entry):
                 # Keep the installed flows: merged hops may be dead ends for some of the prefixes.
                 _keep_installed(held, flow_keys, flows, groups)
@@ -91,11 +99,13 @@ class Compiler:
                 number = self._group_id(flow_keys[0], held, groups)
                 groups[number] = flow
                 flow = self._send(Action("group", number))
+            if self._narrow and flow.goto is None and key.tag not in DETOUR_TAGS:
+                flow = with_length_check(flow, self._features, self._mtu(entry), key.tag > UNTAGGED)
             if key.tag == INGRESS and key.destination in table.limits:
                 flow = flow._replace(meter=METERS[key.destination])
             for flow_key in flow_keys:
                 flows[flow_key] = flow
-        return RuleSet(flows, groups, meters)
+        return RuleSet(flows, groups, {**self._fixed_meters, **meters})
 
     def _group_id(self, flow_key: FlowKey, held: RuleSet, taken: Mapping[int, Group]) -> int:
         """Reuse the flow's installed group id, so that a network edit never swaps two groups."""
@@ -109,15 +119,12 @@ class Compiler:
         if not entry:
             if tag in DETOUR_TAGS:
                 return Flow((_POP,), goto=ROUTE_TABLE)
-            node = self._network.nodes[self._node]
-            untag = () if tag == UNTAGGED else (_POP,)
-            addresses = Action("eth_src", gateway_mac(node)), Action("eth_dst", node.host_mac)
-            return self._send(*untag, *addresses, Action("output", node.host_port))
+            return Flow(() if tag == UNTAGGED else (_POP,), goto=DELIVERY_TABLE)
         hop = entry[0]
         if tag in DETOUR_TAGS:
             # A detour has no backup of its own, because two detours could form a loop.
             leave = Action("output", self._port(hop.link))
-            return Flow((*self._hairpin, *_retagging(tag, hop), leave))
+            return Flow((*self._features.hairpin_actions, *_retagging(tag, hop), leave))
         if hop.link == RESUBMIT:
             return Flow(_retagging(tag, hop), goto=ROUTE_TABLE)
         if len(entry) == 1 and tag != INGRESS:
@@ -125,7 +132,11 @@ class Compiler:
         return self._select_group(tag, entry)
 
     def _send(self, *actions: Action) -> Flow:
-        return Flow((_DECREMENT_TTL, *self._hairpin, *actions))
+        return Flow((*self._features.routing_actions, *actions))
+
+    def _mtu(self, entry: Entry) -> int:
+        """The least MTU that any of the entry's links has, or 0."""
+        return min(filter(None, (self._network.links[hop.link].mtu for hop in entry)), default=0)
 
     def _select_group(self, tag: int, entry: Entry) -> Group:
         hops = set(entry)

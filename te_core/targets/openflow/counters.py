@@ -9,7 +9,13 @@ import numpy as np
 from te_core.arrays import Floats
 from te_core.dataplane.tables import UNTAGGED, Key
 from te_core.model import Delivery, Network, Observation, Routes
-from te_core.targets.openflow.pipeline import INGRESS_TABLE, PORT_TABLE, ROUTE_TABLE, pipeline_for
+from te_core.targets.openflow.pipeline import (
+    INGRESS_TABLE,
+    PORT_PRIORITY,
+    PORT_TABLE,
+    ROUTE_TABLE,
+    pipeline_for,
+)
 from te_core.targets.openflow.rules import FlowKey
 
 #: What OpenFlow reports for a counter that the switch does not keep.
@@ -80,7 +86,9 @@ class RateMeter:
 
     def __init__(self, network: Network, node: int) -> None:
         self._network = network
-        self._host_port = network.nodes[node].host_port
+        self._any_port = network.nodes[node].any_port
+        self._listed = {each.port for each in network.nodes[node].edge}
+        self._cables = network.cable_ports[node]
         self._last: Counters | None = None
         self._ingress_shares = np.zeros(len(network.nodes))
         self._forwarded_shares = np.zeros(len(network.nodes))
@@ -98,18 +106,32 @@ class RateMeter:
             if (rates := port_rates(last.ports[port], counters.ports[port], elapsed))
         }
         tagged = self._count_flows(last, counters)
-        if tagged is None or self._host_port not in ports:
+        # A port that is missing, or has just appeared, has brought no traffic worth planning for.
+        edge = set(filter(self._is_edge, counters.ports.keys() & last.ports.keys()))
+        if tagged is None or not edge <= ports.keys():
             return None
         received = {port: rates[0] for port, rates in ports.items()}
         return SwitchRates(
             seconds=elapsed,
             received=received,
             sent={port: rates[1] for port, rates in ports.items()},
-            ingress=self._ingress_shares * received[self._host_port],
+            ingress=self._ingress_shares * sum(received[port] for port in edge),
             forwarded=self._forwarded_shares * sum(received.values()),
             tagged=tagged,
             admitted=_admitted(last, counters, self._ingress_packets),
         )
+
+    def _is_edge(self, port: int) -> bool:
+        return port not in self._cables if self._any_port else port in self._listed
+
+    def _stops_edge_traffic(self, flow: FlowKey) -> bool:
+        """Whether a flow of the port table takes frames from edge ports, but not to the ingress."""
+        match = dict(flow.match)
+        if "vlan_vid" in match:
+            return False
+        if "in_port" in match:
+            return self._is_edge(match["in_port"])
+        return self._any_port and flow.priority < PORT_PRIORITY
 
     def _count_flows(self, last: Counters, counters: Counters) -> dict[Key, int] | None:
         """Update the shares, and return the packets of tagged entries, or None after a reset."""
@@ -131,8 +153,7 @@ class RateMeter:
                 return None
             elif flow.table == PORT_TABLE:
                 from_all += octets
-                match = dict(flow.match)
-                if match.get("in_port") == self._host_port and "vlan_vid" not in match:
+                if octets and self._stops_edge_traffic(flow):
                     from_host += octets
             elif flow.table == INGRESS_TABLE:
                 from_host += octets

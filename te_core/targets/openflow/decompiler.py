@@ -24,6 +24,7 @@ from te_core.targets.openflow.rules import (
     VLAN_PRESENT,
     Action,
     Flow,
+    FlowKey,
     RuleSet,
     failover_group,
 )
@@ -37,20 +38,20 @@ def decompile(network: Network, node: int, rules: RuleSet) -> Table:
     """
     pipeline = pipeline_for(network)
     links = {network.links[link].source_port: link for link in network.outgoing[node]}
-    found: dict[Key, list[Entry]] = {}
+    found: dict[Key, dict[FlowKey, Entry]] = {}
     for flow_key, flow in rules.flows.items():
         key = pipeline.key_of(flow_key)
         if key is not None and (entry := _entry(node, key, flow, rules, links)) is not None:
-            found.setdefault(key, []).append(entry)
-    merged = {key: reduce(merge_entries, entries) for key, entries in found.items()}
+            found.setdefault(key, {})[flow_key] = entry
+    merged = {key: reduce(merge_entries, entries.values()) for key, entries in found.items()}
     limits = {
         METERS.index(number): meter.kbps * 1e3
         for number, meter in rules.meters.items()
         if number in METERS[: len(network.nodes)]
     }
     entries = {key: entry for key, entry in merged.items() if entry != FOLLOW_SPLITS}
-    intact = pipeline.fixed_flows(node).items() <= rules.flows.items()
-    damaged = {k for k in entries if not intact or len(found[k]) < len(pipeline.flow_keys(k))}
+    intact = pipeline.entrance_flows(node).items() <= rules.flows.items()
+    damaged = {k for k in entries if not intact or set(pipeline.flow_keys(k)) - found[k].keys()}
     # Read a detour's first hop from the failover groups, which are written before its flow.
     entries |= {k: entry for k, entry in _backups(network, rules, links) if entry != entries.get(k)}
     return Table(entries, limits, damaged)

@@ -1,13 +1,13 @@
 """Tracks the rules installed on one switch, and computes the rules to install next."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 
 from te_core.dataplane.tables import Table
 from te_core.model import Network
-from te_core.targets.openflow.compiler import Compiler, Features
+from te_core.targets.openflow.compiler import Compiler
 from te_core.targets.openflow.decompiler import decompile
-from te_core.targets.openflow.rules import SELECT_GROUPS, Flow, FlowKey, RuleSet
+from te_core.targets.openflow.rules import SELECT_GROUPS, Features, Flow, FlowKey, RuleSet
 
 
 class InstalledRules:
@@ -32,9 +32,13 @@ class InstalledRules:
         return decompile(self._network, self._node, rules)
 
     def rules_for(
-        self, table: Table, now: float, extra_flows: Mapping[FlowKey, Flow] | None = None
+        self,
+        table: Table,
+        now: float,
+        extra_flows: Mapping[FlowKey, Flow] | None = None,
+        labelled: Container[int] = (),
     ) -> RuleSet:
-        wanted = self.compiler.compile(table, self.rules, extra_flows)
+        wanted = self.compiler.compile(table, self.rules, extra_flows, labelled)
         unused = self.rules.groups.keys() - wanted.groups.keys()
         self._unused_at = {n: self._unused_at.get(n, now) for n in unused if n in SELECT_GROUPS}
         lingering = {number: self.rules.groups[number] for number in self._unused_at}

@@ -9,6 +9,8 @@ COOKIE = 0xED6E_57EE_0000_0001
 SELECT_GROUPS = range(0xED00_0000, 0xED10_0000)
 FAILOVER_GROUPS = range(0xED10_0000, 0xED20_0000)
 METERS = range(40_000, 50_000)
+#: A destination's meter has its position in `METERS`. The last few limit frames to the controller.
+PUNT_METERS = METERS[-8:]
 
 CONTROLLER_PORT = 0xFFFF_FFFD
 #: Set in `vlan_vid` on every tagged frame.
@@ -16,10 +18,34 @@ VLAN_PRESENT = 0x1000
 
 
 class Action(NamedTuple):
-    """`output`, `group`, `push_vlan`, `pop_vlan`, `dec_ttl`, or the name of a field to set."""
+    """`output`, `group`, `push_vlan`, `pop_vlan`, `dec_ttl`, `check_pkt_larger`, or a field to set.
+
+    `check_pkt_larger` sets the metadata's lowest bit if the frame has more bytes than the value.
+    """
 
     kind: str
     value: Any = None
+
+
+class Features(NamedTuple):
+    """What a switch can do beyond plain OpenFlow 1.3."""
+
+    #: A per-switch hash for select groups, so that splits at successive hops are independent.
+    hash_basis: bool = False
+    #: Clearing the input port, which lets a packet leave by the port that it arrived on.
+    hairpin: bool = False
+    #: Matching the TTL and checking a packet's length, for ICMP's errors.
+    inspection: bool = False
+    meters: bool = False
+
+    @property
+    def hairpin_actions(self) -> tuple[Action, ...]:
+        return (Action("in_port_nxm", 0),) if self.hairpin else ()
+
+    @property
+    def routing_actions(self) -> tuple[Action, ...]:
+        """What each switch does to a packet that it routes."""
+        return Action("dec_ttl"), *self.hairpin_actions
 
 
 class FlowKey(NamedTuple):

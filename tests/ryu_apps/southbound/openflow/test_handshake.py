@@ -34,6 +34,13 @@ def test_our_hello_lists_both_versions():
     assert hello.buf[8:] == bitmap(V13, V15)
 
 
+def test_our_hello_is_text_that_mininets_telnet_can_print():
+    hello = parser15.OFPHello(Datapath())
+    hello.set_xid(0x94FFFE80)
+    hello.serialize()
+    assert bytes(hello.buf).isascii()
+
+
 @pytest.mark.parametrize(
     ("highest", "elements", "chosen_from"),
     [
