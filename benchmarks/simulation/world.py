@@ -104,7 +104,7 @@ class World:
         error = self.switches[node].apply(modification)
         affected: Iterable[str] = self._prefixes
         if isinstance(modification.rule, Flow):
-            named = [value for name, value in modification.key.match if name.endswith("_dst")]
+            named = [value for _, value in modification.key.match if value in self._prefixes]
             affected = named or affected
         blame = f"{modification} at {self.network.names[node]}" if informed else None
         self._check(affected, blame)

@@ -23,14 +23,14 @@ from ryu_apps.topology.neighbours import Neighbours
 from ryu_apps.topology.policing import RateLimit
 from ryu_apps.topology.slow_path import SlowPath
 from te_core.control import Configured, Devices, PositiveDuration, Section, Turn
-from te_core.control.discovery import HostTable, Ownership
+from te_core.control.discovery import HostRules, HostTable, Ownership
 from te_core.control.discovery.exporting import with_hosts
 from te_core.formats import network_to_yaml
 from te_core.formats.schema import parse_prefix
 from te_core.model import End, Network, Prefix
 from te_core.model.addressing import switch_mac
 from te_core.model.elements import MAX_PORT
-from te_core.targets.openflow import edge as rules
+from te_core.targets.openflow.edge import hosts_in
 from te_core.targets.openflow.punting import Flood, Kind, flood_flows, kind_of
 from te_core.targets.openflow.rules import Flow, FlowKey, RuleSet
 
@@ -82,7 +82,7 @@ class Hosts(Extension[HostSettings], Listener):
         self._early: deque[tuple[float, PacketIn]] = deque(maxlen=_EARLY_FRAMES)
         #: The MACs that switches send from. Their frames on an edge port are not from a host.
         self._own_macs: set[str] = set()
-        self._labels: dict[object, rules.Flows] = {}
+        self._rules: HostRules | None = None
 
     def start(self) -> None:
         self.table.changed = self._changed
@@ -118,25 +118,13 @@ class Hosts(Extension[HostSettings], Listener):
         return routes.endpoints(self._list, self._export)
 
     def flows(self, node: int) -> Mapping[FlowKey, Flow]:
-        network, ownership = self.configured.network, self._edge.ownership
-        switch, narrow = network.nodes[node], self.configured.narrow_ports
-        features = self.fabric.switches[node].features
-        hosts = [host for host in self.table.hosts.values() if host.dpid in network.by_dpid]
-        kind = switch.any_port, tuple(each.port for each in switch.edge)
-        if not self._labels:
-            self._labelled = list(filter(ownership.needs_label, hosts))
-            self.fabric.labelled = {network.by_dpid[host.dpid] for host in self._labelled}
-        if kind not in self._labels:
-            self._labels[kind] = rules.label_flows(network, node, self._labelled)
-        flows = {**self._labels[kind], **rules.subnet_flows(self.settings.subnets)}
-        for host in hosts:
-            if host.dpid == switch.dpid:
-                flows |= rules.host_flows(switch, features, host, narrow.get(host.end, 0))
-        for device in switch.edge:
-            end = End(switch.dpid, device.port)
-            in_doubt = ownership.is_guessed(switch) and self._edge.confirmed.get(end) is False
-            if device.mac and (in_doubt or end in narrow):
-                flows |= rules.device_flows(switch, features, device, narrow.get(end, 0), in_doubt)
+        if self._rules is None:
+            doubted = {end for end, heard in self._edge.confirmed.items() if not heard}
+            hosts, narrow = self.table.hosts.values(), self.configured.narrow_ports
+            self._rules = HostRules(self._edge.ownership, hosts, narrow, doubted)
+            self.fabric.labelled = self._rules.labelled
+        switch, features = self.configured.network.nodes[node], self.fabric.switches[node].features
+        flows = self._rules.flows(node, features)
         for end, flooded in self._floods:
             if end.dpid == switch.dpid:
                 flows.update(flood_flows(features, end.port, flooded))
@@ -149,7 +137,7 @@ class Hosts(Extension[HostSettings], Listener):
     def joined(self, member: Member) -> None:
         now = time.monotonic()
         self.table.doubt([h for h in self.table.hosts.values() if h.dpid == member.dpid], now)
-        for host in rules.hosts_in(member.rules or RuleSet(), member.dpid):
+        for host in hosts_in(member.rules or RuleSet(), member.dpid):
             if not (self._edge.ownership.node(host.dpid) and self._edge.ownership.refusal(host)):
                 self.table.heard(host, now)
         self._note_ports(member)
@@ -242,7 +230,7 @@ class Hosts(Extension[HostSettings], Listener):
             self._neighbours.check_device(host_port)
 
     def _changed(self) -> None:
-        self._labels = {}
+        self._rules = None
         self.devices.rewrite()
         self._alarm.set()
 

@@ -33,7 +33,7 @@ class Ownership:
         self, network: Network, subnets: Sequence[Prefix] = (), guessed: Collection[str] = ()
     ) -> None:
         self.network = network
-        self._subnets = subnets
+        self.subnets = subnets
         self._guessed = guessed
         self._owners: dict[Prefix | None, Owner | None] = dict.fromkeys([*subnets, LINK_LOCAL])
         self._attachments: dict[End, Attachment] = {}
@@ -98,7 +98,7 @@ class Ownership:
     ) -> Mapping[int, Sequence[int]]:
         """Those of the edge ports, by dpid, on which a host could have this address."""
         if (owner := self.owner(address)) is None:
-            return ports if not self._subnets or self._longest_prefix(address) else {}
+            return ports if not self.subnets or self._longest_prefix(address) else {}
         own, only = ports.get(owner.node.dpid, ()), owner.attachment
         if only and only.router:
             return {}
