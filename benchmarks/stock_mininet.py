@@ -85,6 +85,6 @@ def mn(sandbox: Sandbox, arguments: Sequence[str | Path]) -> Iterator[Mn]:
         finally:
             # Mininet removes its switches only if it exits by itself.
             try:
-                process.communicate("exit\n", timeout=120)
+                process.communicate("exit\n", timeout=60)
             finally:
                 process.kill()

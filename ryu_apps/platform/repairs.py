@@ -1,6 +1,7 @@
 """Repairs to Ryu's handshake and parsers, which os-ken has inherited with their faults."""
 
 import logging
+import socket
 import struct
 from collections.abc import Callable
 from functools import lru_cache
@@ -13,6 +14,8 @@ _LOG = logging.getLogger("edgesteer")
 _HELLO, _VERSION_BITMAP, _HEADER_BYTES = 0, 1, 8
 _TLS_HANDSHAKE = 0x16
 _LONG_MESSAGE_BYTES = 16384
+# A switch should send its hello at once, but one that waits for ours gets it after this long.
+_PEER_FIRST_SECONDS = 2
 # Instructions name groups, whose ids are not reused, so old ones would only fill the cache.
 _INSTRUCTION_SECONDS = 120
 # OpenFlow 1.5's standard statistics, by their header of class, field and length.
@@ -42,7 +45,7 @@ def repair(hub: Any, messages: Any, parser13: Any, parser15: Any) -> None:
         parser.OFPHello._serialize_body = _offer_versions
     _speed_up_statistics(parser15.OFPStats)
     _allow_any_length(parser15.OFPPropCommonExperimenter4ByteData)
-    _report_failed_handshakes(hub.StreamServer)
+    _guard_handshakes(hub)
     parse, turn_to_parse = messages.msg, hub.Semaphore()
 
     def msg(datapath: Any, version: int, kind: int, length: int, xid: int, data: bytes) -> Any:
@@ -80,15 +83,22 @@ def _turn_away(datapath: Any, first_byte: int) -> None:
     datapath.close()
 
 
-def _report_failed_handshakes(server_type: Any) -> None:
-    """Log one line, not a traceback, for a switch that fails to set up TLS."""
-    original = server_type.serve_forever
+def _guard_handshakes(hub: Any) -> None:
+    """Let the peer speak first, and log one line, not a traceback, if it fails to set up TLS.
+
+    Mininet tries the port with telnet. If that prints our hello, Mininet hangs or crashes.
+    """
+    original = hub.StreamServer.serve_forever
 
     def serve_forever(server: Any) -> None:
         serve = server.handle
 
         def handle(connection: Any, address: tuple[Any, ...]) -> None:
             try:
+                with hub.Timeout(_PEER_FIRST_SECONDS, False):
+                    if not connection.recv(1, socket.MSG_PEEK):
+                        connection.close()
+                        return
                 serve(connection, address)
             except OSError as error:
                 _LOG.warning("the peer at %s:%s could not connect: %s", *address[:2], error)
@@ -96,14 +106,11 @@ def _report_failed_handshakes(server_type: Any) -> None:
         server.handle = handle
         original(server)
 
-    server_type.serve_forever = serve_forever
+    hub.StreamServer.serve_forever = serve_forever
 
 
 def _offer_versions(hello: Any) -> None:
     """Send a version bitmap. Without one, a switch whose highest is 1.4 would choose 1.4."""
-    # Mininet tries the port with telnet, and crashes if what that prints is not UTF-8, as Ryu's
-    # random transaction id seldom is.
-    hello.xid = 0
     bitmap = sum(1 << version for version in hello.datapath.supported_ofp_version)
     hello.buf += struct.pack("!HHI", _VERSION_BITMAP, 8, bitmap)
 

@@ -31,7 +31,10 @@ class Failures(Extension[FailureSettings]):
         self._next_release: float | None = None
 
     def reconfigure(self, settings: FailureSettings) -> bool:
-        """What is known of each cable outlives a change of the network."""
+        """What is known of each cable outlives a change elsewhere in the network."""
+        self._links.forget_removed()
+        if not self.configured.network.nodes:
+            self._cut_off = []
         return settings == self.settings
 
     def prepare(self, intent: Intent, now: float) -> None:

@@ -39,6 +39,12 @@ class FlapDamper:
         }
         return {cable: until for cable, until in releases.items() if until > now}
 
+    def keep_only(self, cables: Collection[Hashable]) -> None:
+        self._down &= set(cables)
+        for cable in self._failures.keys() - set(cables):
+            del self._failures[cable]
+            self._up_since.pop(cable, None)
+
 
 class LinkState:
     """Reports each cable that fails or returns, and damps flaps. Cables are known by link id."""
@@ -68,6 +74,12 @@ class LinkState:
                 self._events.info("link-up", f"link {name} is up{wait}")
         self._down = down
         return min(held.values(), default=None)
+
+    def forget_removed(self) -> None:
+        """A cable that has left the network must not pass its failures on to a namesake."""
+        cables = _by_id(self._configured.network).keys()
+        self._damper.keep_only(cables)
+        self._down &= cables
 
     def constrain(self, intent: Intent) -> Intent:
         """Take out the cables that were held at the last update, unless that cuts a node off."""

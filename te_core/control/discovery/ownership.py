@@ -62,7 +62,7 @@ class Ownership:
     def attachment(self, end: End) -> Attachment | None:
         """What is declared at an edge port, or None if it is no edge port."""
         node = self.node(end.dpid)
-        if node and node.any_port and not self.is_cable(end):
+        if node and node.any_port and end.port and not self.is_cable(end):
             return Attachment(end.port)
         return self._attachments.get(end)
 

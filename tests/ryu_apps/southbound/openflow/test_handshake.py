@@ -1,3 +1,4 @@
+import socket
 import ssl
 import struct
 from types import SimpleNamespace
@@ -15,14 +16,30 @@ def bitmap(*versions):
     return struct.pack("!HHI", 1, 8, sum(1 << version for version in versions))
 
 
+def accept(first_bytes, handle):
+    """Have the server accept one peer, which sends these bytes and hangs up."""
+    ours, theirs = socket.socketpair()
+    with ours, theirs:
+        theirs.sendall(first_bytes)
+        theirs.close()
+        listener = SimpleNamespace(accept=iter([(ours, Datapath.address)]).__next__)
+        with pytest.raises(StopIteration):
+            hub.StreamServer.serve_forever(SimpleNamespace(server=listener, handle=handle))
+        hub.sleep(0)
+
+
+def test_mininets_trial_connection_gets_no_hello():
+    served = []
+    accept(b"", lambda *_: served.append("telnet"))
+    accept(bytes([V15]), lambda connection, _: served.append(connection.recv(9)))
+    assert served == [bytes([V15])]
+
+
 def test_a_failed_tls_handshake_is_logged_in_one_line(caplog):
     def refuse(connection, address):
         raise ssl.SSLError(1, "CERTIFICATE_VERIFY_FAILED")
 
-    listener = SimpleNamespace(accept=iter([(None, Datapath.address)]).__next__)
-    with pytest.raises(StopIteration):
-        hub.StreamServer.serve_forever(SimpleNamespace(server=listener, handle=refuse))
-    hub.sleep(0)
+    accept(b"\x16", refuse)
     assert caplog.messages == [
         "the peer at 127.0.0.1:40000 could not connect: CERTIFICATE_VERIFY_FAILED"
     ]
@@ -32,13 +49,6 @@ def test_our_hello_lists_both_versions():
     hello = parser15.OFPHello(Datapath())
     hello.serialize()
     assert hello.buf[8:] == bitmap(V13, V15)
-
-
-def test_our_hello_is_text_that_mininets_telnet_can_print():
-    hello = parser15.OFPHello(Datapath())
-    hello.set_xid(0x94FFFE80)
-    hello.serialize()
-    assert bytes(hello.buf).isascii()
 
 
 @pytest.mark.parametrize(
