@@ -1,9 +1,10 @@
 """Mininet's own `mn` command, and a controller with no file, as a new user starts them."""
 
 import os
+import re
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from mininet_topos.links.openvswitch import OpenVSwitch, best_datapath
 from mininet_topos.sandbox.owner import Sandbox
 
 _PROMPT = "mininet> "
+#: The userspace datapath does not, so TCP and UDP need this at the prompt. ICMP does not.
+FILL_IN_CHECKSUMS = "py [h.cmd('ethtool -K', h.defaultIntf(), 'tx off') for h in net.hosts] and 0"
 # After an error `mn` kills processes by name and deletes from /tmp, and it always raises the
 # machine's limits. So it gets its own processes and /tmp, with only the folders in $KEEP.
 CONFINED = (
@@ -74,10 +77,10 @@ class Mn:
 
 
 @contextmanager
-def mn(sandbox: Sandbox, arguments: Sequence[str | Path]) -> Iterator[Mn]:
+def mn(sandbox: Sandbox, arguments: Sequence[str | Path], port: int = 6653) -> Iterator[Mn]:
     """`mn --controller remote ...`, on the userspace datapath if the kernel has none."""
     switch = ("--switch", "ovs,datapath=user") if best_datapath() == "userspace" else ()
-    command = *CONFINED, "/usr/bin/mn", "--controller", "remote", *switch, *arguments
+    command = *CONFINED, "/usr/bin/mn", "--controller", f"remote,port={port}", *switch, *arguments
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     with sandbox.inside.spawn(*command, **pipes, text=True) as process:
         try:
@@ -88,3 +91,14 @@ def mn(sandbox: Sandbox, arguments: Sequence[str | Path]) -> Iterator[Mn]:
                 process.communicate("exit\n", timeout=60)
             finally:
                 process.kill()
+
+
+def point_switches(ovs: OpenVSwitch, switches: Iterable[str], port: int) -> None:
+    """Change the controller's port in place, since a switch that loses its controller is wiped."""
+    targets = {}
+    for switch in switches:
+        # Mininet gives each switch a second record, on which it listens.
+        for record in re.findall(r"[\w-]+", ovs.vsctl("get", "Bridge", switch, "controller")):
+            if ovs.vsctl("get", "Controller", record, "target").startswith('"tcp:'):
+                targets[record] = f"tcp:127.0.0.1:{port}"
+    ovs.set_controllers(targets)

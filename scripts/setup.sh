@@ -11,6 +11,7 @@ if [[ ${EDGESTEER_DATA:-} == [!/]* ]]; then
 fi
 
 LAB_PACKAGES=(ethtool iproute2 iputils-ping mininet net-tools nftables openvswitch-switch)
+HOST_PACKAGES=(busybox dnsmasq-base iperf3 traceroute)
 ROUTER_PACKAGES=(frr softflowd)
 
 can_run_labs() {

@@ -86,7 +86,7 @@ class Site:
 
     @contextmanager
     def controller_stopped(self):
-        """The controller delivers what rules do not yet, so only without it are the rules proved."""
+        """The controller stands in for missing rules, so only without it are they proved."""
         wait_until(self.in_sync, "the rules")
         self.ovs.appctl("revalidator/wait")
         self.controller.process.send_signal(signal.SIGSTOP)
@@ -124,11 +124,6 @@ def loses_nothing(prompt):
 
 def pings(prompt, host, target, options="-W4"):
     return " 1 received" in prompt(f"{host} ping -c1 {options} {target}")
-
-
-def fill_in_checksums(prompt):
-    """The userspace datapath does not, so TCP and UDP need this. ICMP does not."""
-    prompt("py [host.cmd('ethtool -K', host.defaultIntf(), 'tx off') for host in net.hosts] and 0")
 
 
 @contextmanager

@@ -8,8 +8,9 @@ import sys
 
 import pytest
 
+from benchmarks.stock_mininet import FILL_IN_CHECKSUMS
 from mininet_topos.waiting import wait_until
-from tests.live.stock import fill_in_checksums, loses_nothing, open_site, pings
+from tests.live.stock import loses_nothing, open_site, pings
 from tests.needs import need_programs
 
 SEND = """
@@ -37,7 +38,7 @@ while ready := select.select(ends, [], [], 20)[0]:
 @pytest.fixture(scope="module")
 def site():
     with open_site() as site, site.mn("mixed") as site.prompt:
-        fill_in_checksums(site.prompt)
+        site.prompt(FILL_IN_CHECKSUMS)
         site.wait_for_network(3, 4)
         (site.sandbox.folder / "send.py").write_text(SEND)
         yield site

@@ -5,9 +5,10 @@ import re
 
 import pytest
 
+from benchmarks.stock_mininet import FILL_IN_CHECKSUMS, point_switches
 from mininet_topos.waiting import wait_until
 from te_core import load_network
-from tests.live.stock import fill_in_checksums, loses_nothing, no_loss, open_site, pings
+from tests.live.stock import loses_nothing, no_loss, open_site, pings
 from tests.needs import need_programs
 
 
@@ -46,7 +47,7 @@ def test_the_first_pingall_loses_nothing(site, topo, options, nodes, links):
 def test_eight_streams_fill_both_ways_round_a_shaped_triangle(site):
     need_programs("iperf3")
     with site.mn("triangle", "--link", "tc") as prompt:
-        fill_in_checksums(prompt)
+        prompt(FILL_IN_CHECKSUMS)
         site.wait_for_network(3, 6)
         wait_until(lambda: all(k["capacity_source"] == "shaper" for k in site.links().values()))
         assert {link["capacity_bps"] for link in site.links().values()} == {10e6}
@@ -119,10 +120,6 @@ def test_switches_cables_and_hosts_come_go_and_move_while_bystanders_lose_nothin
 
 
 def test_a_restart_finds_everything_in_the_rules_and_changes_none(site):
-    def point_s3_at(port):
-        record = site.ovs.vsctl("get", "Bridge", "s3", "controller").strip("[]\n")
-        site.ovs.set_controllers({record: f"tcp:127.0.0.1:{port}"})
-
     with site.mn("tree,2,2") as prompt:
         site.wait_for_network(3, 4)
         assert loses_nothing(prompt)
@@ -130,10 +127,10 @@ def test_a_restart_finds_everything_in_the_rules_and_changes_none(site):
         wait_until(site.in_sync, "the hosts' rules")
         with no_loss(prompt, "h1", "10.0.0.4"):
             site.controller.stop()
-            point_s3_at(1)
+            point_switches(site.ovs, ["s3"], 1)
             site.controller.start()
             site.event("switch-awaited", "port 2 of s1")
-            point_s3_at(6653)
+            point_switches(site.ovs, ["s3"], 6653)
             site.wait_for_network(3, 4)
             assert site.controller.wait_turns(2)["modifications"] == 0
         assert site.hosts() == hosts
