@@ -18,12 +18,13 @@ def gravity(network: Network, seed: int = 0, mlu: float = 0.9) -> Floats:
     """Demands in proportion to a mass at each end, scaled to cause `mlu` on shortest paths.
 
     A node's masses are its attached capacity times exponential random numbers, so a site on a
-    thin link does not decide the MLU alone. Pairs that no path joins get no demand.
+    thin link does not decide the MLU alone. Nodes with no edge port, and pairs that no path joins,
+    get no demand.
     """
     random = np.random.default_rng(seed)
     size = len(network.nodes)
     capacities = network.capacities / network.capacities.max(initial=0.0)
-    has_users = np.array([node.role != "provider" for node in network.nodes])
+    has_users = np.array([n.role != "provider" and n.attachments != () for n in network.nodes])
     sent, received = (
         np.bincount(ends, capacities, size) * has_users * random.exponential(size=size)
         for ends in (network.tails, network.heads)

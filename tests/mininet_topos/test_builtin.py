@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from mininet_topos import builtin
-from te_core import Observation, Plan, evaluate, make_scheme, propose
+from te_core import InputError, Observation, Plan, evaluate, make_scheme, propose
 from te_core.formats import load_demands, load_network
+from te_core.targets.pbr.traffic import skewed_flows
 
 
 def load(name):
@@ -47,3 +48,17 @@ def test_nsfnet_has_three_border_nodes():
     network = load("nsfnet")
     assert (len(network.nodes), len(network.cables)) == (14, 21)
     assert sum(node.border for node in network.nodes) == 3
+
+
+def test_gravity_falls_only_between_a_fat_trees_edge_switches():
+    demands = load_demands("gravity", load("fattree"))
+    assert np.count_nonzero(demands) == np.count_nonzero(demands[:8, :8]) == 8 * 7
+
+
+def test_rules_need_prefixes_only_where_there_is_demand():
+    network = load("fattree")
+    demands = load_demands("gravity", network)
+    assert len(skewed_flows(network, demands, 1)) == 8 * 7
+    demands[0, 19] = 1
+    with pytest.raises(InputError, match="node 's20': has demand but no prefixes"):
+        skewed_flows(network, demands, 1)

@@ -101,6 +101,10 @@ def skewed_flows(network: Network, demands: Floats, prefixes: int, seed: int = 0
         shares = np.outer(sending[source], receiving[destination])
         shares *= random.lognormal(0.0, 1.0, shares.shape)
         if source != destination and demands[source, destination] > 0:
+            for end in (source, destination):
+                if not parts[end]:
+                    cause = "has demand but no prefixes, which rules need; give it some"
+                    raise InputError(cause, place=f"node {network.names[end]!r}")
             rates = (shares * demands[source, destination] / shares.sum()).tolist()
             flows += [
                 Flow(source, sender, receiver, rate)
@@ -111,6 +115,8 @@ def skewed_flows(network: Network, demands: Floats, prefixes: int, seed: int = 0
 
 
 def _parts(name: str, prefixes: Sequence[Prefix], count: int) -> list[Prefix]:
+    if not prefixes:
+        return []
     whole, bits = min(prefixes, key=lambda prefix: prefix.version), (count - 1).bit_length()
     if whole.prefixlen + bits > whole.max_prefixlen:
         raise InputError(f"{whole} cannot be cut into {count} prefixes", place=f"node {name!r}")
