@@ -1,9 +1,10 @@
 """Built-in networks, Mininet topologies and the lab.
 
 Start at `lab`, which emulates a network from three parts: `sandbox` (namespaces and processes),
-`links` (switches and cables) and `traffic` (hosts and test packets). `controller` runs a controller
-in a lab, `routers` is a lab of FRR routers, `scenarios` has the demos, and `interactive` has
-Mininet's prompt. `builtin` names the files in `networks/`, and `topo` offers them to `mn --custom`.
+`links` (switches and cables) and `traffic` (hosts and test packets). `layout` plans its names and
+hosts, and `topologies` makes a network and a layout from a Mininet `Topo`. `controller` runs a
+controller in a lab, `routers` is a lab of FRR routers, `scenarios` has the demos, and `interactive`
+has Mininet's prompt. `builtin` names the files in `networks/`, and `topo` offers them to `mn`.
 """
 
 import sys

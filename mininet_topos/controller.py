@@ -24,12 +24,15 @@ OWN_MANAGER = (sys.executable, "-P", "-m", "ryu_apps.manager")
 
 
 class Controller:
-    """Runs inside a `with` block. `settings` go in `[edgesteer]`, and `sections` are the rest."""
+    """Runs inside a `with` block. `settings` go in `[edgesteer]`, and `sections` are the rest.
+
+    With no `network`, the controller gets no network file, and discovers the switches.
+    """
 
     def __init__(
         self,
         sandbox: Sandbox,
-        network: Network,
+        network: Network | None,
         sections: Sections | None = None,
         *,
         name: str = "controller",
@@ -38,7 +41,7 @@ class Controller:
         manager: Sequence[str] = OWN_MANAGER,
         **settings: Any,
     ) -> None:
-        self.network = network
+        self.network = network or Network.empty()
         self.rest_port = rest_port
         self.folder = sandbox.folder / name
         self.folder.mkdir(exist_ok=True)
@@ -48,7 +51,7 @@ class Controller:
         self._manager = manager
         self._sections: dict[str, dict[str, Any]] = {
             "DEFAULT": {"ofp_tcp_listen_port": openflow_port},
-            "edgesteer": {"version": 1, "network": "network.yaml"},
+            "edgesteer": {"version": 1, "network": "network.yaml" if self.network.nodes else None},
             "rest": {"listen": f"{LOOPBACK}:{rest_port}"},
         }
         self._closing = Event()
@@ -86,7 +89,9 @@ class Controller:
             given = {key: value for key, value in values.items() if value is not None}
             lines += [f"[{section}]", *(f"{key} = {value}" for key, value in given.items()), ""]
         self.config_file.write_text("\n".join(lines), encoding="utf-8")
-        (self.folder / "network.yaml").write_text(network_to_yaml(self.network), encoding="utf-8")
+        if self.network.nodes:
+            text = network_to_yaml(self.network)
+            (self.folder / "network.yaml").write_text(text, encoding="utf-8")
 
     def reload(self, sections: Sections | None = None, **settings: Any) -> None:
         """`configure`, send SIGHUP, and wait until the controller has applied the change."""
@@ -159,6 +164,8 @@ class Controller:
 
     def feed_loads(self, counters: Callable[[], Counters], seconds: float = 0.5) -> None:
         """Report every link's load from interface counters, as an SNMP poller would."""
+        if not self.network.nodes:
+            raise LabError("reporting loads needs the network, to name its links")
         ids = [link.id for link in self.network.links]
 
         def feed() -> None:

@@ -2,11 +2,12 @@
 
 import subprocess
 import time
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack, closing
 from typing import Any, Self
 
 from mininet_topos.errors import LabError, require
+from mininet_topos.layout import Layout, Shape
 from mininet_topos.links.cables import Cables
 from mininet_topos.links.counters import Counters, read_counters
 from mininet_topos.links.openvswitch import (
@@ -17,25 +18,32 @@ from mininet_topos.links.openvswitch import (
     best_datapath,
 )
 from mininet_topos.links.relay_delay import DelayRelay
-from mininet_topos.links.wiring import HOST_SETTINGS, QUEUE_SECONDS, Wiring, host_commands
+from mininet_topos.links.wiring import (
+    HOST_SETTINGS,
+    QUEUE_SECONDS,
+    Wiring,
+    host_commands,
+    netem_options,
+    shaping_commands,
+)
 from mininet_topos.sandbox.namespace import Argument, Namespace
 from mininet_topos.sandbox.owner import Sandbox
 from mininet_topos.sandbox.tcp_relay import LOOPBACK, Relay, parse_address
 from mininet_topos.traffic.hosts import Host
-from mininet_topos.traffic.player import Traffic
+from mininet_topos.traffic.player import FRAME_BYTES, Traffic
 from mininet_topos.traffic.streams import Demands
 from te_core.arrays import Floats
 from te_core.errors import InputError, unknown
 from te_core.model import Network
-from te_core.model.addressing import gateway_mac
 
 DEFAULT_CONTROLLER = f"{LOOPBACK}:6653"
 # Disconnected switches point at this closed port: removing a controller would empty their tables.
 _CLOSED_PORT = f"tcp:{LOOPBACK}:1"
+_ETHERNET_HEADER = 14
 
 
 class Lab:
-    """One Open vSwitch bridge and one host for each node, joined by shaped links.
+    """One Open vSwitch bridge for each node and a host on each edge port, joined by shaped links.
 
     While the lab is open, the calling thread and any threads, sockets and processes that it creates
     are inside the lab's `Sandbox`. Capacities are not scaled here: see `scaling`.
@@ -45,6 +53,9 @@ class Lab:
     discovery. The cables of `spliced` links are split in two for the caller to join: see `Cables`.
     The cables of `relayed` links get delay and loss from `relay`, which needs no netem. Sites steer
     by delay, so in a network with sites every unspliced cable with a delay is relayed by default.
+
+    `layout` replaces the default names and hosts. `hosts` has the host on a node's `host_port`
+    under the node's name, and any other under its own, such as `h3`.
     """
 
     ovs: OpenVSwitch
@@ -62,12 +73,13 @@ class Lab:
         spliced: Collection[str] = (),
         relayed: Collection[str] | None = None,
         queue_seconds: float = QUEUE_SECONDS,
+        layout: Layout | None = None,
     ) -> None:
         if openflow not in PROTOCOLS:
             raise InputError(unknown("OpenFlow version", openflow, PROTOCOLS))
         self.network = network
         self.openflow = openflow
-        self.wiring = Wiring(network)
+        self.wiring = Wiring(network, layout)
         self.sandbox = Sandbox()
         if isinstance(controller, str):
             controller = dict.fromkeys(network.names, controller)
@@ -77,7 +89,9 @@ class Lab:
         self._datapath = datapath
         self._static_neighbours = static_neighbours
         self.relay: DelayRelay | None = None
-        self._relayed = _delayed_between_sites(network, spliced) if relayed is None else relayed
+        if relayed is None and any(node.role == "site" for node in network.nodes):
+            relayed = delayed_cables(network, spliced)
+        self._relayed = relayed or ()
         self._spliced = [*spliced, *self._relayed]
         self._queue_seconds = queue_seconds
         self._link_interfaces = [self.wiring.ends(link)[0] for link in network.links]
@@ -90,8 +104,8 @@ class Lab:
             # The kernel must not send IPv6 packets or ARP replies from switch ports.
             inside.sysctl({"ipv6/conf/default/disable_ipv6": 1, "ipv4/conf/all/arp_ignore": 8})
             self.ovs = OpenVSwitch(self.sandbox, self._datapath or best_datapath(), self.openflow)
-            self._add_hosts()
             self.cables = Cables(inside, self.wiring, self.ovs, self._spliced, self._queue_seconds)
+            self._add_hosts()
             self.cables.lay()
             if self._relayed:
                 relay = DelayRelay(inside, self.cables, self.network, self._relayed)
@@ -104,13 +118,13 @@ class Lab:
         self._stack.close()
 
     def run(self, *command: Argument, host: str | None = None, **options: Any) -> str:
-        """Run a program in the lab or on a node's host. See `Namespace.run`."""
+        """Run a program in the lab or on one of `hosts`. See `Namespace.run`."""
         return self._namespace(host).run(*command, **options)
 
     def spawn(
         self, *command: Argument, host: str | None = None, **options: Any
     ) -> "subprocess.Popen[Any]":
-        """Start a program in the lab or on a node's host. It ends with the lab at the latest."""
+        """Start a program in the lab or on one of `hosts`. It ends with the lab at the latest."""
         process = self._namespace(host).spawn(*command, **options)
         self._stack.callback(process.wait)
         self._stack.callback(process.kill)
@@ -122,7 +136,10 @@ class Lab:
 
     def play(self, demands: Demands, seconds: float, **options: Any) -> Traffic:
         """Start traffic between the hosts. See `Traffic`."""
-        return self._stack.enter_context(Traffic(self.hosts, demands, seconds, **options))
+        fitting = [link.mtu + _ETHERNET_HEADER for link in self.network.links if link.mtu]
+        options.setdefault("frame_bytes", min([FRAME_BYTES, *fitting]))
+        traffic = Traffic(self.hosts, demands, seconds, nodes=self.network.names, **options)
+        return self._stack.enter_context(traffic)
 
     def counters(self) -> Counters:
         """What each link has carried, in the order of `network.links`."""
@@ -186,30 +203,34 @@ class Lab:
     def _namespace(self, host: str | None) -> Namespace:
         if host is None:
             return self.sandbox.inside
-        self.network.node_index(host)
-        return self.hosts[host].namespace
+        key = host if host in self.hosts else self.wiring.first_host(host).key
+        return self.hosts[key].namespace
 
     def _add_hosts(self) -> None:
-        self.hosts = {}
+        inside, plans = self.sandbox.inside, self.wiring.layout.hosts
+        self.hosts = {plan.key: Host(plan, self.sandbox.add_namespace()) for plan in plans}
+        ports = {plan.key: self.wiring.port(plan.node.name, plan.port) for plan in plans}
         commands = []
-        for node in self.network.nodes:
-            namespace = self.sandbox.add_namespace()
-            namespace.sysctl(HOST_SETTINGS)
-            interface = self.wiring.host_interface(node.name)
-            port = self.wiring.port(node.name, node.host_port)
-            commands.append(f"link add {port} up type veth peer {interface} netns {namespace.path}")
-            self.hosts[node.name] = Host(node, namespace, interface, gateway_mac(node))
-        self.sandbox.inside.batch("ip", commands)
-        for host in self.hosts.values():
+        for key, host in self.hosts.items():
+            host.namespace.sysctl(HOST_SETTINGS)
+            peer = f"{host.interface} netns {host.namespace.path}"
+            commands.append(f"link add {ports[key]} up type veth peer {peer}")
+        inside.batch("ip", commands)
+        for key, host in self.hosts.items():
             host.namespace.disable_offload(host.interface)
-            host.namespace.batch(
-                "ip", host_commands(host.node, host.interface, self._static_neighbours)
-            )
+            host.namespace.batch("ip", host_commands(host.plan, self._static_neighbours))
+            host.namespace.batch("tc", self._shaping(host.interface, host.plan.sending))
+            inside.batch("tc", self._shaping(ports[key], host.plan.receiving))
+
+    def _shaping(self, interface: str, shape: Shape) -> Iterator[str]:
+        netem = netem_options(shape)
+        if netem and not self.cables.has_netem:
+            netem = ""
+        return shaping_commands(interface, shape.capacity, self._queue_seconds, netem)
 
 
-def _delayed_between_sites(network: Network, spliced: Collection[str]) -> list[str]:
-    if not any(node.role == "site" for node in network.nodes):
-        return []
+def delayed_cables(network: Network, spliced: Collection[str] = ()) -> list[str]:
+    """One link of each cable that has a delay, other than the `spliced` ones."""
     cables = ([network.links[index] for index in cable] for cable in network.cables)
     return [
         cable[0].id

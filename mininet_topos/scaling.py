@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from mininet_topos.layout import Layout, Shape
 from te_core.arrays import Floats
 from te_core.errors import InputError
 from te_core.model import Network
@@ -18,6 +19,19 @@ def scale(network: Network, factor: float) -> Network:
     # Round to twelve digits, or floating-point error would show in a saved file.
     links = [replace(ln, capacity=float(f"{ln.capacity * factor:.12g}")) for ln in network.links]
     return Network(network.nodes, links, network.name)
+
+
+def scale_hosts(layout: Layout, factor: float) -> Layout:
+    """`layout` with the capacity of every host's link multiplied by `factor`."""
+
+    def scaled(shape: Shape) -> Shape:
+        return shape._replace(capacity=shape.capacity * factor)
+
+    hosts = [
+        replace(host, sending=scaled(host.sending), receiving=scaled(host.receiving))
+        for host in layout.hosts
+    ]
+    return replace(layout, hosts=hosts)
 
 
 def lab_factor(

@@ -1,7 +1,8 @@
-"""Any network as a Mininet `Topo`, for the classic command line:
+"""Any network as a Mininet `Topo`, and a fat tree, for the classic command line:
 
     mn --custom mininet_topos/topo.py --topo abilene --controller remote
     mn --custom mininet_topos/topo.py --topo network,my-network.yaml --controller remote
+    mn --custom mininet_topos/topo.py --topo fattree,4 --controller remote
 
 `mn` may run under a Python that has only Mininet, so this file imports nothing of Edgesteer.
 `mn` also copies this file's global names into its own module, so they must not clash with its own.
@@ -26,20 +27,16 @@ _PACKAGE = Path((lambda: None).__code__.co_filename).resolve().parent
 
 
 class NetworkTopo(Topo):  # type: ignore[misc]
-    """A switch and a host for each node of a built-in network or a file, scaled for a lab."""
+    """The switches and hosts of a built-in network or a file, scaled for a lab."""
 
     def build(self, network: str = "abilene") -> None:
         spec = _load_topology_spec(str(network))
-        for node in spec["nodes"]:
-            switch = self.addSwitch(
-                node["switch"],
-                dpid=node["dpid"],
-                datapath=spec["datapath"],
-                protocols=spec["protocols"],
-            )
-            host = self.addHost(node["host"], cls=RoutedHost, spec=node)
-            port = {"setup": node["port_setup"]}
-            self.addLink(host, switch, 0, node["port"], cls2=ShapedIntf, params2=port)
+        for name, dpid in spec["switches"].items():
+            self.addSwitch(name, dpid=dpid, datapath=spec["datapath"], protocols=spec["protocols"])
+        for host in spec["hosts"]:
+            self.addHost(host["name"], cls=RoutedHost, spec=host)
+            ends = host["name"], host["switch"], 0, host["port"]
+            self.addLink(*ends, cls2=ShapedIntf, params2={"setup": host["port_setup"]})
         for near, far in spec["cables"]:
             self.addLink(
                 *(near["switch"], far["switch"], near["port"], far["port"]),
@@ -50,8 +47,31 @@ class NetworkTopo(Topo):  # type: ignore[misc]
             )
 
 
+class FatTreeTopo(Topo):  # type: ignore[misc]
+    """A fat tree of switches with `k` ports, from Mininet's stock parts.
+
+    The edge switches are numbered first, then the aggregation switches, then the core.
+    """
+
+    def build(self, k: int = 4) -> None:
+        if not isinstance(k, int) or k < 2 or k % 2:
+            raise SystemExit(f"a fat tree needs an even k of 2 or more, not {k!r}")
+        half = k // 2
+        tier = k * half
+        switches = [self.addSwitch(f"s{number + 1}") for number in range(2 * tier + half * half)]
+        edge, aggregation, core = switches[:tier], switches[tier : 2 * tier], switches[2 * tier :]
+        for number in range(tier * half):
+            self.addLink(self.addHost(f"h{number + 1}"), edge[number // half])
+        for number, switch in enumerate(edge):
+            for above in aggregation[number // half * half :][:half]:
+                self.addLink(switch, above)
+        for number, switch in enumerate(aggregation):
+            for above in core[number % half * half :][:half]:
+                self.addLink(switch, above)
+
+
 class RoutedHost(Host):  # type: ignore[misc]
-    """A host with an address in each of its node's prefixes, and default routes."""
+    """A host with the addresses and default routes that it has in the lab."""
 
     def __init__(self, name: str, **params: Any) -> None:
         super().__init__(name, **params)
@@ -110,4 +130,5 @@ def _pythons() -> Iterator[Path]:
 topos = {
     "network": NetworkTopo,
     **{path.stem: partial(NetworkTopo, path.stem) for path in _PACKAGE.glob("networks/*.yaml")},
+    "fattree": FatTreeTopo,
 }

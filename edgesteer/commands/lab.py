@@ -1,7 +1,10 @@
 """`edgesteer lab`: an emulated network with Mininet's prompt."""
 
+import math
 import shlex
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -9,10 +12,18 @@ import typer
 
 from edgesteer.app import app
 from edgesteer.files import check_outputs, make_folder, write_file
-from edgesteer.inputs import NetworkInput, OptionalDemandsInput, SchemeInput, grouped, warn
+from edgesteer.inputs import (
+    NetworkFlags,
+    OptionalDemandsInput,
+    SchemeInput,
+    grouped,
+    warn,
+    with_controlled,
+)
 from edgesteer.output import printable, stdout, table
 from mininet_topos import builtin
 from mininet_topos.errors import LabError, require
+from mininet_topos.layout import Layout
 from te_core.errors import InputError
 from te_core.formats import network_to_yaml
 from te_core.model import Network
@@ -25,10 +36,59 @@ _REST_PORT = 8080
 _Sections = dict[str, dict[str, object]]
 
 
+@dataclass(frozen=True, kw_only=True)
+class _NetworkOrTopo(NetworkFlags):
+    network: Annotated[
+        str | None,
+        typer.Argument(metavar="NETWORK", help="A file, a built-in name, or topohub:NAME."),
+    ] = None
+    topo: Annotated[
+        str | None,
+        typer.Option(metavar="NAME,ARG,...", help="A Mininet topology instead, such as tree,2,3."),
+    ] = None
+    custom: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE", help="A Python file whose `topos` adds to --topo's names."),
+    ] = None
+    link: Annotated[
+        str | None,
+        typer.Option(
+            metavar="tc,KEY=VALUE,...", help="Defaults for --topo's links: bw, delay, loss."
+        ),
+    ] = None
+
+    def load(self) -> tuple[Network, Layout | None]:
+        if self.topo is None:
+            if self.custom or self.link:
+                raise InputError("needs --topo", place="--custom" if self.custom else "--link")
+            if self.network is None:
+                raise InputError(
+                    "name a NETWORK, such as abilene, or give --topo, such as tree,2,3"
+                )
+            return self.read(self.network), None
+        if self.network is not None:
+            raise InputError("give a NETWORK or --topo, not both")
+        if self.weights != "file" or self.capacity_unit or self.delay_unit or self.directed:
+            cause = "takes no --weights, --capacity-unit, --delay-unit or --directed"
+            raise InputError(cause, place="--topo")
+        if find_spec("mininet") is None:
+            raise LabError("--topo needs Mininet, which is installed only on Linux")
+        from mininet_topos.topologies.conversion import convert
+        from mininet_topos.topologies.loading import build_topo, link_defaults
+
+        given = self.default_capacity
+        capacity = _capacity(given, "--default-capacity") if given else None
+        defaults = link_defaults(self.link or "default")
+        topo = build_topo(self.topo, self.custom or ())
+        network, layout = convert(topo, self.topo, warn, defaults, capacity)
+        return with_controlled(network, self.controlled), layout
+
+
 @app.command()
 @grouped
 def lab(
-    network: NetworkInput,
+    context: typer.Context,
+    network: _NetworkOrTopo,
     demands: OptionalDemandsInput,
     scheme: SchemeInput,
     controller: Annotated[
@@ -57,32 +117,41 @@ def lab(
     ] = None,
 ) -> None:
     """Emulate a network on Open vSwitch, and open Mininet's prompt. Needs root on Linux."""
-    from mininet_topos.lab import Lab
+    from mininet_topos.lab import Lab, delayed_cables
+    from mininet_topos.links.cables import kernel_has_netem
     from mininet_topos.links.openvswitch import PROGRAMS
     from mininet_topos.sandbox.tcp_relay import parse_address
-    from mininet_topos.scaling import TOTAL_DEMAND, lab_factor, scale
+    from mininet_topos.scaling import TOTAL_DEMAND, lab_factor, scale, scale_hosts
 
     port = parse_address(controller)[1] if controller else 6653
     if controller and rest_port is not None:
         raise InputError("an outside controller serves REST itself", place="--rest-port")
-    largest = _capacity(max_capacity)
-    full_size = network.load()
+    largest = _capacity(max_capacity, "--max-capacity")
+    most_demand = max(TOTAL_DEMAND, 10 * largest)
+    full_size, layout = network.load()
+    given = context.get_parameter_source("max_capacity")
+    if layout and given and given.name == "DEFAULT":
+        # A topology's rates were written for an emulator already.
+        largest = math.inf
     matrix = demands.load(full_size)
-    factor = lab_factor(full_size, matrix, largest, max(TOTAL_DEMAND, 10 * largest))
+    factor = lab_factor(full_size, matrix, largest, most_demand)
     net = scale(full_size, factor)
+    layout = layout and scale_hosts(layout, factor)
     sections: _Sections = {
         "DEFAULT": {"ofp_tcp_listen_port": port},
         "edgesteer": {"version": 1, "network": "network.yaml", "scheme": scheme.scheme},
         f"scheme.{scheme.scheme}": scheme.settings(),
     }
     if export:
-        _export(export, net, sections, network.network, factor)
+        _export(export, net, sections, network.network or "", factor)
         return
     require("ip", "tc", *PROGRAMS, "mnexec", "ifconfig")
     from mininet_topos.interactive.prompt import Prompt
 
+    relayed = delayed_cables(net) if layout and not kernel_has_netem() else None
+    running = Lab(net, openflow=openflow, controller=None, relayed=relayed, layout=layout)
     with ExitStack() as stack:
-        running = stack.enter_context(Lab(net, openflow=openflow, controller=None))
+        stack.enter_context(running)
         _describe(running, factor)
         if controller:
             running.connect(controller=running.reach(controller))
@@ -96,13 +165,13 @@ def lab(
         Prompt(running, None if matrix is None else matrix * factor, seconds, _show)
 
 
-def _capacity(text: str) -> float:
+def _capacity(text: str, option: str) -> float:
     try:
         if rate := parse_rate(text):
             return rate
     except InputError as error:
-        raise InputError(error.cause, place="--max-capacity") from None
-    raise InputError("must be above zero", place="--max-capacity")
+        raise InputError(error.cause, place=option) from None
+    raise InputError("must be above zero", place=option)
 
 
 def _describe(running: "Lab", factor: float) -> None:
@@ -113,6 +182,12 @@ def _describe(running: "Lab", factor: float) -> None:
     )
     if net.delays.any() and not (running.relay or running.cables.has_netem):
         warn("this kernel has no netem, so links have no delay")
+    shapes = [s for host in running.wiring.layout.hosts for s in (host.sending, host.receiving)]
+    if any(shape.delay or shape.loss for shape in shapes) and not running.cables.has_netem:
+        warn("this kernel has no netem, so the hosts' own links have no delay or loss")
+    for link in net.links:
+        if (mtu := running.wiring.mtu(link)) < (link.mtu or 1500):
+            warn(f"link {link.id!r} gets the MTU of its other direction, {mtu}")
 
 
 def _scale_note(net: Network, factor: float) -> str:

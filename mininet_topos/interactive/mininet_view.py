@@ -8,7 +8,6 @@ from mininet.net import Mininet
 from mininet.node import Host, Switch
 
 from mininet_topos.lab import Lab
-from te_core.model.addressing import host_address
 
 
 class LabNet(Mininet):  # type: ignore[misc]
@@ -19,12 +18,15 @@ class LabNet(Mininet):  # type: ignore[misc]
         Mininet.inited = True
         super().__init__(controller=None, link=_ExistingLink, intf=_ExistingIntf)
         wiring = lab.wiring
-        for node in lab.network.nodes:
-            switch = self.addSwitch(wiring.switch(node.name), LabSwitch, lab=lab, node=node.name)
-            with lab.hosts[node.name].namespace.entered():
-                host = self.addHost(wiring.host(node.name), Host, inNamespace=False)
-            interface = self.addLink(host, switch, 0, node.host_port, addr1=node.host_mac).intf1
-            interface.ip = str(host_address(min(node.prefixes, key=lambda p: p.version)))
+        for name in lab.network.names:
+            self.addSwitch(wiring.switch(name), LabSwitch, lab=lab, node=name)
+        for host in lab.hosts.values():
+            plan = host.plan
+            with host.namespace.entered():
+                self.addHost(plan.name, Host, inNamespace=False)
+            ends = plan.name, wiring.switch(plan.node.name)
+            link = self.addLink(*ends, 0, plan.port, addr1=plan.mac, intfName1=plan.interface)
+            link.intf1.ip = plan.main_address
         for link in wiring.cables():
             ends = wiring.switch(link.source), wiring.switch(link.target)
             self.addLink(*ends, link.source_port, link.target_port)

@@ -36,10 +36,11 @@ class Prompt(CLI):  # type: ignore[misc]
         self._traffic: Traffic | None = None
         wiring = lab.wiring
         self._nodes = {
-            naming(name): name
-            for naming in (str, wiring.host, wiring.switch)
-            for name in lab.network.names
+            **{name: name for name in lab.network.names},
+            **{host.plan.name: host.node.name for host in lab.hosts.values()},
+            **{wiring.switch(name): name for name in lab.network.names},
         }
+        self._hosts = {host.plan.name: key for key, host in lab.hosts.items()}
         # So that `sh ovs-ofctl ...` and `s1 ovs-vsctl ...` find the lab's own daemons.
         os.environ.update(lab.sandbox.environment)
         setLogLevel("output")
@@ -79,17 +80,15 @@ class Prompt(CLI):  # type: ignore[misc]
             termios.tcsetattr(self.stdin, termios.TCSANOW, settings)
 
     def do_names(self, _line: str = "") -> None:
-        """List each node's switch, host and addresses."""
-        wiring = self._lab.wiring
-        rows = [
-            [
-                name,
-                wiring.switch(name),
-                wiring.host(name),
-                " ".join(h.addresses(4) + h.addresses(6)),
+        """List each node's switch, hosts and addresses."""
+        rows = []
+        for name in self._lab.network.names:
+            hosts = [
+                [host.plan.name, " ".join(host.addresses(4) + host.addresses(6))]
+                for host in self._lab.hosts.values()
+                if host.node.name == name
             ]
-            for name, h in self._lab.hosts.items()
-        ]
+            rows += [[name, self._lab.wiring.switch(name), *host] for host in hosts or [["", ""]]]
         self._show("Nodes", ["Node", "Switch", "Host", "Addresses"], rows)
 
     def do_loads(self, line: str) -> None:
@@ -135,12 +134,18 @@ class Prompt(CLI):  # type: ignore[misc]
         Usage: iperf [h1 h2]"""
         # Mininet's version kills every iperf on the machine.
         network = self._lab.network
-        names = [self._node(word) for word in line.split()] or [network.names[0], network.names[-1]]
+        keys = list(self._lab.hosts)
+        names = [self._host(word) for word in line.split()] or keys[:1] + keys[-1:]
         if len(names) != 2:
             raise InputError("usage: iperf [h1 h2]")
         source, destination = (self._lab.hosts[name] for name in names)
         shared = [v for v in (4, 6) if source.addresses(v) and destination.addresses(v)]
-        slowest = min(network.capacities.min(initial=np.inf), 1e8)
+        limits = [
+            *network.capacities,
+            source.plan.sending.capacity,
+            destination.plan.receiving.capacity,
+        ]
+        slowest = min(filter(None, [*limits, 1e8]))
         size = max(round(slowest / 8 * _IPERF_SECONDS), 1)
         seconds = transfer(source, destination, size, shared[0]) if shared else None
         output(f"{format_rate(8 * size / seconds)}\n" if seconds else "*** The transfer failed.\n")
@@ -150,7 +155,7 @@ class Prompt(CLI):  # type: ignore[misc]
         Usage: iperfudp RATE h1 h2"""
         if len(words := line.split()) != 3:
             raise InputError("usage: iperfudp RATE h1 h2")
-        pair = self._node(words[1]), self._node(words[2])
+        pair = self._host(words[1]), self._host(words[2])
         with self._lab.play({pair: parse_rate(words[0])}, _IPERF_SECONDS) as traffic:
             report = traffic.wait()
         output(f"{format_rate(report.delivered.sum())}, {report.lost} of {report.sent} lost\n")
@@ -159,6 +164,10 @@ class Prompt(CLI):  # type: ignore[misc]
         if word not in self._nodes:
             raise InputError(unknown("node", word, self._nodes))
         return self._nodes[word]
+
+    def _host(self, word: str) -> str:
+        """A key of the lab's hosts. A node or a switch stands for its first host."""
+        return self._hosts.get(word) or self._lab.wiring.first_host(self._node(word)).key
 
     def _links(self, source: str, target: str) -> list[Link]:
         ends = self._node(source), self._node(target)

@@ -8,20 +8,20 @@ import sys
 from typing import Any
 
 from mininet_topos.builtin import resolve
+from mininet_topos.layout import HostPlan, Shape
 from mininet_topos.links.openvswitch import PROTOCOLS, Datapath, best_datapath
 from mininet_topos.links.wiring import (
     HOST_SETTINGS,
     QUEUE_SECONDS,
-    TRUNK_MTU,
     Wiring,
     host_commands,
+    netem_options,
     shaping_commands,
 )
 from mininet_topos.scaling import lab_factor, scale
 from te_core.errors import InputError
 from te_core.formats import load_network
-from te_core.model import Link, Network, Node
-from te_core.model.addressing import host_address
+from te_core.model import Link, Network
 
 
 def topology_spec(network: Network, datapath: Datapath) -> dict[str, Any]:
@@ -30,7 +30,7 @@ def topology_spec(network: Network, datapath: Datapath) -> dict[str, Any]:
     # The machine's userspace ovs-vswitchd has one small buffer for all queues, so keep them short.
     queue_seconds = QUEUE_SECONDS if datapath == "kernel" else 0.0
     ends = {
-        interface: [_disable_ipv6(interface), f"ip link set {interface} mtu {TRUNK_MTU}"]
+        interface: [_disable_ipv6(interface), f"ip link set {interface} mtu {wiring.mtu(link)}"]
         for link in wiring.cables()
         for interface in wiring.ends(link)
     }
@@ -42,7 +42,8 @@ def topology_spec(network: Network, datapath: Datapath) -> dict[str, Any]:
     return {
         "datapath": "kernel" if datapath == "kernel" else "user",
         "protocols": ",".join(PROTOCOLS["1.5"]),
-        "nodes": [_node(wiring, node) for node in network.nodes],
+        "switches": {wiring.switch(node.name): f"{node.dpid:016x}" for node in network.nodes},
+        "hosts": [_host(wiring, host) for host in wiring.layout.hosts],
         "cables": [
             [
                 {
@@ -57,28 +58,28 @@ def topology_spec(network: Network, datapath: Datapath) -> dict[str, Any]:
     }
 
 
-def _node(wiring: Wiring, node: Node) -> dict[str, Any]:
-    interface = wiring.host_interface(node.name)
+def _host(wiring: Wiring, host: HostPlan) -> dict[str, Any]:
     return {
-        "switch": wiring.switch(node.name),
-        "dpid": f"{node.dpid:016x}",
-        "port": node.host_port,
-        "port_setup": [_disable_ipv6(wiring.port(node.name, node.host_port))],
-        "host": wiring.host(node.name),
-        "address": str(host_address(min(node.prefixes, key=lambda prefix: prefix.version))),
-        "mac": node.host_mac,
+        "switch": wiring.switch(host.node.name),
+        "port": host.port,
+        "port_setup": [_disable_ipv6(wiring.port(host.node.name, host.port))],
+        "name": host.name,
+        "address": host.main_address,
+        "mac": host.mac,
         "settings": [
             f"echo '{value}' > /proc/sys/net/{key}" for key, value in HOST_SETTINGS.items()
         ],
         "setup": [
-            f"ethtool -K {interface} tx off > /dev/null",
-            *(f"ip {command}" for command in host_commands(node, interface)),
+            f"ethtool -K {host.interface} tx off > /dev/null",
+            *(f"ip {command}" for command in host_commands(host)),
         ],
     }
 
 
 def _disable_ipv6(interface: str) -> str:
-    return f"echo 1 > /proc/sys/net/ipv6/conf/{interface}/disable_ipv6"
+    # An interface whose MTU is too small for IPv6 has no such setting.
+    setting = f"/proc/sys/net/ipv6/conf/{interface}/disable_ipv6"
+    return f"[ ! -e {setting} ] || echo 1 > {setting}"
 
 
 def _shape(interface: str, link: Link, queue_seconds: float) -> str:
@@ -86,9 +87,8 @@ def _shape(interface: str, link: Link, queue_seconds: float) -> str:
         lines = shaping_commands(interface, link.capacity, queue_seconds, netem)
         return " && ".join(f"tc {line}" for line in lines)
 
-    if not (link.delay or link.loss):
+    if not (netem := netem_options(Shape(link.capacity, link.delay, link.loss))):
         return commands("")
-    netem = f"delay {link.delay * 1e6:.0f}us loss {link.loss:.4%}"
     return f"{{ {commands(netem)}; }} 2> /dev/null || {commands('')}"
 
 

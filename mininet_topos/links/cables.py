@@ -3,11 +3,12 @@
 import json
 import re
 from collections.abc import Collection, Iterator
+from contextlib import closing
 from functools import cached_property
 
 from mininet_topos.errors import LabError, require
 from mininet_topos.links.openvswitch import OpenVSwitch
-from mininet_topos.links.wiring import TRUNK_MTU, Wiring, both_directions, shaping_commands
+from mininet_topos.links.wiring import Wiring, both_directions, shaping_commands
 from mininet_topos.sandbox.namespace import Namespace
 from mininet_topos.waiting import wait_until
 from te_core.errors import InputError
@@ -47,11 +48,7 @@ class Cables:
     @cached_property
     def has_netem(self) -> bool:
         """Whether the kernel can delay packets. If not, only a `DelayRelay` can."""
-        try:
-            self._namespace.batch("tc", [f"qdisc add dev {_SINK} root netem"])
-        except LabError:
-            return False
-        return True
+        return kernel_has_netem()
 
     def splice_ends(self, link_id: str) -> tuple[str, str]:
         """The two interfaces in the middle of a spliced cable, in the lab's namespace.
@@ -116,8 +113,9 @@ class Cables:
             pairs = [(near, far)]
             if link.id in self._spliced:
                 pairs = [(near, _middle(near)), (far, _middle(far))]
+            mtu = self._wiring.mtu(link)
             for one, other in pairs:
-                yield f"link add {one} mtu {TRUNK_MTU} type veth peer name {other} mtu {TRUNK_MTU}"
+                yield f"link add {one} mtu {mtu} type veth peer name {other} mtu {mtu}"
             if link.id in self._spliced:
                 yield from (f"link set {_middle(end)} up" for end in (near, far))
             if self._network.up[list(cable)].any():
@@ -141,6 +139,15 @@ class Cables:
 
     def _is_live(self, node: str, port: int) -> bool:
         return "LIVE" in self._switches.ofctl("dump-ports-desc", self._wiring.switch(node), port)
+
+
+def kernel_has_netem() -> bool:
+    with closing(Namespace.create()) as namespace:
+        try:
+            namespace.batch("tc", ["qdisc add dev lo root netem"])
+        except LabError:
+            return False
+    return True
 
 
 def _middle(interface: str) -> str:

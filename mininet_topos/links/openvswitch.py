@@ -67,32 +67,33 @@ class OpenVSwitch:
         # With any other QoS type, or none, ovs-vswitchd removes the qdiscs that shape the links.
         rows = [_row("QoS", "untouched", type="linux-noop")]
         ports = wiring.port_numbers()
-        for node in wiring.network.nodes:
-            bridge = wiring.switch(node.name)
+        for index, node in enumerate(wiring.network.nodes):
+            # A row's key allows fewer characters than a bridge's name does.
+            bridge, own = wiring.switch(node.name), f"s{index}"
             for number in ports[node.name]:
-                name, key = wiring.port(node.name, number), f"{bridge}_{number}"
+                name, key = wiring.port(node.name, number), f"{own}_{number}"
                 rows += [
                     _row("Interface", f"i{key}", name=name, ofport_request=number),
                     _row("Port", key, name=name, interfaces=_ref(f"i{key}"), qos=_ref("untouched")),
                 ]
             settings = {"datapath-id": f"{node.dpid:016x}", "disable-in-band": "true"}
             rows += [
-                _row("Controller", f"c{bridge}", target=controllers[node.name], max_backoff=1000),
-                _row("Interface", f"i{bridge}_0", name=bridge, type="internal"),
-                _row("Port", f"{bridge}_0", name=bridge, interfaces=_ref(f"i{bridge}_0")),
+                _row("Controller", f"c{own}", target=controllers[node.name], max_backoff=1000),
+                _row("Interface", f"i{own}_0", name=bridge, type="internal"),
+                _row("Port", f"{own}_0", name=bridge, interfaces=_ref(f"i{own}_0")),
                 _row(
                     "Bridge",
-                    bridge,
+                    own,
                     name=bridge,
                     datapath_type="netdev" if self.datapath == "userspace" else "system",
                     fail_mode="secure",
                     protocols=["set", self._protocols],
                     other_config=["map", list(settings.items())],
-                    controller=_ref(f"c{bridge}"),
-                    ports=["set", [_ref(f"{bridge}_{n}") for n in (0, *ports[node.name])]],
+                    controller=_ref(f"c{own}"),
+                    ports=["set", [_ref(f"{own}_{n}") for n in (0, *ports[node.name])]],
                 ),
             ]
-        bridges = ["set", [_ref(wiring.switch(name)) for name in ports]]
+        bridges = ["set", [_ref(f"s{index}") for index in range(len(ports))]]
         self._transact(
             *rows,
             {"op": "update", "table": "Open_vSwitch", "where": [], "row": {"bridges": bridges}},
@@ -100,9 +101,9 @@ class OpenVSwitch:
         # Make a trivial change with ovs-vsctl, which waits until the daemon has caught up.
         self.vsctl("set", "Open_vSwitch", ".", "external_ids:owner=edgesteer")
         self._check_ports()
-        if self.datapath == "userspace":
-            first = wiring.network.nodes[0]
-            self.enlarge_buffers(wiring.switch(first.name), first.host_port)
+        if self.datapath == "userspace" and wiring.layout.hosts:
+            first = wiring.layout.hosts[0]
+            self.enlarge_buffers(wiring.switch(first.node.name), first.port)
 
     def set_controllers(self, targets: Mapping[str, str]) -> None:
         """Point bridges at other controllers. Removing a controller would empty the tables."""

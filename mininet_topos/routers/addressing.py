@@ -35,6 +35,10 @@ class RouterWiring(Wiring):
 
     def check(self) -> None:
         """Refuse a network that OSPF cannot be configured for."""
+        for node in self.network.nodes:
+            if not node.host_port:
+                cause = "a lab of routers needs one host a node: give it host_port, not attachments"
+                raise InputError(cause, place=f"node {node.name!r}")
         for link, back in zip(self.network.links, self.network.reverse, strict=True):
             if back < 0:
                 raise InputError("OSPF needs both directions", place=f"link {link.id!r}")

@@ -20,7 +20,6 @@ from mininet_topos.traffic.player import Traffic
 from mininet_topos.traffic.streams import Demands
 from mininet_topos.waiting import wait_until
 from te_core.model import Network
-from te_core.model.addressing import gateway_mac
 from te_core.model.routing import shortest_hops
 from te_core.targets.pbr.inventory import Inventory
 
@@ -28,6 +27,7 @@ FLOW_PORT = 2055
 #: The longest delay between traffic passing a router and its flow record, in seconds.
 FLOW_TIMEOUT = 2.5
 _FIRST_TTL = 64
+_ETHERNET_MTU = 1500
 _ROUTER_SETTINGS = HOST_SETTINGS | {
     "ipv4/ip_forward": 1,
     "ipv4/fib_multipath_hash_policy": 1,
@@ -166,7 +166,7 @@ class RouterLab:
             host.sysctl(HOST_SETTINGS)
             name, interface = wiring.switch(node.name), wiring.host_interface(node.name)
             self.routers[node.name] = Frr(self.sandbox, router, name)
-            self.hosts[node.name] = Host(node, host, interface, gateway_mac(node))
+            self.hosts[node.name] = Host(wiring.first_host(node.name), host)
             edge = wiring.port(node.name, node.host_port)
             commands += [
                 f"link add {edge} netns {router.path} type veth peer {interface} netns {host.path}",
@@ -176,14 +176,17 @@ class RouterLab:
         for link in wiring.cables():
             near, far = wiring.ends(link)
             here, there = (self.routers[end].namespace.path for end in (link.source, link.target))
-            commands.append(f"link add {near} netns {here} type veth peer {far} netns {there}")
+            mtu = f"mtu {min(wiring.mtu(link), _ETHERNET_MTU)}"
+            commands.append(
+                f"link add {near} netns {here} {mtu} type veth peer {far} netns {there} {mtu}"
+            )
         self.sandbox.inside.batch("ip", commands)
 
         low_ttl = f"udp dport {PORT} ip ttl <= {max(_FIRST_TTL - len(self.routers), 1)} counter"
         hook = "type filter hook prerouting priority 0"
         for node, leaving in zip(self.network.nodes, self.network.outgoing, strict=True):
             router, own = self.routers[node.name].namespace, self.hosts[node.name]
-            own.namespace.batch("ip", host_commands(node, own.interface, static_neighbours=True))
+            own.namespace.batch("ip", host_commands(own.plan, static_neighbours=True))
             router.batch("ip", wiring.address_commands(node))
             links = [self.network.links[link] for link in leaving]
             shaping = (shaping_commands(wiring.ends(link)[0], link.capacity) for link in links)

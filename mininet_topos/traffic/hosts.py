@@ -1,24 +1,32 @@
-"""A node's host."""
+"""A running host."""
 
 from dataclasses import dataclass
 
+from mininet_topos.layout import HostPlan
 from mininet_topos.sandbox.namespace import Namespace
 from te_core.model import Node
-from te_core.model.addressing import host_address
+from te_core.model.addressing import gateway_mac
 
 
 @dataclass(frozen=True)
 class Host:
-    """The one host that stands in for all of a node's prefixes.
+    """A namespace with one `interface`, from which frames to `gateway_mac` reach all others."""
 
-    It has the node's `host_mac` on `interface`, and reaches all others through `gateway_mac`.
-    """
-
-    node: Node
+    plan: HostPlan
     namespace: Namespace
-    interface: str
-    gateway_mac: str
+
+    @property
+    def node(self) -> Node:
+        return self.plan.node
+
+    @property
+    def interface(self) -> str:
+        return self.plan.interface
+
+    @property
+    def gateway_mac(self) -> str:
+        return gateway_mac(self.node)
 
     def addresses(self, version: int = 4) -> list[str]:
-        """The host's address in each of its prefixes of this IP version."""
-        return [str(host_address(p)) for p in self.node.prefixes if p.version == version]
+        """The host's addresses of this IP version."""
+        return [str(address.ip) for address in self.plan.addresses if address.version == version]

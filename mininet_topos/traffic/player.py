@@ -3,7 +3,7 @@
 import math
 import socket
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from multiprocessing import Pipe
@@ -19,6 +19,7 @@ from mininet_topos.traffic.streams import Demands, Streams
 from te_core.arrays import Floats
 from te_core.errors import InputError
 
+FRAME_BYTES = 1400
 _BUFFER = 64 << 20
 
 
@@ -43,11 +44,12 @@ class PairReport:
 
 @dataclass(frozen=True)
 class Report:
-    """Exact counts for `seconds` of sending, by (source, destination) node name.
+    """Exact counts for `seconds` of sending, by (source, destination) as named in `Lab.hosts`.
 
-    `offered` and `delivered` are matrices in bit/s. `strays` arrived twice, at the wrong host, or
-    after being counted as lost. `longest_pause` is the longest that the generator itself slept or
-    waited for the CPU. A gap in arrivals of up to that length may not be the network's fault.
+    `offered` and `delivered` are matrices between nodes, in bit/s. `strays` arrived twice, at the
+    wrong host, or after being counted as lost. `longest_pause` is the longest that the generator
+    itself slept or waited for the CPU. A gap in arrivals of up to that length may not be the
+    network's fault.
     """
 
     seconds: float
@@ -77,6 +79,7 @@ class Traffic(AbstractContextManager["Traffic"]):
     pair cycles through `flows` flows, which differ in both addresses and in the source port.
     Packets that fall due within one `tick` leave together. A lap is the time between two reports.
     A missing packet counts as lost once no packet of its lap has arrived for `drain` seconds.
+    `nodes` gives the order of matrices, and is needed if some node has no host.
     """
 
     def __init__(
@@ -86,20 +89,24 @@ class Traffic(AbstractContextManager["Traffic"]):
         seconds: float,
         *,
         version: int | None = None,
-        frame_bytes: int = 1400,
+        frame_bytes: int = FRAME_BYTES,
         flows: int = 50_000,
         tick: float = 0.004,
         drain: float = 0.5,
         seed: int = 0,
+        nodes: Sequence[str] = (),
     ) -> None:
         smallest = generator.HEADERS[6] + generator.STAMP.size
         if not smallest <= frame_bytes <= 1514:
             raise InputError(f"a frame must have {smallest} to 1514 bytes, not {frame_bytes}")
         if not (0 < seconds < math.inf and flows > 0 and 0 < tick <= 0.01):
             raise InputError("traffic needs a finite duration, a flow, and a tick of up to 10 ms")
+        if not hosts:
+            raise InputError("traffic needs hosts, and the network has none")
         self._names = list(hosts)
         self._frame_bytes = frame_bytes
-        self._streams = Streams(list(hosts.values()), version)
+        self._streams = Streams(list(hosts.values()), version, nodes)
+        self._rows = [self._streams.nodes.index(host.node.name) for host in hosts.values()]
         self._lock = Lock()
         self._final: Report | None = None
         rates = self._streams.rates(demands)
@@ -166,10 +173,11 @@ class Traffic(AbstractContextManager["Traffic"]):
     def _report(self, lap: dict[str, Any]) -> Report:
         if lap["overruns"]:
             raise LabError("the traffic generator could not keep count: scale the demands down")
-        counts = np.zeros((2, len(self._names), len(self._names)))
+        counts = np.zeros((2, len(self._streams.nodes), len(self._streams.nodes)))
         pairs = {}
         for (source, destination), counted in sorted(lap["pairs"].items()):
-            sent, received = counts[:, source, destination] = counted["sent"], counted["received"]
+            sent, received = counted["sent"], counted["received"]
+            counts[:, self._rows[source], self._rows[destination]] += sent, received
             pairs[self._names[source], self._names[destination]] = PairReport(
                 sent,
                 received,

@@ -5,10 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
+from mininet_topos.builtin import resolve
+from mininet_topos.layout import default_layout
 from mininet_topos.traffic.generator import Stream
 from mininet_topos.traffic.hosts import Host
 from mininet_topos.traffic.streams import Streams
 from te_core import InputError, Network, Node
+from te_core.formats import load_network
 
 
 def streams(*prefixes, version=None):
@@ -16,7 +19,7 @@ def streams(*prefixes, version=None):
         Node(name, prefixes=tuple(map(ip_network, own.split())))
         for name, own in zip("ABC", prefixes, strict=False)
     ]
-    hosts = [Host(node, None, "", "06:00:00:00:00:01") for node in Network(nodes, []).nodes]
+    hosts = [Host(plan, None) for plan in default_layout(Network(nodes, [])).hosts]
     return Streams(hosts, version)
 
 
@@ -81,3 +84,27 @@ def test_prefix_demands_find_their_hosts_and_local_traffic_is_left_out():
 def test_bad_demands(demands, message):
     with pytest.raises(InputError, match=message):
         streams("10.1.0.0/24", "fd00::/64").rates(demands)
+
+
+def fat_tree():
+    network = load_network(resolve("fattree"))
+    return Streams(
+        [Host(plan, None) for plan in default_layout(network).hosts], None, network.names
+    )
+
+
+def test_a_nodes_demand_is_spread_over_its_hosts():
+    demands = np.zeros((20, 20))
+    demands[0, :2] = 8
+    rates = {key[:2]: rate for key, rate in fat_tree().rates(demands).items()}
+    assert rates == {(0, 2): 2, (0, 3): 2, (1, 2): 2, (1, 3): 2}
+
+
+def test_ordinary_hosts_use_their_own_addresses_even_on_one_switch():
+    sent = frames(fat_tree(), {("h1", "h2"): 1}, 50)
+    assert {frame[26:34] for frame in sent} == {bytes([10, 0, 0, 1, 10, 0, 0, 2])}
+
+
+def test_demand_needs_a_host():
+    with pytest.raises(InputError, match="'s20' has demand, but no host"):
+        fat_tree().rates({("s1", "s20"): 1})
