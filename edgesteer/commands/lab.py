@@ -134,6 +134,8 @@ def lab(
         # A topology's rates were written for an emulator already.
         largest = math.inf
     matrix = demands.load(full_size)
+    if matrix is not None and matrix.sum() == matrix.trace():
+        warn("the demands have no traffic between different switches, so nothing will play")
     factor = lab_factor(full_size, matrix, largest, most_demand)
     net = scale(full_size, factor)
     layout = layout and scale_hosts(layout, factor)
@@ -193,7 +195,7 @@ def _describe(running: "Lab", factor: float) -> None:
 def _scale_note(net: Network, factor: float) -> str:
     fastest = format_rate(net.capacities.max(initial=0))
     scaled = f"Capacities and demands are scaled 1:{1 / factor:,.0f}. " if factor < 1 else ""
-    return f"{scaled}The fastest link carries {fastest}."
+    return f"{scaled}The fastest link carries {fastest}." if net.links else "Nothing is scaled."
 
 
 def _start_controller(

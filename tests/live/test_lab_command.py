@@ -92,6 +92,16 @@ def ask(process, line):
     return until_prompt(process)
 
 
+def prepare_for_mn(sandbox):
+    """Start the Open vSwitch that `mn` expects, and keep what it needs from /tmp."""
+    need_programs("unshare", "ethtool", "telnet")
+    folders = (ROOT, Path(sys.prefix), Path(sys.base_prefix), sandbox.folder)
+    kept = {path.parts[2] for path in folders if path.is_relative_to("/tmp")}
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    sandbox.environment.update(KEEP="\n".join(kept), PATH=path)
+    OpenVSwitch(sandbox, best_datapath())
+
+
 def interrupt_at_prompt(process):
     # Python puts off a signal that comes between its prompt and its read until the next line.
     call = Path(f"/proc/{process.pid}/syscall")
@@ -139,14 +149,9 @@ def test_the_lab_starts_its_own_controller_and_offers_rest(sandbox):
 )
 def test_classic_mn(sandbox, mn, topo):
     need(os.path.exists(mn), f"needs {mn}")
-    need_programs("unshare", "ethtool", "telnet")
-    folders = (ROOT, Path(sys.prefix), Path(sys.base_prefix), sandbox.folder)
-    kept = {path.parts[2] for path in folders if path.is_relative_to("/tmp")}
-    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    sandbox.environment.update(KEEP="\n".join(kept), PATH=path)
+    prepare_for_mn(sandbox)
     source = resolve(topo) if topo == "abilene" else str(sandbox.folder / "two.yaml")
     network = scale(load_network(source), 1e-3)
-    OpenVSwitch(sandbox, best_datapath())
     custom = ("--custom", ROOT / "mininet_topos/topo.py", "--topo", topo, "--controller", "remote")
     with (
         Controller(sandbox, network) as controller,
