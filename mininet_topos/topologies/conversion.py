@@ -7,12 +7,11 @@ from dataclasses import replace
 from ipaddress import ip_network
 from typing import Any, NamedTuple
 
-from mininet_topos.layout import HOST_RANGE, Gateway, HostPlan, Layout, Shape, host_mac
+from mininet_topos.layout import HOST_RANGE, HostPlan, Layout, Shape, host_mac
 from mininet_topos.scaling import LARGEST_CAPACITY
 from mininet_topos.topologies.options import Options
 from te_core.errors import InputError
-from te_core.model import Attachment, Link, Network, Node, Prefix
-from te_core.model.addressing import gateway_address
+from te_core.model import Attachment, Link, Network, Node
 
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]*")
 _LONGEST_INTERFACE = 15
@@ -50,13 +49,14 @@ def convert(
         if topo.isSwitch(near.name) and topo.isSwitch(far.name)
         for ends in ((near, far), (far, near))
     ]
-    subnets = _routed_subnets(hosts)
-    nodes = [_node(switch, dpid, hosts, subnets) for switch, dpid in reader.dpids().items()]
+    nodes = [_node(switch, dpid, hosts) for switch, dpid in reader.dpids().items()]
     network = Network(nodes, links, name)
     for what, names in reader.differences.items():
         more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
         warn(f"{what}: {', '.join(list(names)[:_MOST_NAMED])}{more}")
-    plans = [_placed(host, network, subnets) for host in hosts]
+    plans = [
+        replace(host, node=network.nodes[network.node_index(host.node.name)]) for host in hosts
+    ]
     return network, Layout({switch: switch for switch in network.names}, plans)
 
 
@@ -170,32 +170,10 @@ def _link(near: _End, far: _End, capacity: float) -> Link:
     return replace(link, source_port=near.port, target_port=far.port)
 
 
-def _routed_subnets(hosts: list[HostPlan]) -> dict[Prefix, str]:
-    """The subnets that can be a switch's prefix: all on it, with their first address as gateway."""
-    addresses = [(address, host) for host in hosts for address in host.addresses]
-    subnets = {}
-    for address, host in addresses:
-        subnet, gateway = address.network, gateway_address(address.network)
-        if Gateway(gateway) in host.gateways and all(
-            each.ip != gateway and other.node.name == host.node.name
-            for each, other in addresses
-            if each.ip in subnet
-        ):
-            subnets[subnet] = host.node.name
-    return subnets
-
-
-def _node(name: str, dpid: int, hosts: list[HostPlan], subnets: Mapping[Prefix, str]) -> Node:
+def _node(name: str, dpid: int, hosts: list[HostPlan]) -> Node:
     attachments = tuple(
         Attachment(host.port, tuple(ip_network(address.ip) for address in host.addresses))
         for host in hosts
         if host.node.name == name
     )
-    own = tuple(subnet for subnet, switch in subnets.items() if switch == name)
-    return Node(name, prefixes=own, dpid=dpid, attachments=attachments)
-
-
-def _placed(host: HostPlan, network: Network, subnets: Mapping[Prefix, str]) -> HostPlan:
-    answered = {gateway_address(p) for p, switch in subnets.items() if switch == host.node.name}
-    gateways = tuple(Gateway(address, address in answered) for address, _ in host.gateways)
-    return replace(host, node=network.nodes[network.node_index(host.node.name)], gateways=gateways)
+    return Node(name, dpid=dpid, attachments=attachments)

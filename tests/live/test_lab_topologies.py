@@ -102,7 +102,7 @@ def test_every_kind_of_edge_gets_its_traffic(open_lab, tmp_path):
         assert failed_pings(lab.hosts, size=1300) == []
         assert failed_pings(lab.hosts, 6) == []
         assert failed_pings(lab.hosts, size=1301, pairs=[("h2", "old")], timeout=0)
-        assert failed_transfers({k: h for k, h in lab.hosts.items() if k != "old"}) == []
+        assert failed_transfers(lab.hosts) == []
         report = lab.play({("old", "many"): 1e6, ("many", "bare"): 1e6}, 0.5).wait()
         assert (report.lost, len(report.pairs)) == (0, 4 + 8)
         assert report.delivered[1, 4] == pytest.approx(1e6, rel=0.1)

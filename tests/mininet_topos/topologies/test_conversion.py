@@ -67,18 +67,15 @@ def test_parallel_cables_keep_their_own_options():
 
 
 @pytest.mark.parametrize(
-    ("route", "gateway", "subnets"),
-    [
-        ("via 10.1.0.1", Gateway(ip_address("10.1.0.1")), ["10.1.0.0/24"]),
-        ("dev h1-eth0 via 10.1.0.254", Gateway(ip_address("10.1.0.254"), answered=False), []),
-        ("h1-eth0", Gateway(None, answered=False), []),
-    ],
+    ("route", "gateway"),
+    [("via 10.1.0.1", "10.1.0.1"), ("dev h1-eth0 via 10.1.0.254", "10.1.0.254"), ("h1-eth0", None)],
 )
-def test_a_host_keeps_its_address_and_route(route, gateway, subnets):
+def test_a_host_keeps_its_address_and_route(route, gateway):
+    gateway = Gateway(gateway and ip_address(gateway))
     host = {"ip": "10.1.0.5/24", "defaultRoute": route, "mac": "0:0:0:0:0:A"}
     network, hosts = converted(two_switches(host))
     assert (hosts["h1"].gateways, hosts["h1"].mac) == ((gateway,), "00:00:00:00:00:0a")
-    assert network.nodes[0].prefixes == tuple(map(ip_network, [*subnets, "10.1.0.5/32"]))
+    assert network.nodes[0].prefixes == (ip_network("10.1.0.5/32"),)
 
 
 def test_what_is_not_honoured_is_said():
