@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 from warnings import catch_warnings
@@ -12,13 +13,20 @@ import typer
 from edgesteer.app import app
 from edgesteer.inputs import NetworkFlags, TrafficFlags, grouped, warn, with_controlled
 from edgesteer.output import JsonFlag, print_json, printable
-from te_core.formats import Series
+from mininet_topos.builtin import resolve
+from te_core.errors import InputError
+from te_core.formats import Series, load_declared
 from te_core.formats.input_file import InputFile
 from te_core.formats.options import Settings, Warn
 from te_core.formats.raw_topology import counted, some
-from te_core.model import Network
+from te_core.model import Declared, Network
 from te_core.model.routing import reachable
-from te_core.units import format_duration, format_rate
+from te_core.units import format_duration, format_rate, parse_rate
+
+_OWN_SECTION = re.compile(r"^\[(edgesteer|DEFAULT)\]", re.M)
+# A table may have a title in brackets too, but no `key = value` or other section follows that.
+_ANY_SECTION = re.compile(r"\[[\w.-]+\]\s*(\Z|\[|[\w-]+[ \t]*[=:])")
+_COMMENT = re.compile(r"^[ \t]*[#;].*", re.M)
 
 
 @app.command()
@@ -45,11 +53,18 @@ def check(
         warn(message)
 
     if _is_configuration(file):
-        network = with_controlled(_configured_network(file, note), reading.controlled)
+        declared = _configured(file, note)
+        network = _as_listed(declared, reading)
     else:
-        network = reading.read(file, note)
-    report = _network_report(network, lambda message: note(f"{file}: {message}"))
+        declared, network = _read(file, reading, note)
+    # Cables that are yet to be discovered may join what the file leaves apart.
+    whole = declared.fixed is not None or (bool(declared.links) and not declared.partial)
+    report = _network_report(network, whole, lambda message: note(f"{file}: {message}"))
+    report["left_to_discovery"] = _left_to_discovery(declared)
     if demands is not None:
+        if not _is_complete(declared, reading):
+            cause = "--demands needs nodes, links and capacities, and some are left to discovery"
+            raise InputError(f"{cause}; check the file from `edgesteer ctl export -o FILE`", file)
         series = traffic.read_series(demands, network, note)
         report["demands"] = _demands_report(
             network, series, lambda text: note(f"{demands}: {text}")
@@ -57,27 +72,99 @@ def check(
     if as_json:
         print_json(report | {"warnings": warnings})
     else:
-        print(printable("\n".join(_summary(network, report, len(warnings)))))
+        print(printable("\n".join(_summary(network, declared, report, len(warnings)))))
 
 
 def _is_configuration(file: str) -> bool:
     if not os.path.isfile(file):
         return False
-    head = InputFile.of_path(file, Settings(), None).magic
-    return re.search(rb"^(\xef\xbb\xbf)?\[(edgesteer|DEFAULT)\]", head, re.M) is not None
+    head = InputFile.of_path(file, Settings(), None).magic.decode("utf-8-sig", "replace")
+    text = _COMMENT.sub("", head).strip()
+    if not text:
+        return file.lower().endswith((".conf", ".ini"))
+    return bool(_OWN_SECTION.search(text) or _ANY_SECTION.match(text))
 
 
-def _configured_network(file: str, note: Warn) -> Network:
+def _configured(file: str, note: Warn) -> Declared:
     # The OpenFlow framework's dependencies emit deprecation warnings on import.
     with catch_warnings(action="ignore"):
         from ryu_apps.config import load_config
 
-        return load_config(Path(file), note).network
+        return load_config(Path(file), note).declared
 
 
-def _network_report(network: Network, note: Warn) -> dict[str, Any]:
+def _read(file: str, reading: NetworkFlags, note: Warn) -> tuple[Declared, Network]:
+    """What a controller takes from the file, and the network as the other commands see it."""
+    # A pipe can be read only once.
+    if not os.path.isfile(file):
+        network = reading.read(file, note)
+        return Declared(partial=False, fixed=network), network
+    cautions: list[str] = []
+    declared = load_declared(resolve(file), warn=cautions.append, **reading.options())
+    if caution := declared.misnumbered():
+        note(f"{file}: {caution}")
+    if _is_complete(declared, reading):
+        return declared, reading.read(file, note)
+    for caution in cautions:
+        note(caution)
+    return declared, _as_listed(declared, reading)
+
+
+def _is_complete(declared: Declared, reading: NetworkFlags) -> bool:
+    sized = reading.default_capacity or all(link.capacity for link in declared.links)
+    return declared.fixed is not None or bool(declared.links and sized)
+
+
+def _as_listed(declared: Declared, reading: NetworkFlags) -> Network:
+    """The nodes and links that are listed. A capacity that stands in is never shown."""
+    if declared.fixed is not None:
+        return with_controlled(declared.fixed, reading.controlled)
+    if not declared.nodes:
+        if reading.controlled:
+            raise InputError("the file lists no nodes", place="--controlled")
+        return Network.empty(declared.name)
+    rate = parse_rate(reading.default_capacity or 1)
+    links = [replace(link, capacity=link.capacity or rate) for link in declared.links]
+    return with_controlled(Network(declared.nodes, links, declared.name), reading.controlled)
+
+
+def _left_to_discovery(declared: Declared) -> list[str]:
+    if declared.fixed is not None:
+        return []
+    if not declared.nodes:
+        return ["every switch, cable and host"]
+    nodes, links = declared.nodes, declared.links
+    unstated = (
+        ("the dpid", "node", [node for node in nodes if not node.dpid]),
+        ("the edge ports", "node", [node for node in nodes if node.any_port]),
+        ("the ports", "link", [ln for ln in links if not (ln.source_port and ln.target_port)]),
+        ("the capacity", "link", [link for link in links if not link.capacity]),
+    )
+    return [
+        "other switches and cables" if declared.partial else "other cables",
+        *(f"{what} of {counted(len(these), noun)}" for what, noun, these in unstated if these),
+    ]
+
+
+def _network_report(network: Network, whole: bool, note: Warn) -> dict[str, Any]:
+    report = {
+        "name": network.name,
+        "nodes": len(network.nodes),
+        "links": len(network.links),
+        "controlled": int(network.controlled.sum()),
+        "components": _components(network, note if whole else lambda _: None),
+    }
+    if whole and not network.controlled.any():
+        note("no node is controlled, so no split can change")
+    return report
+
+
+def _components(network: Network, note: Warn) -> int:
+    """Count the unconnected parts, and warn of them and of other pairs with no path."""
     from scipy.sparse import coo_array, csgraph
 
+    if not network.nodes:
+        return 0
     size, up = len(network.nodes), network.up
     graph = coo_array((np.ones(up.sum()), (network.tails[up], network.heads[up])), (size, size))
     components, labels = csgraph.connected_components(graph, connection="weak")
@@ -92,15 +179,7 @@ def _network_report(network: Network, note: Warn) -> dict[str, Any]:
             f"one-way links or nodes without transit leave {counted(len(cut_off), 'pair')} "
             f"with no path, such as {one} to {other}"
         )
-    if not network.controlled.any():
-        note("no node is controlled, so no split can change")
-    return {
-        "name": network.name,
-        "nodes": size,
-        "links": len(network.links),
-        "controlled": int(network.controlled.sum()),
-        "components": int(components),
-    }
+    return int(components)
 
 
 def _demands_report(network: Network, series: Series, note: Warn) -> dict[str, Any]:
@@ -121,21 +200,26 @@ def _demands_report(network: Network, series: Series, note: Warn) -> dict[str, A
     }
 
 
-def _summary(network: Network, report: dict[str, Any], warnings: int) -> list[str]:
+def _summary(
+    network: Network, declared: Declared, report: dict[str, Any], warnings: int
+) -> list[str]:
     one_way = int((network.reverse < 0).sum())
     lines = [
         f"{network.name or 'network'}: valid, with {counted(warnings, 'warning')}",
         f"  nodes     {report['nodes']} ({report['controlled']} controlled)",
         f"  links     {report['links']} directed ({one_way} one-way, {(~network.up).sum()} down)",
     ]
-    if network.links:
-        for title, values, show in (
-            ("capacity", network.capacities, format_rate),
-            ("weight", network.weights, "{:g}".format),
-            ("delay", network.delays, format_duration),
-        ):
+    stated = np.array([link.capacity for link in declared.links if link.capacity])
+    for title, values, show in (
+        ("capacity", network.capacities if declared.fixed else stated, format_rate),
+        ("weight", network.weights, "{:g}".format),
+        ("delay", network.delays, format_duration),
+    ):
+        if len(values):
             ends = dict.fromkeys((show(values.min()), show(values.max())))
             lines.append(f"  {title:<9} {' to '.join(ends)}")
+    if left := report["left_to_discovery"]:
+        lines.append(f"  left to discovery: {'; '.join(left)}")
     if demands := report.get("demands"):
         text = f"{format_rate(demands['mean_total_bps'])} in all"
         if demands["intervals"] > 1:

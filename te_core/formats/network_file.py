@@ -23,11 +23,16 @@ from te_core.units import format_duration, format_rate, parse_rate
 _Nodes = list[tuple[Path, Node]]
 _Links = list[tuple[Path, Link]]
 _UNSTATED: dict[str, Any] = {"capacity": 0.0}
+_EXPORT = "or save what a controller has discovered with `edgesteer ctl export -o FILE`"
 
 
 def read_network(document: Document) -> Network:
     header, nodes, links = _read(document)
-    return _network(header, nodes, _with_capacities(links, document), document)
+    # Without a controller, nothing is discovered. `links: []` states that there are none.
+    if header.version > 1 and (not nodes or (len(nodes) > 1 and header.links is None)):
+        lacking = "links" if nodes else "nodes and links"
+        raise document.error(f"the {lacking} are left to discovery; list them, {_EXPORT}", ())
+    return _network(header, nodes, _with_capacities(header, links, document), document)
 
 
 def read_declared(document: Document) -> Declared:
@@ -35,7 +40,7 @@ def read_declared(document: Document) -> Declared:
     header, nodes, links = _read(document)
     stated = tuple(node for _, node in nodes), tuple(link for _, link in links)
     if header.version == 1:
-        fixed = _network(header, nodes, _with_capacities(links, document), document)
+        fixed = _network(header, nodes, _with_capacities(header, links, document), document)
         return Declared(*stated, header.name, partial=False, fixed=fixed)
     if nodes:
         # Building a network checks the ports, so any capacity will do for those not stated.
@@ -43,10 +48,14 @@ def read_declared(document: Document) -> Declared:
         _network(header, nodes, sized, document)
     elif not header.partial:
         raise document.error("no switch could join; list some, or set partial: true", ("nodes",))
-    other_link = _UNSTATED | header.defaults.link.given()
-    other_link.pop("one_way", None)
-    others = _node(header, {"name": ""}), Link("", "", **other_link)
+    others = _node(header, {"name": ""}), _other_link(header)
     return Declared(*stated, header.name, bool(header.partial), *others)
+
+
+def _other_link(header: Header) -> Link:
+    values = _UNSTATED | header.defaults.link.given()
+    values.pop("one_way", None)
+    return Link("", "", **values)
 
 
 def _read(document: Document) -> tuple[Header, _Nodes, _Links]:
@@ -68,7 +77,9 @@ def _read(document: Document) -> tuple[Header, _Nodes, _Links]:
         for key, name in (("from", link.source), ("to", link.target)):
             if name not in names:
                 raise document.error(unknown("node", name, names), (*path, key))
-    _warn_of_missing_units(links, document)
+    # Discovered links take the defaults, even if no listed link does.
+    others: _Links = [(("defaults", "link"), _other_link(header))] if header.version > 1 else []
+    _warn_of_missing_units(others + links, document)
     return header, nodes, links
 
 
@@ -122,11 +133,13 @@ def _prefixes(nodes: _Nodes) -> Iterator[tuple[Hashable, Path]]:
             yield from ((prefix, (*path, "attachments", index)) for prefix in attachment.prefixes)
 
 
-def _with_capacities(links: _Links, document: Document) -> _Links:
+def _with_capacities(header: Header, links: _Links, document: Document) -> _Links:
     default = document.file.settings.default_capacity
     for path, link in links:
         if not link.capacity and default is None:
             cause = "the link has no capacity; give one here or under defaults.link"
+            if header.version > 1:
+                cause += f", or use --default-capacity, {_EXPORT}"
             raise document.error(cause, path)
     rate = 0.0 if default is None else parse_rate(default)
     return [(path, link if link.capacity else replace(link, capacity=rate)) for path, link in links]
@@ -153,6 +166,9 @@ def _nodes(header: Header, document: Document) -> Iterator[tuple[Path, Node]]:
         _check_keys(header, given, document, path)
         if "attachments" in given and "host_port" in given:
             raise document.error("give host_port or attachments, not both", (*path, "host_port"))
+        if header.version > 1 and values.get("attachments", ()) is None:
+            cause = "attachments is blank, so every port without a cable is an edge port"
+            document.file.warn(f"{cause}; for none, write `attachments: []`", document.place(path))
         no_port = "host_port" in values and "host_port" not in given
         if header.version > 1 and no_port:
             given["host_port"] = 0

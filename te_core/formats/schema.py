@@ -58,6 +58,14 @@ def _address(value: Any) -> Address:
         raise ValueError(f"{value!r} is not an address such as 10.0.1.254 or fd00::fe") from None
 
 
+def _attachments(value: Any) -> Any:
+    if isinstance(value, dict) or (isinstance(value, str) and not value.strip().isdigit()):
+        raise ValueError(
+            "expected a list, such as [1, 2], [{port: 1, prefixes: 10.0.1.0/24}] or []"
+        )
+    return _as_list(value)
+
+
 def _attachment(value: Any) -> Any:
     return {"port": value} if isinstance(value, str) else value
 
@@ -148,7 +156,7 @@ class NodeEntry(NodeDefaults):
     prefixes: Prefixes = ()
     attachments: Annotated[
         tuple[Annotated[AttachmentEntry, BeforeValidator(_attachment)], ...],
-        BeforeValidator(_as_list),
+        BeforeValidator(_attachments),
     ] = ()
     dpid: Annotated[int, Field(gt=0, lt=1 << 64), BeforeValidator(_dpid)] | None = None
     host_mac: Mac | None = None

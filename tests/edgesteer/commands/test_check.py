@@ -87,3 +87,78 @@ def test_convert_replaces_a_file_only_when_forced(cli, network):
 
 def test_the_version_is_that_of_the_package(cli):
     assert cli("--version").out == f"edgesteer {version('edgesteer')}\n"
+
+
+def test_misnumbered_switches_get_one_warning(cli, network):
+    network.write_text("version: 1\nlinks: [{from: s3, to: s4, capacity: 1G}]\n")
+    (configuration := network.with_name("edgesteer.conf")).write_text(
+        "[edgesteer]\nnetwork = net.yaml\n"
+    )
+    for file in (network, configuration):
+        result = cli("check", file, "--json")
+        (warning,) = result.json["warnings"]
+        assert "s3 gets dpid 1" in warning and result.err == f"warning: {warning}\n"
+
+
+def test_a_partial_file_is_valid_and_what_it_leaves_out_is_listed(cli, network):
+    network.write_text("version: 2\nlinks: [[s1, s2], {from: s3, to: s4, capacity: 5G}]\n")
+    (configuration := network.with_name("edgesteer.conf")).write_text(
+        "[edgesteer]\nnetwork = net.yaml\n"
+    )
+    report = cli("check", network, "--json").json
+    assert report == cli("check", configuration, "--json").json
+    assert (report["nodes"], report["links"], report["warnings"]) == (4, 4, [])
+    assert report["left_to_discovery"] == [
+        "other switches and cables",
+        "the dpid of 4 nodes",
+        "the edge ports of 4 nodes",
+        "the ports of 4 links",
+        "the capacity of 2 links",
+    ]
+    assert "  capacity  5 Gbps\n" in cli("check", network).out
+    refused = cli("check", network, "--demands", "gravity")
+    assert refused.status == 2 and "ctl export" in refused.err
+    sized = cli("check", network, "--demands", "gravity", "--default-capacity", "1G", "--json")
+    assert sized.json["demands"]["peak_total_bps"] > 0
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("net.yaml", "version: 2\ndefaults: {link: {capacity: 10 Mbps}}\n"),
+        ("settings", "[edgesteer]\nscheme = igp\n"),
+        ("settings", "\ufeff# Only the API.\r\n[rest]\r\nlisten = 127.0.0.1:8081\r\n"),
+        ("settings", "[scheme.cte]\n"),
+        ("edgesteer.conf", "# Nothing yet.\n"),
+    ],
+)
+def test_a_file_may_leave_everything_to_discovery(cli, tmp_path, name, text):
+    (path := tmp_path / name).write_text(text, "utf-8")
+    report = cli("check", path, "--json").json
+    assert [report[key] for key in ("nodes", "links", "controlled", "components")] == [0] * 4
+    result = cli("check", path)
+    assert "left to discovery: every switch" in result.out and result.err == ""
+
+
+def test_a_misspelt_section_is_named_and_a_title_in_brackets_is_not_a_section(cli, tmp_path):
+    (path := tmp_path / "file").write_text("[edgester]\nscheme = igp\n")
+    assert "did you mean 'edgesteer'" in cli("check", path).err
+    path.write_text("[Links]\nfrom,to,capacity\nA,B,1G\n")
+    assert cli("check", path, "--json").json["nodes"] == 2
+
+
+@pytest.mark.parametrize("command", ["plan {} gravity", "whatif {} gravity", "convert {}"])
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("partial: true", "nodes and links are left to discovery"),
+        ("nodes: [s1, s2]", "the links are left to discovery"),
+        ("links: [[s1, s2]]", "no capacity"),
+    ],
+)
+def test_offline_commands_say_what_a_partial_file_lacks(cli, network, command, text, cause):
+    network.write_text(f"version: 2\n{text}\n")
+    result = cli(*(word.format(network) for word in command.split()))
+    (message,) = result.err.splitlines()
+    assert (result.status, result.out) == (2, "")
+    assert cause in message and "edgesteer ctl export" in message

@@ -242,6 +242,24 @@ def test_names_that_disagree_with_derived_dpids_get_a_warning(read):
     assert warning("nodes: {s2: {dpid: 1}}") is None
 
 
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("defaults: {link: {capacity: 10}}", "is a unit missing"),
+        ("nodes:\n  s1:\n    attachments:", "write `attachments: []`"),
+    ],
+)
+def test_what_discovery_would_take_amiss_gets_a_warning(read, text, words):
+    load_declared(read.write(f"version: 2\n{text}\n"), warn=read.warnings.append)
+    assert read.said(words)
+
+
+@pytest.mark.parametrize("written", ["'1, 2'", "1-4", "none", "{port: 1}"])
+def test_attachments_that_are_no_list_get_an_example(read, written):
+    with pytest.raises(InputError, match=r"line 2: attachments: expected a list, such as \[1, 2\]"):
+        load_declared(read.write(f"version: 2\nnodes: {{s1: {{attachments: {written}}}}}\n"))
+
+
 def test_the_writer_leaves_out_what_is_derived():
     links = [Link(*ends, 1e10, delay=0.005) for ends in ("AB", "BA", "BC", "CB")]
     links[3] = replace(links[3], weight=2)
