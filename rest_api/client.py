@@ -50,6 +50,13 @@ class RestClient:
         with self._exchange(method, path, query, body, "application/json") as response:
             return dict(json.load(response))
 
+    def get_bytes(self, path: str, media_type: str, **query: Any) -> bytes:
+        """Fetch a file. An answer of another type is not from a controller."""
+        with self._exchange("GET", path, query, None, media_type) as response:
+            if response.headers.get_content_type() != media_type:
+                raise HTTPException
+            return response.read()
+
     def get_all(self, path: str, *lists: str, **query: Any) -> dict[str, Any]:
         """Fetch every page, and return one answer in which the named lists are joined."""
         whole = page = self.call("GET", path, **query)

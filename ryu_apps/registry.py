@@ -108,6 +108,7 @@ EXTENSIONS = [
             s,
             status=p.status.status,
             loop=p.loop,
+            host_count=lambda: len(p.hosts.hosts),
             override_states=p.extensions.get(Overrides).states,
             storage_problem=lambda: p.extensions.get(Storage).problem,
             events=p.events,

@@ -27,6 +27,7 @@ class Metrics(Extension[Section]):
 
     status: Callable[[], Status]
     loop: LoopView
+    host_count: Callable[[], int]
     override_states: Callable[[], Iterable[str]]
     storage_problem: Callable[[], str | None]
     events: Events
@@ -81,6 +82,9 @@ class Metrics(Extension[Section]):
         for name, text, value in (
             ("synced", "Whether every switch has confirmed the plan", status.synced),
             ("frozen", "Whether an override has frozen the loop", status.frozen),
+            ("paused", "Whether optimisation has paused", bool(status.paused)),
+            ("unmeasured_nodes", "Controlled nodes that give no counters", len(status.unmeasured)),
+            ("hosts", "Addresses of hosts that were learnt", self.host_count()),
             ("solver_failing", "Whether the latest turn failed", bool(status.problem)),
             ("state_failing", "Whether the latest write failed", bool(self.storage_problem())),
             ("measurement_age_seconds", "Since the last whole one", status.measurement_age),

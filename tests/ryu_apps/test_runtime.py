@@ -7,6 +7,7 @@ import pytest
 
 from ryu_apps.config import load_config
 from ryu_apps.control import Extension
+from ryu_apps.northbound.metrics import Metrics
 from ryu_apps.platform.events import Events
 from ryu_apps.registry import EXTENSIONS, build_extension
 from ryu_apps.runtime import Runtime
@@ -52,6 +53,13 @@ def test_only_a_turn_raises_events_or_counts_a_flap(runtime):
     assert flap(runtime.intents.current) and not events
     assert not flap(runtime.intents.prepare_turn)
     assert [event.kind for event in events] == ["link-down", "link-up"]
+
+
+def test_a_pause_and_unmeasured_nodes_reach_the_metrics(runtime):
+    runtime.loop.paused, runtime.status.unmeasured = "no counters", lambda: [0, 3]
+    (endpoint,) = runtime.extensions.get(Metrics).endpoints()
+    lines = endpoint.handler(None).splitlines()
+    assert b"edgesteer_paused 1.0" in lines and b"edgesteer_unmeasured_nodes 2.0" in lines
 
 
 def test_shared_code_names_no_scheme():

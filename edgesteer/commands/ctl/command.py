@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ import typer
 
 from edgesteer.app import app
 from edgesteer.commands.ctl import views
+from edgesteer.files import write_file
 from edgesteer.inputs import Group, grouped
 from edgesteer.output import JsonFlag, print_json
 from te_core.errors import EdgesteerError, InputError
@@ -33,7 +35,7 @@ Shares = Annotated[list[str], typer.Argument(metavar="NAME=SHARE...")]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Remote(Group):
+class Connection(Group):
     url: Annotated[str, typer.Option(envvar="EDGESTEER_URL", rich_help_panel=_CONNECTION)] = (
         "http://127.0.0.1:8080"
     )
@@ -47,7 +49,6 @@ class Remote(Group):
             envvar="EDGESTEER_CA_FILE", help="A certificate to trust.", rich_help_panel=_CONNECTION
         ),
     ] = None
-    as_json: JsonFlag = False
 
     @property
     def client(self) -> "RestClient":
@@ -60,6 +61,11 @@ class Remote(Group):
         elif token and not TOKEN.fullmatch(token):
             raise InputError("this is not a token", place="EDGESTEER_TOKEN")
         return RestClient(self.url, token, self.ca_file)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Remote(Connection):
+    as_json: JsonFlag = False
 
     def show(self, document: dict[str, Any], view: Callable[[dict[str, Any]], None]) -> None:
         (print_json if self.as_json else view)(document)
@@ -78,7 +84,8 @@ class Change(Remote):
             self.show(answer, views.preview)
             return
         self.show(answer, views.override if body else views.removal)
-        if self.wait and not (answer.get("confirmed") or answer.get("state") == "confirmed"):
+        confirmed = answer.get("confirmed") or answer.get("state") == "confirmed"
+        if self.wait and not confirmed and (body or answer["removed"]):
             cause = f": {answer['problem']}" if answer.get("problem") else ""
             raise EdgesteerError(f"it is stored, but the switches have not confirmed it{cause}")
 
@@ -115,7 +122,18 @@ def switches(remote: Remote) -> None:
 @_command(_WATCH)
 def links(remote: Remote) -> None:
     """Measured against planned load, busiest first."""
-    remote.show(remote.client.get_all("/v1/links", "links"), views.links)
+    client = remote.client
+    answer, topology = client.get_all("/v1/links", "links"), client.call("GET", "/v1/topology")
+    sources = {link["id"]: link.get("capacity_source") for link in topology["links"]}
+    for link in answer["links"]:
+        link["capacity_source"] = sources.get(link["id"])
+    remote.show(answer, views.links)
+
+
+@_command(_WATCH)
+def hosts(remote: Remote) -> None:
+    """The hosts that were learnt, and where each is."""
+    remote.show(remote.client.get_all("/v1/hosts", "hosts"), views.hosts)
 
 
 @_command(_WATCH)
@@ -280,6 +298,28 @@ def delete(
 def reload(remote: Remote) -> None:
     """Read the configuration again. If it is bad, the running one stays."""
     remote.show(remote.client.call("POST", "/v1/reload"), views.reloaded)
+
+
+@_command(_MANAGE)
+def export(
+    connection: Connection,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write here, not to standard output.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the output file.")] = False,
+    no_hosts: Annotated[
+        bool, typer.Option("--no-hosts", help="Do not pin hosts to their ports.")
+    ] = False,
+) -> None:
+    """Write the network, as declared and discovered, as a network file."""
+    if output is not None and output.is_file() and not force:
+        raise InputError("exists already; --force replaces it", str(output))
+    client = connection.client
+    content = client.get_bytes("/v1/network.yaml", "application/yaml", hosts=not no_hosts)
+    if output is None:
+        sys.stdout.buffer.write(content)
+    else:
+        write_file(output, content)
 
 
 def _shares(assignments: Iterable[str]) -> dict[str, float]:

@@ -9,20 +9,28 @@ from te_core.units import format_duration, format_rate
 
 Document = dict[str, Any]
 _CHANGES_SHOWN = 15
+_NO_SWITCH = "No switch has connected."
+_GUESSES = "port_speed", "assumed"
 
 
 def status(answer: Document) -> None:
     behind = [switch for switch in answer["switches"] if switch["state"] != "synced"]
     count, age = len(answer["switches"]), answer["measurement_age"]
     mlus = (f"{_share(answer[f'{of}_mlu'])} {of}" for of in ("measured", "planned"))
-    _say(f"{answer['network']}: scheme {answer['scheme']}" + ", frozen" * answer["frozen"])
+    name = answer["network"] or "network"
+    _say(f"{name}: scheme {answer['scheme']}" + ", frozen" * answer["frozen"])
     _say(f"MLU       {', '.join(mlus)}, {_share(answer['igp_mlu'])} under the IGP")
     _say(f"Measured  {'not yet' if age is None else f'{age:.1f} s ago'}")
     _say(
         f"Loop      a turn every {format_duration(answer['interval'])}; {answer['turns']} turns, "
         f"{answer['plans']} plans; latest: {answer['decision'] or 'none'}"
     )
-    _say(f"Switches  {count - len(behind)} of {count} in sync")
+    _say(f"Switches  {count - len(behind)} of {count} in sync" if count else _NO_SWITCH)
+    # A controller of the first release has neither field.
+    if answer.get("paused"):
+        _say(f"Paused    {answer['paused']}")
+    if answer.get("unmeasured"):
+        _say(f"Counters  none from {', '.join(answer['unmeasured'])}")
     if answer["problem"]:
         _say(f"Problem   {answer['problem']}")
     for source, destinations in answer["unreachable"].items():
@@ -37,7 +45,7 @@ def switches(answer: Document) -> None:
         ["" if switch[column] is None else str(switch[column]) for column in columns]
         for switch in answer["switches"]
     )
-    _table([column.capitalize() for column in columns], rows)
+    _table([column.capitalize() for column in columns], rows, _NO_SWITCH)
 
 
 def links(answer: Document) -> None:
@@ -46,10 +54,28 @@ def links(answer: Document) -> None:
             link["id"] + " (out of use)" * (not link["up"]),
             *(_rate(link[name]) for name in ("capacity_bps", "load_bps", "planned_bps")),
             _share(link["utilisation"]),
+            (link["capacity_source"] or "-") + "?" * (link["capacity_source"] in _GUESSES),
         ]
         for link in sorted(answer["links"], key=lambda link: -(link["utilisation"] or 0))
     )
-    _table(["Link", ">Capacity", ">Measured", ">Planned", ">Utilisation"], rows)
+    columns = "Link", ">Capacity", ">Measured", ">Planned", ">Utilisation", "Capacity from"
+    _table(columns, rows, "There are no links.")
+    if any(link["capacity_source"] in _GUESSES for link in answer["links"]):
+        remedy = "state them in a network file, or set [edgesteer] default_capacity"
+        complain("warning", f"the capacities marked ? are guesses: {remedy}")
+
+
+def hosts(answer: Document) -> None:
+    rows = (
+        [
+            each["address"] + " (router)" * each["router"],
+            each["mac"],
+            each["node"],
+            str(each["port"]),
+        ]
+        for each in answer["hosts"]
+    )
+    _table(["Address", "MAC", "Node", ">Port"], rows, "No host has been heard yet.")
 
 
 def demands(answer: Document) -> None:
