@@ -2,15 +2,19 @@
 
 import { ApiError, get, getAll, url } from "./api.js";
 import { refreshCache } from "./cache.js";
+import { indexHosts } from "./hosts.js";
 import { indexNetwork } from "./network.js";
 import { state, update } from "./state.js";
 
 const POLL_MS = 1000;
 const KEPT_SAMPLES = 300;
 const KEPT_EVENTS = 200;
+// No event tells of a new host, so hosts are polled, and less often the more there are.
+const PAUSE_MS_PER_HOST = 5;
 
 let running = Promise.resolve();
-let topologyText = null;
+let indexed = {};
+let hostsDue = 0;
 
 export async function startPolling() {
   document.addEventListener("visibilitychange", poll);
@@ -45,8 +49,11 @@ async function read() {
   ]);
   const changed = !sameProcess || status.turns !== state.status.turns || events.length > 0;
   const earlier = known.filter((event) => event.id < (events[0]?.id ?? Infinity));
+  const turn = changed ? await readTurn(samples) : null;
+  const rewired = turn && turn.network.shape !== state.network?.shape;
   update({
-    ...(changed && (await readTurn(samples))),
+    ...turn,
+    ...((rewired || performance.now() >= hostsDue) && (await readHosts())),
     status,
     overrides,
     events: [...earlier, ...events].slice(-KEPT_EVENTS),
@@ -58,6 +65,12 @@ async function read() {
   if (state.change?.phase !== "applying") queueMicrotask(() => refreshCache(changed));
 }
 
+async function readHosts() {
+  const rows = await getAll("hosts");
+  hostsDue = performance.now() + PAUSE_MS_PER_HOST * rows.length;
+  return { hosts: indexHosts(rows) };
+}
+
 async function readTurn(known) {
   const [topology, links, { samples }] = await Promise.all([
     get(url("topology")),
@@ -65,10 +78,9 @@ async function readTurn(known) {
     get(url("history/mlu", { after: known.at(-1)?.time ?? 0, limit: KEPT_SAMPLES })),
   ]);
   const text = JSON.stringify(topology);
-  const network = text === topologyText ? state.network : indexNetwork(topology);
-  topologyText = text;
+  if (text !== indexed.text) indexed = { text, network: indexNetwork(topology) };
   return {
-    network,
+    network: indexed.network,
     loads: new Map(links.map((link) => [link.id, link])),
     samples: [...known, ...samples].slice(-KEPT_SAMPLES),
   };

@@ -1,5 +1,6 @@
 // The details of a selected link, in both directions.
 
+import { capacitySource, GUESS_REMEDY, isGuess } from "./capacity.js";
 import { proposeButton } from "./changes.js";
 import { h } from "./dom.js";
 import { delay, rate } from "./format.js";
@@ -7,7 +8,7 @@ import { linkName } from "./network.js";
 import { overrideList } from "./overrides.js";
 import { drainOf, reading } from "./readings.js";
 import { state } from "./state.js";
-import { facts, meter, nodeButton, note, section } from "./widgets.js";
+import { badge, facts, meter, nodeButton, note, section } from "./widgets.js";
 
 export function inspectLink(link) {
   const directions = [link, link.reverse].filter(Boolean);
@@ -21,7 +22,12 @@ export function inspectLink(link) {
   ];
   return {
     title: `Link ${linkName(link)}`,
-    content: [h("div.actions", null, actions), overrideList(state.overrides.filter(concerns)), directions.map(direction)],
+    content: [
+      h("div.actions", null, actions),
+      overrideList(state.overrides.filter(concerns)),
+      directions.some(isGuess) && h("p.caution", null, `The capacity is a guess. ${GUESS_REMEDY}`),
+      directions.map(direction),
+    ],
   };
 }
 
@@ -33,7 +39,9 @@ function direction(link) {
       ["Utilisation", meter(reading(link))],
       ["Measured", rate(load?.load_bps)],
       ["Planned", rate(load?.planned_bps)],
-      ["Capacity", rate(link.capacity_bps)],
+      ["Capacity", [rate(link.capacity_bps), isGuess(link) && [" ", badge("guess", "warning")]]],
+      ["Capacity from", capacitySource(link)],
+      ["MTU", link.mtu ?? "as the hosts'"],
       ["IGP weight", link.weight],
       ["Delay", delay(link.delay)],
     ),

@@ -1,8 +1,9 @@
-// The details of a selected node: its switch, links and routes.
+// The details of a selected node: its switch, hosts, links and routes.
 
 import { proposeButton } from "./changes.js";
 import { h } from "./dom.js";
 import { shortList } from "./format.js";
+import { hostTable } from "./hosts.js";
 import { overrideList } from "./overrides.js";
 import { reading } from "./readings.js";
 import { state } from "./state.js";
@@ -31,6 +32,8 @@ export function inspectNode(node) {
       ),
       note(`Datapath ${node.dpid}. Prefixes: ${shortList(node.prefixes) || "none"}.`),
       device?.problem && problem(device.problem),
+      state.status.unmeasured.includes(name) && h("p.caution", null, "It gives no counters, so its traffic is not measured."),
+      section("Hosts", hostTable(node)),
       section("Links", table(["Link", ">Load"], node.outgoing, row)),
       section("Routes", destinations(name)),
     ],

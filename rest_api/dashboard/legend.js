@@ -1,12 +1,14 @@
 // The legend under the map. Beyond the colours and nodes, it lists only what the map now shows.
 
 import { h } from "./dom.js";
+import { hostSymbol } from "./map_hosts.js";
 import { sign, WIDTHS } from "./map_links.js";
 import { disconnectedSign, nodeSymbol } from "./map_nodes.js";
 import { BANDS, mapReading } from "./readings.js";
 import { state } from "./state.js";
 
 export function legend(overlay) {
+  if (!state.network.nodes.size) return null;
   const conditions = new Set([...state.network.links.values()].map((link) => mapReading(link).condition));
   const nodes = [...state.network.nodes.values()];
   const disconnected = state.status.switches.some((each) => ["absent", "lost"].includes(each.state));
@@ -16,6 +18,7 @@ export function legend(overlay) {
     h("span.scale", null, BANDS.map(step)),
     entry(nodeSymbol(true, 6), "controlled"),
     entry(nodeSymbol(false, 6), "core"),
+    state.hosts.size > 0 && entry(hostSymbol(), "host"),
     conditions.has("unobserved") &&
       entry(h("g.unobserved.band-0", null, line("path.lane", 4)), "not measured: ~planned"),
     ["drained", "down"].map((each) => conditions.has(each) && entry(sign(each), each)),

@@ -1,7 +1,9 @@
-// The map: puts the links, nodes and labels together, and handles its keys.
+// The map: puts the links, nodes, hosts and labels together, and handles its keys.
 
 import { byId, h, patch } from "./dom.js";
+import { emptyMap } from "./empty.js";
 import { LabelSpace } from "./labels.js";
+import { drawHost, drawHostLabels, hostShapes } from "./map_hosts.js";
 import { drawHalo, drawLink, drawLinkLabels, drawSigns, linkShapes } from "./map_links.js";
 import { drawNodeLabels, drawNodes, nodeRadius } from "./map_nodes.js";
 import { hasCoordinates, place } from "./placing.js";
@@ -22,14 +24,21 @@ let revealed = null;
 
 /** `overlay` is what the open view adds: `marks` and `captions`, both by link id. */
 export function drawMap(overlay) {
-  patch(byId("map-tools"), tools());
+  const empty = !state.network.nodes.size;
+  patch(byId("map-tools"), !empty && tools());
+  if (empty) {
+    if (viewport.scale > 1) viewport.fit();
+    patch(byId("map"), emptyMap());
+    return;
+  }
   const [width, height] = viewport.size;
   if (!width || !height) return;
-  const placed = place(state.network, width, height, state.schematic);
+  const placed = place(state.network, width, height, state.schematic, state.hosts.size > 0);
   points = new Map([...placed.points].map(([name, point]) => [name, viewport.project(point)]));
   if (!points.has(cursor)) [cursor] = points.keys();
   const scene = {
     points,
+    tiered: placed.tiered,
     // 1 where there is plenty of room, and less as nodes get closer.
     size: Math.min(Math.max((placed.gap * Math.sqrt(viewport.scale)) / 60, 0.3), 1),
     labelSpace: new LabelSpace(width, height),
@@ -40,10 +49,11 @@ export function drawMap(overlay) {
   const side = 2 * nodeRadius(scene);
   for (const point of points.values()) scene.labelSpace.take(point, side, side);
   const shapes = linkShapes(scene);
+  const hosts = hostShapes(scene);
   followSelection();
   busiest = shapes.reduce((a, b) => (b.utilisation > a.utilisation ? b : a), shapes[0])?.link;
   const signs = drawSigns(shapes, scene);
-  const names = drawNodeLabels(shapes, scene, byId("map").contains(document.activeElement) ? cursor : null);
+  const names = drawNodeLabels(shapes, hosts, scene, byId("map").contains(document.activeElement) ? cursor : null);
   const label = "Network map. Arrow keys move between nodes, and Enter selects one.";
   patch(
     byId("map"),
@@ -53,7 +63,8 @@ export function drawMap(overlay) {
       h("rect.background", { width, height, onclick: () => state.change || deselect() }),
       h("g.halos", null, shapes.map((shape) => drawHalo(shape, scene))),
       h("g.links", { "aria-hidden": true, class: scene.size < 0.6 && "crowded" }, shapes.map((shape) => drawLink(shape, scene))),
-      h("g.labels", { "aria-hidden": true }, signs, drawLinkLabels(shapes, scene), names),
+      h("g.hosts", { "aria-hidden": true }, hosts.map((host) => drawHost(host, scene))),
+      h("g.labels", { "aria-hidden": true }, signs, drawLinkLabels(shapes, scene), names, drawHostLabels(hosts, shapes, scene)),
       h("g.nodes", null, drawNodes(scene, cursor, focused)),
     ),
   );

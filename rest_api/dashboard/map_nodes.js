@@ -1,6 +1,7 @@
 // Nodes on the map: a filled square if controlled, and an open circle if core.
 
 import { h } from "./dom.js";
+import { count } from "./format.js";
 import { beside, clearOf, shorten, textWidth } from "./labels.js";
 import { pickNode } from "./selection.js";
 import { state } from "./state.js";
@@ -19,7 +20,12 @@ export function drawNodes(scene, cursor, onfocus) {
   return [...state.network.nodes.values()].map((node) => {
     const { name } = node;
     const disconnected = ["absent", "lost"].includes(switches.get(name));
-    const traits = [node.controlled ? "controlled" : "core", !node.transit && "no transit", disconnected && "not connected"];
+    const traits = [
+      node.controlled ? "controlled" : "core",
+      !node.transit && "no transit",
+      disconnected && "not connected",
+      state.hosts.has(name) && count(state.hosts.get(name).length, "host"),
+    ];
     const description = [name, ...traits.filter(Boolean)].join(", ");
     const chosen = isSelected(name);
     return h(
@@ -49,7 +55,7 @@ export function disconnectedSign() {
 }
 
 /** Names for as many nodes as there is room for: selected ones first, and then those on busy links. */
-export function drawNodeLabels(shapes, scene, cursor) {
+export function drawNodeLabels(shapes, hosts, scene, cursor) {
   const highestBand = new Map();
   for (const { link, level } of shapes) {
     for (const end of [link.from, link.to]) highestBand.set(end, Math.max(highestBand.get(end) ?? 0, level));
@@ -67,7 +73,8 @@ export function drawNodeLabels(shapes, scene, cursor) {
     const [width, height] = [textWidth(text, pixels) + 2, pixels + 3];
     const needed = isSelected(node.name) || node.name === cursor;
     if (space < 0 || (scene.size < 0.8 && isFaded(node.name, scene) && !needed)) return null;
-    const neighbours = node.outgoing.map((link) => scene.points.get(link.to));
+    const dots = hosts.filter((host) => host.name === node.name).map((host) => host.at);
+    const neighbours = [...node.outgoing.map((link) => scene.points.get(link.to)), ...dots];
     const ringed = isSelected(node.name) || !node.transit;
     const clearance = 1.45 * nodeRadius(scene) + (ringed ? 5 : 2);
     const spots = beside(scene.points.get(node.name), neighbours, clearance, width, height);

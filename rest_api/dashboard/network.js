@@ -7,6 +7,7 @@
  * @property {string} to
  * @property {boolean} up
  * @property {number} capacity_bps
+ * @property {string} capacity_source
  * @property {Link} reverse The other direction, or null.
  * @property {{link: Link, bundle: object[], lane: number}} cable
  *

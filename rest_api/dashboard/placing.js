@@ -1,10 +1,13 @@
 // Where each node goes in a box of pixels.
 
 import { stressLayout } from "./stress.js";
+import { tieredLayout } from "./tiers.js";
 
 const GOLDEN_ANGLE = 2.39996;
 const MAX_GAP = 80;
-const MAX_STRETCH = { coordinates: 1.25, schematic: 2.2 };
+const MAX_STRETCH = { coordinates: 1.25, schematic: 2.2, tiered: Infinity };
+// The room that hosts and their addresses need at the map's edge.
+const HOST_MARGIN = 72;
 
 // The latest layout, before and after it was fitted to the box. Both are slow to compute.
 let unscaled = {};
@@ -17,21 +20,29 @@ export function hasCoordinates(network) {
   return spots.size > 1 && 2 * given.length >= network.nodes.size;
 }
 
-/** `{points, gap}`: an [x, y] by name, and the distance that is kept between nodes. */
-export function place(network, width, height, schematic) {
+/** `{points, gap, tiered}`: an [x, y] by name, the distance kept between nodes, and whether they are in rows. */
+export function place(network, width, height, schematic, withHosts) {
   const style = schematic || !hasCoordinates(network) ? "schematic" : "coordinates";
   if (unscaled.shape !== network.shape || unscaled.style !== style) {
     const neighbours = neighboursOf(network);
-    const points = style === "schematic" ? stressLayout(neighbours) : projected(network, neighbours);
-    unscaled = { shape: network.shape, style, points, neighbours };
+    const tiers = style === "schematic" && tieredLayout(neighbours);
+    const points = tiers || (style === "schematic" ? stressLayout(neighbours) : projected(network, neighbours));
+    unscaled = { shape: network.shape, style, points, neighbours, tiered: Boolean(tiers) };
   }
-  if (placed.from !== unscaled || placed.width !== width || placed.height !== height) {
-    const gap = Math.min(0.5 * Math.sqrt((width * height) / network.nodes.size), MAX_GAP);
+  if (placed.from !== unscaled || placed.width !== width || placed.height !== height || placed.withHosts !== withHosts) {
+    const { tiered } = unscaled;
+    let gap = Math.min(0.5 * Math.sqrt((width * height) / network.nodes.size), MAX_GAP);
     const margin = [Math.min(gap + 8, width / 7), Math.min(gap / 2 + 4, 38, height / 7)];
-    const points = fitted(unscaled.points, [width, height], margin, MAX_STRETCH[style]);
+    if (withHosts) {
+      margin[0] = Math.max(margin[0], width / (network.nodes.size + 3));
+      margin[1] = Math.min(gap, HOST_MARGIN, height / 5);
+    }
+    const points = fitted(unscaled.points, [width, height], margin, MAX_STRETCH[tiered ? "tiered" : style]);
+    // Pushing nodes apart would break the rows.
+    if (tiered) gap = Math.min(gap, closest(points));
     spread(points, unscaled.neighbours, gap, [width, height], margin);
     const named = new Map([...network.nodes.keys()].map((name, index) => [name, points[index]]));
-    placed = { from: unscaled, width, height, gap, points: named };
+    placed = { from: unscaled, width, height, withHosts, tiered, gap, points: named };
   }
   return placed;
 }
@@ -65,6 +76,10 @@ function projected(network, neighbours) {
 
 function centre(points) {
   return [0, 1].map((axis) => points.reduce((sum, point) => sum + point[axis], 0) / points.length);
+}
+
+function closest(points) {
+  return Math.min(...points.flatMap(([x, y], i) => points.slice(0, i).map((b) => Math.hypot(x - b[0], y - b[1]))));
 }
 
 function fitted(points, size, margin, maxStretch) {

@@ -27,11 +27,15 @@ export function deselect() {
   update({ selection: null, highlightedPath: null }, inside ? back : null);
 }
 
-/** A reload of the configuration can remove the selected link or node. */
+/** Discovery or a reload can remove the selected link or node, or the path under the pointer. */
 export function dropRemovedSelection() {
   const { link, ...nodes } = state.selection ?? {};
   const known = Object.values(nodes).every((name) => state.network.nodes.has(name));
-  if (!known || (link && !state.network.links.has(link))) state.selection = null;
+  if (!known || (link && !state.network.links.has(link))) {
+    deselect();
+    update({ announcement: "What was selected has left the network." });
+  }
+  if (state.highlightedPath?.some((id) => !state.network.links.has(id))) state.highlightedPath = null;
 }
 
 export function selectedRoute() {

@@ -29,7 +29,7 @@ export function sidebar() {
   const tabs = {
     links: ["Links", linksView],
     routes: ["Routes", routesView],
-    scheme: [schemeName, state.status.turns ? schemeView : waiting],
+    scheme: [schemeName, state.status.decision === null ? waiting : schemeView],
     ...(state.status.domain && { monitor: ["Monitoring", monitorView] }),
   };
   // A reload can turn monitoring off.

@@ -20,6 +20,8 @@ export const state = {
   /** @type {import("./network.js").Network} */
   network: null,
   loads: new Map(),
+  /** @type {Map<string, import("./hosts.js").Host[]>} By node. */
+  hosts: new Map(),
   overrides: [],
   events: [],
   samples: [],

@@ -1,6 +1,8 @@
 // The heading, the key figures, and the notices of anything that is wrong.
 
-import { token } from "./api.js";
+import { token, url } from "./api.js";
+import { cached } from "./cache.js";
+import { GUESS_REMEDY, isGuess } from "./capacity.js";
 import { proposeButton } from "./changes.js";
 import { h } from "./dom.js";
 import { age, count, number, percent, sentence, shortList } from "./format.js";
@@ -28,12 +30,15 @@ export function heading() {
   const { status } = state;
   if (!status) return [];
   const stale = staleness();
+  const standsFor = status.scheme === "auto" && cached(url("scheme")).data?.state.stands_for;
   const loopButton = (kind, label, title) =>
+    state.network.nodes.size > 0 &&
     !state.overrides.some((each) => each.kind === kind && kind !== "reoptimise") &&
     proposeButton(label, title, { kind });
   return [
-    h("span.network-name", null, status.network),
-    badge(`scheme ${status.scheme}`, "accent"),
+    status.network && h("span.network-name", null, status.network),
+    badge(`scheme ${status.scheme}${standsFor ? ` (${standsFor})` : ""}`, "accent"),
+    status.paused && badge("paused", "warning"),
     status.frozen && badge("frozen", "warning"),
     stale ? badge("stale", "bad") : badge(`live, every ${number(status.interval)} s`, "good"),
     h("span.gap"),
@@ -58,12 +63,16 @@ export function notices() {
   const cutOff = Object.entries(status.unreachable).flatMap(([source, destinations]) =>
     destinations.map((destination) => `${source} → ${destination}`),
   );
+  const guesses = [...state.network.links.values()].filter(isGuess).length;
   return [
     stale && notice("stale", "Stale data.", `${sentence(stale.cause)}.`, `What you see is ${age(stale.seconds)} old.`),
     status.problem && notice("solver", "The latest turn failed.", sentence(status.problem)),
+    status.paused && notice("paused", "Paused.", `${sentence(status.paused)}.`),
+    status.unmeasured.length > 0 && notice("unmeasured", "No counters from:", shortList(status.unmeasured)),
     disconnected.length > 0 && notice("away", "Not connected:", shortList(disconnected.map((each) => each.name))),
     stopped.length > 0 && notice("stopped", "An update has stopped.", shortList(stopped, 2)),
     cutOff.length > 0 && notice("cut-off", `${count(cutOff.length, "pair")} cut off:`, shortList(cutOff)),
+    guesses > 0 && notice("guessed", `The capacity of ${count(guesses, "link")} is a guess.`, GUESS_REMEDY),
   ];
 }
 

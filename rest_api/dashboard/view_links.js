@@ -1,10 +1,11 @@
 // Every link: those that are out of use, and then the busiest.
 
+import { isGuess } from "./capacity.js";
 import { h } from "./dom.js";
 import { rate } from "./format.js";
 import { reading } from "./readings.js";
 import { state, update } from "./state.js";
-import { linkButton, meter, table } from "./widgets.js";
+import { badge, linkButton, meter, table } from "./widgets.js";
 
 export function linksView() {
   const words = state.linkFilter.toLowerCase().split(/\s+/);
@@ -15,7 +16,8 @@ export function linksView() {
     .filter(matches)
     .map((link) => ({ link, ...reading(link) }))
     .sort((a, b) => rank(b) - rank(a));
-  const row = (each) => [each.link.id, linkButton(each.link.id), rate(each.link.capacity_bps), meter(each)];
+  const capacity = (link) => [isGuess(link) && [badge("guess", "warning"), " "], rate(link.capacity_bps)];
+  const row = (each) => [each.link.id, linkButton(each.link.id), capacity(each.link), meter(each)];
   const filter = h("input", {
     id: "link-filter",
     type: "search",
@@ -24,5 +26,6 @@ export function linksView() {
     value: state.linkFilter,
     oninput: (event) => update({ linkFilter: event.target.value }),
   });
-  return { content: [filter, table(["Link", ">Capacity", ">Load"], readings, row, "No link matches.")] };
+  const empty = state.network.links.size ? "No link matches." : "There are no links.";
+  return { content: [filter, table(["Link", ">Capacity", ">Load"], readings, row, empty)] };
 }

@@ -7,6 +7,7 @@ import { state } from "./state.js";
 import { note, pairButton, sourcePicker, table } from "./widgets.js";
 
 export function routesView() {
+  if (!state.network.nodes.size) return { content: note("There are no nodes.") };
   const [source, picker] = sourcePicker(() => true);
   return { content: [note("Choose a pair here, or select two nodes on the map."), picker, destinations(source)] };
 }

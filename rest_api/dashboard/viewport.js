@@ -68,7 +68,8 @@ export class Viewport {
   }
 
   #drag(start) {
-    if (start.button !== 0) return;
+    // Text that stands in for the map must stay selectable.
+    if (start.button !== 0 || !start.target.closest("svg")) return;
     const done = new AbortController();
     let last = start;
     const move = (event) => {
