@@ -41,7 +41,7 @@ function direction(link) {
       ["Planned", rate(load?.planned_bps)],
       ["Capacity", [rate(link.capacity_bps), isGuess(link) && [" ", badge("guess", "warning")]]],
       ["Capacity from", capacitySource(link)],
-      ["MTU", link.mtu ?? "as the hosts'"],
+      ["MTU", link.mtu ?? "not limiting"],
       ["IGP weight", link.weight],
       ["Delay", delay(link.delay)],
     ),

@@ -52,13 +52,13 @@ def links(answer: Document) -> None:
     rows = (
         [
             link["id"] + " (out of use)" * (not link["up"]),
-            *(_rate(link[name]) for name in ("capacity_bps", "load_bps", "planned_bps")),
+            _capacity(link),
+            *(_rate(link[name]) for name in ("load_bps", "planned_bps")),
             _share(link["utilisation"]),
-            (link["capacity_source"] or "-") + "?" * (link["capacity_source"] in _GUESSES),
         ]
         for link in sorted(answer["links"], key=lambda link: -(link["utilisation"] or 0))
     )
-    columns = "Link", ">Capacity", ">Measured", ">Planned", ">Utilisation", "Capacity from"
+    columns = "Link", ">Capacity", ">Measured", ">Planned", ">Utilisation"
     _table(columns, rows, "There are no links.")
     if any(link["capacity_source"] in _GUESSES for link in answer["links"]):
         remedy = "state them in a network file, or set [edgesteer] default_capacity"
@@ -197,6 +197,8 @@ def _table(columns: Sequence[str], rows: Iterable[Sequence[str]], empty: str = "
         for column in shown.columns:
             # Wrap long ids, because a truncated id cannot be copied into the next command.
             column.overflow = "fold"
+        # The first column names the row, so the others wrap first.
+        shown.columns[0].no_wrap = max(len(row[0]) for row in listed) <= stdout.width // 3
         stdout.print(shown)
     else:
         _say(empty or "There is none.")
@@ -216,6 +218,12 @@ def _share(value: float | None) -> str:
 
 def _rate(value: float | None) -> str:
     return "-" if value is None else format_rate(value)
+
+
+def _capacity(link: Document) -> str:
+    """The network file goes unnamed, so that long ids still fit in 80 columns."""
+    rate, source = _rate(link["capacity_bps"]), link["capacity_source"]
+    return rate if source in ("file", None) else f"{rate} ({source}{'?' * (source in _GUESSES)})"
 
 
 def _clock(moment: float) -> str:
