@@ -90,7 +90,8 @@ def _declared(
     if source == name and not source.startswith("topohub:"):
         source = str(file.folder / Path(source).expanduser())
     if not discovers:
-        return Declared(partial=False, fixed=load_network(source, warn=warn))
+        network = load_network(source, warn=warn)
+        return Declared(name=network.name, partial=False, fixed=network)
     declared = load_declared(source, warn=warn)
     if caution := declared.misnumbered():
         warn(f"{source}: {caution}")

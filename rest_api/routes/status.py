@@ -14,7 +14,7 @@ class Switch(Model):
     state: Literal["absent", "lost", "updating", "synced"]
     address: str | None = None
     protocol: str | None = None
-    modifications: int = Field(description="Rule changes confirmed since the controller started.")
+    modifications: int = Field(description="Rule changes confirmed since it joined the network.")
     problem: str | None = Field(description="Why its update has stopped.")
 
 

@@ -52,6 +52,7 @@ class DeviceView(Protocol):
     """How far each device has got. `te_core.control.devices.Devices` explains each field."""
 
     modifications: Counter[int]
+    former_modifications: int
     problems: dict[int, str]
     missing_since: dict[int, float]
 

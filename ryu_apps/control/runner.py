@@ -9,7 +9,7 @@ from typing import Any
 
 from ryu_apps.control.driver import Driver
 from ryu_apps.control.extension import Extension
-from ryu_apps.control.worker import Worker
+from ryu_apps.control.worker import Worker, load_scheme
 from ryu_apps.platform.framework import hub
 from te_core.control import Configured, Intents, Loop, Turn
 from te_core.control.decider import Decider, Policy
@@ -68,8 +68,8 @@ class LoopRunner:
 
     def _run(self) -> None:
         # If it cannot be started, the first turn tries again and says why.
-        with self._worker.lock, suppress(OSError):
-            self._worker.start()
+        with self._worker.lock, suppress(EdgesteerError):
+            self._worker.call(load_scheme, self.configured.loop.scheme)
         while True:
             try:
                 with self._turn_lock:

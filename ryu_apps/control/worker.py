@@ -17,6 +17,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 from ryu_apps.platform.time_slice import TimeSlice
 from te_core.control.decider import Decider
 from te_core.errors import EdgesteerError
+from te_core.schemes.registry import scheme_type
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -38,7 +39,7 @@ class Worker:
         self._channel: socket.socket | None = None
 
     def start(self) -> socket.socket:
-        """Start the process, unless it runs. Call this early, since its imports take time."""
+        """Start the process, unless it runs."""
         if self._channel is None:
             ours, theirs = socket.socketpair()
             with theirs:
@@ -114,6 +115,11 @@ def _read(channel: socket.socket, size: int) -> bytearray:
             raise EOFError
         data += chunk
     return data
+
+
+def load_scheme(_: Decider, name: str) -> None:
+    """For `Worker.call`: import a scheme's solver, so that the first plan need not wait for it."""
+    scheme_type(name)
 
 
 def relax_collector() -> None:

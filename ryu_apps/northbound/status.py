@@ -70,7 +70,7 @@ class StatusReporter:
             frozen=bool(turn and turn.intent.frozen),
             turns=loop.turns,
             plans=loop.plans,
-            modifications=self.devices.modifications.total(),
+            modifications=self.devices.modifications.total() + self.devices.former_modifications,
             decision=turn.decision.reason if turn else None,
             problem=loop.problem,
             paused=loop.paused,

@@ -165,16 +165,16 @@ def _read_local(members: Iterable[Member]) -> dict[str, Interface]:
 
 
 def _changes(old: Network, new: Network) -> str:
-    def parts(network: Network) -> dict[Any, str]:
+    def parts(network: Network) -> dict[str, dict[Any, str]]:
         cables = (network.links[cable[0]] for cable in network.cables)
-        switches = {node.dpid: node.name for node in network.nodes}
-        return switches | {frozenset(network.ends(link)): link.id for link in cables}
+        return {
+            "node": {node.dpid: node.name for node in network.nodes},
+            "cable": {frozenset(network.ends(link)): link.id for link in cables},
+        }
 
-    before, after = parts(old), parts(new)
-    found = [name for key, name in after.items() if key not in before]
-    gone = [name for key, name in before.items() if key not in after]
-    changes = [
-        f"{verb} {some(names)}" for verb, names in (("found", found), ("lost", gone)) if names
-    ]
-    size = f"{counted(len(new.nodes), 'node')} and {counted(len(new.cables), 'cable')} in all"
-    return "; ".join([*changes, size]) if changes else ""
+    changes = []
+    for verb, has, lacks in (("found", parts(new), parts(old)), ("lost", parts(old), parts(new))):
+        for noun, named in has.items():
+            if names := [name for key, name in named.items() if key not in lacks[noun]]:
+                changes.append(f"{verb} {counted(len(names), noun)} ({some(names)})")
+    return "; ".join(changes)

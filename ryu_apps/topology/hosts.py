@@ -40,6 +40,7 @@ _FRAMES_PER_SECOND, _FRAME_BURST, _FLOOD_SECONDS = 100, 400, 10.0
 _EARLY_FRAMES, _EARLY_SECONDS = 2000, 3.0
 # Rules count as in place once none has changed for this long, since frames queue on their way up.
 _SETTLED = 2.0
+_SEARCH_SECONDS = 2.0
 _VLAN_TYPES = b"\x81\x00", b"\x88\xa8"
 
 
@@ -85,7 +86,7 @@ class Hosts(Extension[HostSettings], Listener):
         self._rules: HostRules | None = None
 
     def start(self) -> None:
-        self.table.changed = self._changed
+        self.table.changed, self.table.missing = self._changed, self._look_for
         self._roster.listeners.append(self)
         self.reconfigure(self.settings)
         self.spawn(self._run)
@@ -135,11 +136,15 @@ class Hosts(Extension[HostSettings], Listener):
         self._alarm.set()
 
     def joined(self, member: Member) -> None:
-        now = time.monotonic()
-        self.table.doubt([h for h in self.table.hosts.values() if h.dpid == member.dpid], now)
-        for host in hosts_in(member.rules or RuleSet(), member.dpid):
-            if not (self._edge.ownership.node(host.dpid) and self._edge.ownership.refusal(host)):
-                self.table.heard(host, now)
+        now, table, ownership = time.monotonic(), self.table, self._edge.ownership
+        served = hosts_in(member.rules or RuleSet(), member.dpid)
+        # A switch that comes back without a host's rules may be another one with the same dpid.
+        table.forget(
+            (h for h in table.hosts.values() if h.dpid == member.dpid and h not in served), now
+        )
+        for host in served:
+            if not (ownership.node(host.dpid) and ownership.refusal(host)):
+                table.heard(host, now)
         self._note_ports(member)
 
     def left(self, member: Member) -> None:
@@ -156,7 +161,7 @@ class Hosts(Extension[HostSettings], Listener):
             self._edge.confirmed.pop(End(member.dpid, port), None)
         if set(self._edge.ports.get(member.dpid, ())) - before:
             # A host may have moved to the new port, from one that stays up.
-            self.table.doubt(self.table.hosts.values(), now)
+            self.table.doubt(self.table.hosts.values(), now, evict=False)
             self._alarm.set()
 
     def frame_arrived(self, arrival: PacketIn) -> None:
@@ -224,10 +229,18 @@ class Hosts(Extension[HostSettings], Listener):
             self._edge.ports.pop(member.dpid, None)
             return
         up = (End(member.dpid, number) for number, port in ports.items() if port.up)
+        before = self._edge.ports.get(member.dpid, [])
         served = self._edge.ports[member.dpid] = [e.port for e in up if ownership.serves_hosts(e)]
+        for each in node.attachments or ():
+            if each.port in served and each.port not in before:
+                self._neighbours.greet(End(member.dpid, each.port), each)
         host_port = End(member.dpid, node.host_port)
         if node.host_port in served and host_port not in self._edge.confirmed:
             self._neighbours.check_device(host_port)
+
+    def _look_for(self, host: Host) -> None:
+        now = time.monotonic()
+        self._neighbours.search(host.address, host.end, now, now + _SEARCH_SECONDS)
 
     def _changed(self) -> None:
         self._rules = None

@@ -11,7 +11,7 @@ from ryu_apps.platform.framework import hub
 from ryu_apps.topology.edge import Edge, stand_in_mac
 from ryu_apps.topology.ip_frames import is_unicast
 from ryu_apps.topology.neighbour_frames import Neighbour, answer, probe
-from te_core.model import Address, End, Host
+from te_core.model import Address, Attachment, End, Host
 from te_core.model.addressing import LINK_LOCAL_GATEWAY, host_address, switch_mac
 
 # Hosts often ask for each other at the same moment, and then need no probe.
@@ -70,6 +70,12 @@ class Neighbours:
         search = self._searches[address]
         search.until = max(search.until, until)
         return search
+
+    def greet(self, end: End, attachment: Attachment) -> None:
+        """Ask for the router and the single hosts that the file has on a port, before any traffic."""
+        singles = (prefix[0] for prefix in attachment.prefixes if prefix.num_addresses == 1)
+        for address in [attachment.router] if attachment.router else singles:
+            self._probe(address, *end)
 
     def check_device(self, end: End) -> None:
         """Find out whether the device on a node's host port has the MAC that was derived for it."""

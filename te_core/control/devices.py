@@ -71,6 +71,8 @@ class Devices:
         self.modifications: Counter[int] = Counter()
         self.problems: dict[int, str] = {}
         self.missing_since: dict[int, float] = {}
+        #: The modifications of nodes that have left the network.
+        self.former_modifications = 0
         #: When a device last confirmed a modification.
         self.modified_at = -math.inf
         self._attached: dict[int, _Attachment] = {}
@@ -85,7 +87,9 @@ class Devices:
         self._network = network
         was = {i: before[node.dpid] for i, node in enumerate(network.nodes) if node.dpid in before}
         self.managed = [node for node in range(len(network.nodes)) if node not in unmanaged]
+        self.former_modifications += self.modifications.total()
         self.modifications = Counter({node: self.modifications[was[node]] for node in was})
+        self.former_modifications -= self.modifications.total()
         self.missing_since = {n: self.missing_since.get(was.get(n, -1), now) for n in self.managed}
         self._returning = {node for node in was if was[node] in self._attached}
         # The new reconciler does not know of the last writes, which may still be taking effect.

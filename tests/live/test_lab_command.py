@@ -12,9 +12,9 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.stock_mininet import CONFINED, prepare_for_mn
 from mininet_topos.builtin import resolve
 from mininet_topos.controller import OWN_MANAGER, Controller
-from mininet_topos.links.openvswitch import OpenVSwitch, best_datapath
 from mininet_topos.sandbox.owner import Sandbox
 from mininet_topos.scaling import scale
 from mininet_topos.waiting import wait_until
@@ -29,26 +29,6 @@ nodes: [west, east]
 links:
   - {from: west, to: east, capacity: 10 Gbps, reverse: {capacity: 5 Gbps}, delay: 1 ms}
 """
-
-
-# After an error `mn` kills processes by name and deletes from /tmp, and it always raises the
-# machine's limits. So it gets its own processes and /tmp, with only the folders in $KEEP.
-CONFINED = (
-    *("unshare", "--pid", "--fork", "--kill-child", "--mount-proc", "sh", "-ec"),
-    """
-    cd /tmp
-    mount -t tmpfs tmpfs /tmp
-    echo "$KEEP" | while read -r name; do
-        [ -n "$name" ] || continue
-        mkdir "/tmp/$name"
-        mount --no-canonicalize --bind "./$name" "/tmp/$name"
-    done
-    for limits in kernel fs; do mount --bind -o ro /proc/sys/$limits /proc/sys/$limits; done
-    cd "$HOME"
-    exec "$@"
-    """,
-    "sh",
-)
 
 
 @pytest.fixture
@@ -90,16 +70,6 @@ def until_prompt(process):
 def ask(process, line):
     print(line, file=process.stdin, flush=True)
     return until_prompt(process)
-
-
-def prepare_for_mn(sandbox):
-    """Start the Open vSwitch that `mn` expects, and keep what it needs from /tmp."""
-    need_programs("unshare", "ethtool", "telnet")
-    folders = (ROOT, Path(sys.prefix), Path(sys.base_prefix), sandbox.folder)
-    kept = {path.parts[2] for path in folders if path.is_relative_to("/tmp")}
-    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    sandbox.environment.update(KEEP="\n".join(kept), PATH=path)
-    OpenVSwitch(sandbox, best_datapath())
 
 
 def interrupt_at_prompt(process):
@@ -149,6 +119,7 @@ def test_the_lab_starts_its_own_controller_and_offers_rest(sandbox):
 )
 def test_classic_mn(sandbox, mn, topo):
     need(os.path.exists(mn), f"needs {mn}")
+    need_programs("unshare", "ethtool", "telnet")
     prepare_for_mn(sandbox)
     source = resolve(topo) if topo == "abilene" else str(sandbox.folder / "two.yaml")
     network = scale(load_network(source), 1e-3)

@@ -4,11 +4,12 @@ import re
 
 import pytest
 
+from benchmarks.stock_mininet import CONFINED, prepare_for_mn
 from mininet_topos.controller import Controller
 from mininet_topos.traffic.reachability import failed_pings, failed_transfers
 from te_core.formats import load_network
 from tests.live.running import running
-from tests.live.test_lab_command import CONFINED, LAB, ask, prepare_for_mn, prompt, sandbox  # noqa: F401
+from tests.live.test_lab_command import LAB, ask, prompt, sandbox  # noqa: F401
 from tests.needs import ROOT
 
 CUSTOM = """

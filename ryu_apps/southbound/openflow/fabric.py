@@ -45,6 +45,7 @@ class Fabric(Driver, Listener):
         #: By node: the intervals in a row that it gave no rates for, and its last rates.
         self._skipped: dict[int, int] = {}
         self._last_rates: dict[int, SwitchRates] = {}
+        self._down: dict[str, int] = {}
         self.roster.listeners.append(self)
 
     def start(self) -> None:
@@ -62,12 +63,16 @@ class Fabric(Driver, Listener):
         def is_down(node: int, port: int) -> bool:
             return node in self.switches and not self.switches[node].session.port_is_up(port)
 
-        return [
-            index
-            for index, link in enumerate(network.links)
-            if is_down(int(network.tails[index]), link.source_port)
-            or is_down(int(network.heads[index]), link.target_port)
-        ]
+        ends = zip(network.links, network.tails.tolist(), network.heads.tolist(), strict=True)
+        self._down = {
+            link.id: index
+            for index, (link, tail, head) in enumerate(ends)
+            if is_down(tail, link.source_port)
+            or is_down(head, link.target_port)
+            # With neither switch there to say otherwise, a link that had failed is still down.
+            or (link.id in self._down and not self.switches.keys() & {tail, head})
+        }
+        return list(self._down.values())
 
     def shared_hash(self) -> bool:
         return any(not switch.features.hash_basis for switch in self.switches.values())

@@ -159,7 +159,7 @@ class Session:
         self._exchanges.update((message.xid, exchange) for message in messages)
         self._in_order.append(exchange)
         try:
-            if self.open and self.datapath.send(data):
+            if sent := self.open and self.datapath.send(data):
                 # A switch needs longer for thousands of modifications than for one.
                 part = self.timeout * (1 + len(messages) / 1000) / _WAIT_PARTS
                 while exchange.waited < _WAIT_PARTS and not exchange.done.wait(part):
@@ -169,7 +169,8 @@ class Session:
             for message in messages:
                 self._exchanges.pop(message.xid, None)
         if exchange.awaited:
-            cause = f"no answer within {self.timeout:g} s" if self.open else "the session ended"
+            silent = sent and self.open
+            cause = f"no answer within {self.timeout:g} s" if silent else "the session ended"
             self.close()
             raise DeviceError(cause)
         if exchange.unreadable:

@@ -7,15 +7,21 @@ from dataclasses import dataclass, field
 from te_core.control.events import EventSink
 from te_core.model import Address, End, Host
 
-# A host is gone after this many unanswered probes, which come faster when it is in doubt.
-_TRIES, _ROUTINE_GAP, _URGENT_GAP = 3, 1.0, 0.2
+_ROUTINE_GAP, _URGENT_GAP = 1.0, 0.25
+# After so many unanswered probes, a host is looked for elsewhere, loses its address to a rival,
+# and is forgotten. A busy link delays or drops probes, so silence alone removes a host only late.
+_MISSING, _DISPLACED, _GONE = 3, 6, 30
+# A host that turns out to have been only slow gets its address back within this time.
+_RECLAIM_SECONDS = 10.0
 
 
 @dataclass
 class _Check:
     due: float
-    gap: float = _ROUTINE_GAP
+    urgent: bool = False
     unanswered: int = 0
+    #: Whether a short silence is enough to remove the host, as it is if it has a rival.
+    evict: bool = False
     #: Another host that claims the address.
     rival: Host | None = None
 
@@ -29,34 +35,42 @@ class HostTable:
     describe: Callable[[End], str]
     #: Called when `hosts` has changed.
     changed: Callable[[], None] = lambda: None
+    #: Called for a host that has stopped answering, to look for it on other ports.
+    missing: Callable[[Host], None] = lambda _: None
     refresh: float = 5.0
     most_per_port: int = 256
     most: int = 4096
     hosts: dict[Address, Host] = field(default_factory=dict)
     _checks: dict[Address, _Check] = field(default_factory=dict)
+    #: The host that lost each address to a rival, and until when it may reclaim that.
+    _displaced: dict[Address, tuple[tuple[str, End], float]] = field(default_factory=dict)
     _counts: Counter[End] = field(default_factory=Counter)
 
     def heard(self, host: Host, now: float) -> None:
-        known = self.hosts.get(host.address)
+        known, place = self.hosts.get(host.address), (host.mac, host.end)
+        former, until = self._displaced.get(host.address, (None, now))
         if known is None:
             self._add(host, now)
-        elif (known.mac, known.end) == (host.mac, host.end):
+        elif (known.mac, known.end) == place:
             if rival := self._checks[host.address].rival:
-                self.events.warn(
-                    "address-conflict",
-                    f"{rival.mac} on {self.describe(rival.end)} is refused {host.address}, which "
-                    f"{known.mac} on {self.describe(known.end)} still has: give it another address",
-                )
+                self._refuse(rival, known)
             self._checks[host.address] = _Check(now + self.refresh)
+        elif former == place and now < until:
+            del self._displaced[host.address]
+            self._checks[host.address].rival = None
+            self.forget([known], now)
+            self._add(host, now)
+            self._refuse(known, host)
         else:
             self.doubt([known], now)
             self._checks[host.address].rival = host
 
-    def doubt(self, hosts: Iterable[Host], now: float) -> None:
-        """Find out soon whether these hosts are still there."""
-        for host in hosts:
-            if self._checks[host.address].gap != _URGENT_GAP:
-                self._checks[host.address] = _Check(now, _URGENT_GAP)
+    def doubt(self, hosts: Iterable[Host], now: float, evict: bool = True) -> None:
+        """Find out soon whether these hosts are still there. If not, `evict` forgets them."""
+        for check in (self._checks[host.address] for host in hosts):
+            if not check.urgent:
+                check.due, check.urgent, check.unanswered = now, True, 0
+            check.evict |= evict
 
     def due(self, now: float, connected: Container[int]) -> list[Host]:
         """The hosts to probe now. Those that have stayed silent are forgotten, or replaced.
@@ -65,13 +79,21 @@ class HostTable:
         """
         hosts = []
         for address, check in [each for each in self._checks.items() if each[1].due <= now]:
-            if self.hosts[address].dpid not in connected and not check.rival:
+            host = self.hosts[address]
+            if host.dpid not in connected and not check.rival:
                 self._checks[address] = _Check(now + _ROUTINE_GAP)
-            elif check.unanswered < _TRIES:
-                check.due, check.unanswered = now + check.gap, check.unanswered + 1
-                hosts.append(self.hosts[address])
+            elif check.unanswered >= (_DISPLACED if check.evict else _GONE):
+                self._displaced = {a: each for a, each in self._displaced.items() if each[1] > now}
+                if check.rival:
+                    self._displaced[address] = (host.mac, host.end), now + _RECLAIM_SECONDS
+                self.forget([host], now)
             else:
-                self.forget([self.hosts[address]], now)
+                if check.unanswered == _MISSING:
+                    self.missing(host)
+                check.unanswered += 1
+                check.urgent &= check.unanswered <= _DISPLACED
+                check.due = now + (_URGENT_GAP if check.urgent else _ROUTINE_GAP)
+                hosts.append(host)
         return hosts
 
     def next_timer(self) -> float | None:
@@ -85,7 +107,9 @@ class HostTable:
     def forget(self, hosts: Iterable[Host], now: float) -> None:
         for host in list(hosts):
             del self.hosts[host.address]
-            self._counts -= Counter([host.end])
+            self._counts[host.end] -= 1
+            if not self._counts[host.end]:
+                del self._counts[host.end]
             self.changed()
             if rival := self._checks.pop(host.address).rival:
                 where = self.describe(rival.end)
@@ -102,6 +126,13 @@ class HostTable:
             self.hosts[hosts[0].address] = hosts[0]._replace(routes=True)
             self.changed()
         return hosts[0]
+
+    def _refuse(self, rival: Host, owner: Host) -> None:
+        self.events.warn(
+            "address-conflict",
+            f"{rival.mac} on {self.describe(rival.end)} is refused {owner.address}, which "
+            f"{owner.mac} on {self.describe(owner.end)} still has: give it another address",
+        )
 
     def _add(self, host: Host, now: float) -> None:
         if self._counts[host.end] >= self.most_per_port or len(self.hosts) >= self.most:
