@@ -27,7 +27,7 @@ from te_core.control.discovery import HostRules, HostTable, Ownership
 from te_core.control.discovery.exporting import with_hosts
 from te_core.formats import network_to_yaml
 from te_core.formats.schema import parse_prefix
-from te_core.model import End, Network, Prefix
+from te_core.model import End, Host, Network, Prefix
 from te_core.model.addressing import switch_mac
 from te_core.model.elements import MAX_PORT
 from te_core.targets.openflow.edge import hosts_in

@@ -72,7 +72,7 @@ class Neighbours:
         return search
 
     def greet(self, end: End, attachment: Attachment) -> None:
-        """Ask for the router and the single hosts that the file has on a port, before any traffic."""
+        """Ask for the router or the single hosts that the file has on a port, ahead of traffic."""
         singles = (prefix[0] for prefix in attachment.prefixes if prefix.num_addresses == 1)
         for address in [attachment.router] if attachment.router else singles:
             self._probe(address, *end)
