@@ -1,47 +1,35 @@
-"""Serves the hosts: takes what the switches pass up, and keeps the flows that lead to hosts."""
+"""The extension that serves hosts. It follows the edge ports, and keeps the flows to hosts."""
 
 import logging
 import time
-from collections import deque
 from collections.abc import Mapping
 from ipaddress import IPv4Network, IPv6Network
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from rest_api.endpoints import ApiError, Document, Endpoint
-from rest_api.paging import PageQuery
+from rest_api.endpoints import Endpoint
 from rest_api.routes import hosts as routes
 from ryu_apps.control import Extension, LoopView
 from ryu_apps.platform.framework import hub
 from ryu_apps.southbound.openflow.fabric import Fabric
 from ryu_apps.southbound.openflow.roster import Listener, Member, PacketIn
 from ryu_apps.topology.edge import Edge
-from ryu_apps.topology.ip_frames import parse_datagram
-from ryu_apps.topology.neighbour_frames import is_group, parse_neighbour
+from ryu_apps.topology.host_queries import HostQueries
+from ryu_apps.topology.intake import Intake
 from ryu_apps.topology.neighbours import Neighbours
-from ryu_apps.topology.policing import RateLimit
 from ryu_apps.topology.slow_path import SlowPath
 from te_core.control import Configured, Devices, PositiveDuration, Section, Turn
 from te_core.control.discovery import HostRules, HostTable, Ownership
-from te_core.control.discovery.exporting import with_hosts
-from te_core.formats import network_to_yaml
 from te_core.formats.schema import parse_prefix
 from te_core.model import End, Host, Network, Prefix
 from te_core.model.addressing import switch_mac
-from te_core.model.elements import MAX_PORT
 from te_core.targets.openflow.edge import hosts_in
-from te_core.targets.openflow.punting import Flood, Kind, flood_flows, kind_of
 from te_core.targets.openflow.rules import Flow, FlowKey, RuleSet
 
-# What one port may pass up, of each kind of frame, before it is slowed down for a while.
-_FRAMES_PER_SECOND, _FRAME_BURST, _FLOOD_SECONDS = 100, 400, 10.0
-# Frames from a switch that is about to join the network are kept, so that no first ping is lost.
-_EARLY_FRAMES, _EARLY_SECONDS = 2000, 3.0
 # Rules count as in place once none has changed for this long, since frames queue on their way up.
 _SETTLED = 2.0
 _SEARCH_SECONDS = 2.0
-_VLAN_TYPES = b"\x81\x00", b"\x88\xa8"
 
 
 def _prefixes(value: Any) -> Any:
@@ -77,12 +65,9 @@ class Hosts(Extension[HostSettings], Listener):
         self._edge = Edge(self._roster, self.table, Ownership(Network.empty()), self._events)
         self._neighbours = Neighbours(self._edge, alarm.set, self._changed)
         self._slow_path = SlowPath(self._edge, self._neighbours, self.loop, self._settled)
-        self._limit = RateLimit(_FRAMES_PER_SECOND, _FRAME_BURST)
-        #: When each flood will be over.
-        self._floods: dict[Flood, float] = {}
-        self._early: deque[tuple[float, PacketIn]] = deque(maxlen=_EARLY_FRAMES)
-        #: The MACs that switches send from. Their frames on an edge port are not from a host.
-        self._own_macs: set[str] = set()
+        self._intake = Intake(self._edge, self._neighbours, self._slow_path, self._rewrite)
+        #: For each connected switch of the network, the edge ports that are up.
+        self._up: dict[int, set[int]] = {}
         self._rules: HostRules | None = None
 
     def start(self) -> None:
@@ -109,14 +94,15 @@ class Hosts(Extension[HostSettings], Listener):
             ),
             time.monotonic(),
         )
-        self._own_macs.clear()
+        self._intake.own_macs.clear()
         for member in self._roster.members.values():
             self._note_ports(member)
         self._changed()
         return True
 
     def endpoints(self) -> list[Endpoint]:
-        return routes.endpoints(self._list, self._export)
+        queries = HostQueries(self._edge)
+        return routes.endpoints(queries.hosts, queries.network_file)
 
     def flows(self, node: int) -> Mapping[FlowKey, Flow]:
         if self._rules is None:
@@ -125,11 +111,7 @@ class Hosts(Extension[HostSettings], Listener):
             self._rules = HostRules(self._edge.ownership, hosts, narrow, doubted)
             self.fabric.labelled = self._rules.labelled
         switch, features = self.configured.network.nodes[node], self.fabric.switches[node].features
-        flows = self._rules.flows(node, features)
-        for end, flooded in self._floods:
-            if end.dpid == switch.dpid:
-                flows.update(flood_flows(features, end.port, flooded))
-        return flows
+        return self._rules.flows(node, features) | dict(self._intake.flows(switch.dpid, features))
 
     def turned(self, turn: Turn) -> None:
         """A held packet may have a path now."""
@@ -149,6 +131,7 @@ class Hosts(Extension[HostSettings], Listener):
 
     def left(self, member: Member) -> None:
         self._edge.ports.pop(member.dpid, None)
+        self._up.pop(member.dpid, None)
 
     def ports_changed(self, member: Member) -> None:
         now, before = time.monotonic(), set(self._edge.ports.get(member.dpid, ()))
@@ -165,74 +148,20 @@ class Hosts(Extension[HostSettings], Listener):
             self._alarm.set()
 
     def frame_arrived(self, arrival: PacketIn) -> None:
-        kind = kind_of(arrival.frame)
-        # The first release's rules pass ARP up directly, so it counts even if it was not punted.
-        if arrival.end.port > MAX_PORT or not (arrival.punted or kind == "neighbour"):
-            return
-        if not self._limit.allows((arrival.end, kind)):
-            self._slow_down(arrival.end, kind)
-        elif arrival.end.dpid not in self._edge.ownership.network.by_dpid:
-            self._early.append((time.monotonic() + _EARLY_SECONDS, arrival))
-        elif kind != "lldp":
-            self._take(arrival)
-
-    def _take(self, arrival: PacketIn) -> None:
-        (end, frame, _, mtu), ownership, now = arrival, self._edge.ownership, time.monotonic()
-        sender, where = frame[6:12].hex(":"), self._roster.describe(end)
-        passing = mtu or not end.port or ownership.is_cable(end) or sender == switch_mac(end.dpid)
-        if len(frame) < 14 or (not passing and sender in self._own_macs):
-            return
-        if passing or ownership.is_label(sender):
-            if kind_of(frame) == "other" and (datagram := parse_datagram(frame)):
-                self._slow_path.take(end, datagram, mtu, now)
-        elif not ownership.attachment(end):
-            remedy = "list it under attachments, in version 2 of the file"
-            self._events.warn(
-                "unlisted-port",
-                f"traffic on {where} is dropped, as the network file has nothing there: {remedy}",
-            )
-        elif frame[12:14] in _VLAN_TYPES:
-            vlan = int.from_bytes(frame[14:16]) & 0xFFF
-            self._events.warn(
-                "tagged-host",
-                f"frames of VLAN {vlan} from {sender} on {where} are dropped: send them untagged",
-            )
-        elif kind_of(frame) == "neighbour":
-            if message := parse_neighbour(frame):
-                self._neighbours.heard(end, message, now)
-        elif datagram := parse_datagram(frame):
-            self._slow_path.take(end, datagram, 0, now)
-        elif not is_group(frame[:1].hex()):
-            self._events.warn(
-                "not-ip",
-                f"frames of type 0x{frame[12:14].hex()} from {sender} on {where} are dropped: "
-                "only IPv4 and IPv6 are carried",
-            )
-
-    def _slow_down(self, end: End, kind: Kind) -> None:
-        if (end, kind) not in self._floods:
-            self._floods[end, kind] = time.monotonic() + _FLOOD_SECONDS
-            what = {"lldp": "LLDP frames", "neighbour": "address requests"}
-            self._events.warn(
-                "flood",
-                f"{self._roster.describe(end)} passes up over {_FRAMES_PER_SECOND} "
-                f"{what.get(kind, 'undeliverable packets')} a second, so most are dropped for "
-                f"{_FLOOD_SECONDS:g} s: stop their sender",
-            )
-            self._rewrite(end)
-            self._alarm.set()
+        self._intake.arrived(arrival, time.monotonic())
 
     def _note_ports(self, member: Member) -> None:
         ownership, ports = self._edge.ownership, member.session.ports()
-        self._own_macs |= {switch_mac(member.dpid), *(port.mac for port in ports.values())}
+        self._intake.own_macs |= {switch_mac(member.dpid), *(port.mac for port in ports.values())}
         if (node := ownership.node(member.dpid)) is None:
-            self._edge.ports.pop(member.dpid, None)
+            self.left(member)
             return
-        up = (End(member.dpid, number) for number, port in ports.items() if port.up)
-        before = self._edge.ports.get(member.dpid, [])
-        served = self._edge.ports[member.dpid] = [e.port for e in up if ownership.serves_hosts(e)]
-        for each in node.attachments or ():
-            if each.port in served and each.port not in before:
+        before = self._up.get(member.dpid, set())
+        ends = [End(member.dpid, number) for number, port in ports.items() if port.up]
+        up = self._up[member.dpid] = {end.port for end in ends if ownership.attachment(end)}
+        served = self._edge.ports[member.dpid] = [e.port for e in ends if ownership.serves_hosts(e)]
+        for each in node.edge:
+            if each.port in up - before:
                 self._neighbours.greet(End(member.dpid, each.port), each)
         host_port = End(member.dpid, node.host_port)
         if node.host_port in served and host_port not in self._edge.confirmed:
@@ -247,8 +176,9 @@ class Hosts(Extension[HostSettings], Listener):
         self.devices.rewrite()
         self._alarm.set()
 
-    def _rewrite(self, end: End) -> None:
-        self.devices.rewrite([self.configured.network.by_dpid.get(end.dpid, -1)])
+    def _rewrite(self, dpid: int) -> None:
+        self.devices.rewrite([self.configured.network.by_dpid.get(dpid, -1)])
+        self._alarm.set()
 
     def _settled(self) -> bool:
         devices = self.devices
@@ -266,40 +196,6 @@ class Hosts(Extension[HostSettings], Listener):
             self._alarm.clear()
 
     def _run_timers(self) -> list[float | None]:
-        now, known = time.monotonic(), self._edge.ownership.network.by_dpid
-        for _ in range(len(self._early)):
-            expiry, arrival = self._early.popleft()
-            if now < expiry and arrival.end.dpid not in known:
-                self._early.append((expiry, arrival))
-            elif now < expiry and kind_of(arrival.frame) != "lldp":
-                self._take(arrival)
-        for flood in [flood for flood, until in self._floods.items() if until <= now]:
-            del self._floods[flood]
-            self._rewrite(flood[0])
-        held = self._slow_path.retry(now)
-        return [held, self._neighbours.run_timers(time.monotonic), *self._floods.values()]
-
-    def _list(self, query: PageQuery) -> Document:
-        network = self.configured.network
-        hosts = [host for host in self.table.hosts.values() if host.dpid in network.by_dpid]
-        hosts.sort(key=lambda h: (network.by_dpid[h.dpid], h.port, h.address.version, h.address))
-        rows = [
-            routes.Host(
-                address=str(host.address),
-                mac=host.mac,
-                node=self._roster.name(host.dpid),
-                port=host.port,
-                router=host.routes,
-            )
-            for host in hosts[query.window]
-        ]
-        return query.page(len(hosts), hosts=rows)
-
-    def _export(self, query: routes.ExportQuery) -> str:
-        network = self.configured.network
-        if not network.nodes:
-            raise ApiError(409, "no switch has connected, so there is no network to export")
-        if query.hosts:
-            ports = {dpid: list(m.session.ports()) for dpid, m in self._roster.members.items()}
-            network = with_hosts(self._edge.ownership, ports, self.table.hosts.values())
-        return network_to_yaml(network)
+        now = time.monotonic()
+        timers = [self._intake.run_timers(now), self._slow_path.retry(now)]
+        return [*timers, self._neighbours.run_timers(time.monotonic)]

@@ -72,9 +72,9 @@ class Neighbours:
         return search
 
     def greet(self, end: End, attachment: Attachment) -> None:
-        """Ask for the router or the single hosts that the file has on a port, ahead of traffic."""
-        singles = (prefix[0] for prefix in attachment.prefixes if prefix.num_addresses == 1)
-        for address in [attachment.router] if attachment.router else singles:
+        """Ask for what the file has on a port, ahead of traffic. A wrong MAC shows this way too."""
+        prefixes = (p for p in attachment.prefixes if attachment.mac or p.num_addresses == 1)
+        for address in [attachment.router] if attachment.router else map(host_address, prefixes):
             self._probe(address, *end)
 
     def check_device(self, end: End) -> None:

@@ -199,10 +199,9 @@ class SlowPath:
         payload, edge = datagram.payload, self.edge
         if datagram.protocol != UDP or datagram.version != 4 or len(payload) < _DHCP_MAC.stop:
             return False
-        if not edge.ownership.serves_hosts(end):
-            return False
         client, port = payload[_DHCP_MAC], payload[2:4]
-        if port == _DHCP_SERVER and is_group(datagram.destination_mac):
+        relayed = edge.ownership.serves_hosts(end)
+        if relayed and port == _DHCP_SERVER and is_group(datagram.destination_mac):
             self._dhcp_clients.pop(client, None)
             self._dhcp_clients[client] = end
             if len(self._dhcp_clients) > _DHCP_CLIENTS:
@@ -213,7 +212,7 @@ class SlowPath:
                     frame = framed(datagram, switch_mac(dpid), datagram.destination_mac)
                     edge.roster.send_frame(dpid, frame, *others)
             return True
-        if port == _DHCP_CLIENT and (asker := self._dhcp_clients.get(client)):
+        if relayed and port == _DHCP_CLIENT and (asker := self._dhcp_clients.get(client)):
             mac = datagram.destination_mac
             if asker != end:
                 edge.deliver(datagram, asker, mac if is_group(mac) else client.hex(":"))

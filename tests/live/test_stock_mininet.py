@@ -108,8 +108,10 @@ def test_switches_cables_and_hosts_come_go_and_move_while_bystanders_lose_nothin
             prompt("py net.delLinkBetween(h2, s2) and 0")
             prompt(f"py net['s5'].attach(net.addLink(h2, net['s5'], addr1='{mac}').intf2)")
             prompt("py h2.setIP('10.0.0.2/8')")
-            assert pings(prompt, "h4", "10.0.0.2")
+            wait_until(lambda: pings(prompt, "h4", "10.0.0.2", "-W0.2"), "the moved host")
             assert site.hosts()["10.0.0.2"]["node"] == "s5"
+
+            assert site.controller.wait_turns(4)["unmeasured"] == []
 
             prompt("py net.delSwitch(s2)")
             assert site.wait_for_network(4, 8)["turns"] > before["turns"]

@@ -3,6 +3,7 @@
 import secrets
 import time
 from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ryu_apps.control import Device
@@ -11,7 +12,7 @@ from ryu_apps.southbound.openflow.reading import read_counters, read_rules
 from ryu_apps.southbound.openflow.session import Session
 from te_core.dataplane.tables import Table
 from te_core.model import Network
-from te_core.targets.openflow.counters import RateMeter, SwitchRates
+from te_core.targets.openflow.counters import UNKNOWN, RateMeter, SwitchRates
 from te_core.targets.openflow.installed_rules import InstalledRules
 from te_core.targets.openflow.rules import PUNT_METERS, Features, Flow, FlowKey, RuleSet, difference
 
@@ -85,7 +86,14 @@ class Switch(Device):
     def rates(self, tables: Sequence[int]) -> SwitchRates | None:
         """The rates since the last call, from the counters of the ports and of these tables."""
         metered = any(number not in PUNT_METERS for number in self.rules.meters)
-        return self._rates.update(read_counters(self.session, tables, metered))
+        counters = read_counters(self.session, tables, metered)
+        # Open vSwitch keeps the port of an interface that was deleted, down and with no counters.
+        ports = {
+            number: count
+            for number, count in counters.ports.items()
+            if count.received != UNKNOWN or self.session.port_is_up(number)
+        }
+        return self._rates.update(replace(counters, ports=ports))
 
     def _change_to(self, wanted: RuleSet) -> int:
         self.known_rules = None
