@@ -14,6 +14,9 @@ class Mtr(Extension[Section]):
     loop: LoopView
     describe: Describe
 
+    def reconfigure(self, settings: Section) -> bool:
+        return True
+
     def endpoints(self) -> list[Endpoint]:
         return routes.endpoints(self)
 

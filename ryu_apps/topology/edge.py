@@ -1,7 +1,7 @@
 """The edge ports and what is on them, as `neighbours` and `slow_path` both need it."""
 
+from collections import Counter
 from dataclasses import dataclass, field
-from zlib import crc32
 
 from ryu_apps.southbound.openflow.roster import Roster
 from ryu_apps.topology.ip_frames import Datagram, framed
@@ -22,6 +22,8 @@ class Edge:
     ports: dict[int, list[int]] = field(default_factory=dict)
     #: The ports whose derived MAC has been heard (True), or was probed for in vain (False).
     confirmed: dict[End, bool] = field(default_factory=dict)
+    #: For each port, how many answers to our own probes may still come.
+    answers_due: Counter[End] = field(default_factory=Counter)
 
     def locate(self, address: Address) -> Host | None:
         """The host that has this address, or the declared device that it lies behind."""
@@ -46,8 +48,3 @@ class Edge:
 
     def deliver(self, datagram: Datagram, end: End, mac: str) -> None:
         self.roster.send_frame(end.dpid, framed(datagram, switch_mac(end.dpid), mac), end.port)
-
-
-def stand_in_mac(address: Address) -> str:
-    """The MAC that answers for an address that no host has, in case it is the asker's gateway."""
-    return "0a:ed:" + crc32(address.packed).to_bytes(4).hex(":")

@@ -72,6 +72,7 @@ class Hosts(Extension[HostSettings], Listener):
 
     def start(self) -> None:
         self.table.changed, self.table.missing = self._changed, self._look_for
+        self.table.wake = self._alarm.set
         self._roster.listeners.append(self)
         self.reconfigure(self.settings)
         self.spawn(self._run)
@@ -145,14 +146,14 @@ class Hosts(Extension[HostSettings], Listener):
         if set(self._edge.ports.get(member.dpid, ())) - before:
             # A host may have moved to the new port, from one that stays up.
             self.table.doubt(self.table.hosts.values(), now, evict=False)
-            self._alarm.set()
 
     def frame_arrived(self, arrival: PacketIn) -> None:
         self._intake.arrived(arrival, time.monotonic())
 
     def _note_ports(self, member: Member) -> None:
         ownership, ports = self._edge.ownership, member.session.ports()
-        self._intake.own_macs |= {switch_mac(member.dpid), *(port.mac for port in ports.values())}
+        self._intake.own_macs |= {port.mac: End(member.dpid, n) for n, port in ports.items()}
+        self._intake.own_macs[switch_mac(member.dpid)] = End(member.dpid, 0)
         if (node := ownership.node(member.dpid)) is None:
             self.left(member)
             return

@@ -19,6 +19,8 @@ from te_core.targets.openflow.rules import Features, Flow, FlowKey
 
 # What one port may pass up, of each kind of frame, before it is slowed down for a while.
 _FRAMES_PER_SECOND, _FRAME_BURST, _FLOOD_SECONDS = 100, 400, 10.0
+# The switch meters bits, so a longer frame counts as several.
+_FRAME_BYTES = 250
 # Frames from a switch that is about to join the network are kept, so that no first ping is lost.
 _EARLY_FRAMES, _EARLY_SECONDS = 2000, 3.0
 _VLAN_TYPES = b"\x81\x00", b"\x88\xa8"
@@ -36,8 +38,9 @@ class Intake:
     slow_path: SlowPath
     #: Called with a dpid when that switch's `flows` have changed.
     changed: Callable[[int], None]
-    #: The MACs that switches send from. Their frames on an edge port are not from a host.
-    own_macs: set[str] = field(default_factory=set)
+    #: The MACs of switches and their ports. A frame from one is no host's, unless it comes from
+    #: that very port, as on an internal port of Open vSwitch.
+    own_macs: dict[str, End] = field(default_factory=dict)
     _limit: RateLimit = field(default_factory=lambda: RateLimit(_FRAMES_PER_SECOND, _FRAME_BURST))
     #: When each flood will be over.
     _floods: dict[Flood, float] = field(default_factory=dict)
@@ -50,7 +53,11 @@ class Intake:
         # The first release's rules pass ARP up directly, so it counts even if it was not punted.
         if arrival.end.port > MAX_PORT or not (arrival.punted or kind == "neighbour"):
             return
-        if not self._limit.allows((arrival.end, kind)):
+        cost = max(len(arrival.frame) / _FRAME_BYTES, 1)
+        if kind == "neighbour" and self.edge.answers_due[arrival.end]:
+            self.edge.answers_due[arrival.end] -= 1
+            cost -= 1
+        if not self._limit.allows((arrival.end, kind), cost):
             self._slow_down(arrival.end, kind, now)
         elif kind != "lldp" and self.edge.ownership.node(arrival.end.dpid):
             self._take(arrival, now)
@@ -79,10 +86,15 @@ class Intake:
         (end, frame, _, mtu), ownership = arrival, self.edge.ownership
         sender, asks = frame[6:12].hex(":"), kind_of(frame) == "neighbour"
         forwarded = ownership.is_label(sender) or sender == switch_mac(end.dpid)
-        if mtu or forwarded or not end.port or ownership.is_cable(end):
+        if (
+            mtu
+            or (forwarded and ownership.attachment(end))
+            or not end.port
+            or ownership.is_cable(end)
+        ):
             if not asks and (datagram := parse_datagram(frame)):
                 self.slow_path.take(end, datagram, mtu, now)
-        elif len(frame) < 14 or sender in self.own_macs:
+        elif len(frame) < 14 or self.own_macs.get(sender, end) != end:
             return
         elif not ownership.attachment(end):
             cause = "the network file has nothing there: list it under attachments, in version 2"
@@ -104,8 +116,9 @@ class Intake:
         self.edge.events.warn(kind, f"{what} on {where} are dropped, as {cause}")
 
     def _slow_down(self, end: End, kind: Kind, now: float) -> None:
-        if (end, kind) not in self._floods:
+        # What comes with no port is a copy of a packet that was sent on, so nothing is lost.
+        if end.port and (end, kind) not in self._floods:
             self._floods[end, kind] = now + _FLOOD_SECONDS
-            cause = f"there are over {_FRAMES_PER_SECOND} a second: stop their sender"
+            cause = "they come too fast for the controller: stop their sender"
             self._dropped("flood", f"most {_KIND_NAMES[kind]}", end, cause)
             self.changed(end.dpid)

@@ -8,15 +8,23 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ryu_apps.platform.framework import hub
-from ryu_apps.topology.edge import Edge, stand_in_mac
+from ryu_apps.topology.edge import Edge
 from ryu_apps.topology.ip_frames import is_unicast
 from ryu_apps.topology.neighbour_frames import Neighbour, answer, probe
 from te_core.model import Address, Attachment, End, Host
-from te_core.model.addressing import LINK_LOCAL_GATEWAY, host_address, switch_mac
+from te_core.model.addressing import (
+    LINK_LOCAL_GATEWAY,
+    gateway_address,
+    host_address,
+    stand_in_mac,
+    switch_mac,
+)
 
 # Hosts often ask for each other at the same moment, and then need no probe.
 _FIRST_PROBE = 0.01
-_ANSWER_TIME, _REPEAT = 0.2, 0.4
+_REPEAT = 0.4
+# How long the first round of probes is given, the second, and each later one.
+_WAITS = 0.02, 0.2, _REPEAT
 _SEARCHES_PER_PORT = 64
 # A derived MAC is in doubt after this many unanswered probes.
 _DEVICE_TRIES = 3
@@ -28,7 +36,7 @@ class _Search:
     cause: End
     next_probe: float
     until: float
-    probed: bool = False
+    rounds: int = 0
     askers: dict[tuple[End, str], Neighbour] = field(default_factory=dict)
 
 
@@ -87,6 +95,8 @@ class Neighbours:
         table = self.edge.table
         for host in table.due(clock(), self.edge.ports):
             self._probe(host.address, host.dpid, host.port)
+            answers = self.edge.answers_due
+            answers[host.end] = min(answers[host.end] + 1, 2 * table.most_per_port)
         for end, (due, tries) in list(self._device_checks.items()):
             if due <= clock():
                 self._probe_device(end, tries, clock())
@@ -126,7 +136,9 @@ class Neighbours:
         if node is None:
             return True
         mac = switch_mac(end.dpid)
-        if not (target == LINK_LOCAL_GATEWAY or target in edge.ownership.gateways):
+        # Towards a node's one device, even a /31 has a gateway.
+        own = [LINK_LOCAL_GATEWAY, *map(gateway_address, node.prefixes if node.host_port else ())]
+        if not (target in own or target in edge.ownership.gateways):
             if (host := edge.locate(target)) is None:
                 return False
             # A host on the same port answers for itself, and one with the same MAC is the asker.
@@ -138,18 +150,23 @@ class Neighbours:
         return True
 
     def _continue(self, address: Address, search: _Search, clock: Callable[[], float]) -> None:
-        if search.probed:
+        # A Linux router answers for each of its addresses on all its interfaces. The one that is
+        # meant is most likely on the asker's switch, so that is asked first.
+        ports, near = self.edge.ports, search.cause.dpid
+        if not search.rounds:
+            ports = {near: ports.get(near, [])}
+        elif search.rounds > 1:
             self._stand_in(address, search)
-        if search.probed and clock() >= search.until:
-            self._end_search(address)
-            return
+            if clock() >= search.until:
+                self._end_search(address)
+                return
         began = clock()
-        for dpid, ports in self.edge.ownership.places(address, self.edge.ports).items():
-            self._probe(address, dpid, *ports)
+        for dpid, numbers in self.edge.ownership.places(address, ports).items():
+            self._probe(address, dpid, *numbers)
         # Probing a large network takes a while, and must leave time for everything else.
         hub.sleep(clock() - began)
-        search.next_probe = clock() + (_REPEAT if search.probed else _ANSWER_TIME)
-        search.probed = True
+        search.next_probe = clock() + _WAITS[min(search.rounds, len(_WAITS) - 1)]
+        search.rounds += 1
 
     def _stand_in(self, address: Address, search: _Search) -> None:
         """Nothing declares the askers' gateways, so any address that nobody has may be one."""

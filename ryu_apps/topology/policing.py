@@ -20,9 +20,9 @@ class RateLimit:
     #: When each key's bucket will be full again.
     _full_at: dict[Hashable, float] = field(default_factory=dict)
 
-    def allows(self, key: Hashable) -> bool:
+    def allows(self, key: Hashable, cost: float = 1.0) -> bool:
         now = self.clock()
-        full_at = max(self._full_at.get(key, now), now) + 1 / self.per_second
+        full_at = max(self._full_at.get(key, now), now) + cost / self.per_second
         if (full_at - now) * self.per_second > self.burst + 1e-6:
             return False
         if key not in self._full_at and len(self._full_at) >= _MOST_KEYS:

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from ipaddress import IPv4Network, IPv6Network
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ryu_apps.control import LoopView
-from ryu_apps.topology.edge import Edge, stand_in_mac
+from ryu_apps.topology.edge import Edge
 from ryu_apps.topology.ip_frames import (
     UDP,
     Datagram,
@@ -23,7 +23,13 @@ from ryu_apps.topology.neighbours import Neighbours
 from ryu_apps.topology.policing import RateLimit
 from te_core.arrays import Ints
 from te_core.model import Address, End, Host, Network, Prefix
-from te_core.model.addressing import LINK_LOCAL_GATEWAY, TEST_SOURCES, gateways, switch_mac
+from te_core.model.addressing import (
+    LINK_LOCAL_GATEWAY,
+    TEST_SOURCES,
+    gateways,
+    stand_in_mac,
+    switch_mac,
+)
 from te_core.model.routing import shortest_tree
 
 # As long as Linux waits for ARP.
@@ -38,8 +44,8 @@ _LINK_SCOPE = IPv4Network("224.0.0.0/24"), IPv6Network("ff02::/16")
 class _Held(NamedTuple):
     datagram: Datagram
     until: float
-    #: Whether the controller made it, so that nobody waits to hear of its fate.
-    own: bool = False
+    #: The controller made its `own` packets, and a `copy` was sent to a derived MAC already.
+    kind: Literal["original", "own", "copy"] = "original"
 
 
 @dataclass(eq=False)
@@ -62,7 +68,7 @@ class SlowPath:
         destination, at_edge = datagram.destination, self.edge.ownership.attachment(end)
         if mtu:
             self._too_big(end, datagram, mtu, now)
-        elif at_edge and self._relays_dhcp(end, datagram):
+        elif self._relays_dhcp(end, datagram):
             pass
         elif is_group(datagram.destination_mac) or not is_unicast(destination):
             if at_edge and not any(destination in scope for scope in _LINK_SCOPE):
@@ -72,7 +78,7 @@ class SlowPath:
         elif datagram.source_mac == switch_mac(end.dpid):
             # A copy of what was sent to a derived MAC. Its host may turn out to have another.
             if destination not in self.edge.table.hosts:
-                self._hold(end, _Held(datagram, now + _HOLD_SECONDS), now)
+                self._hold(end, _Held(datagram, now + _HOLD_SECONDS, "copy"), now)
         elif datagram.ttl <= 1 and not self._is_ours(end, destination):
             self._error(end, datagram, "expired", now)
         elif self._is_lost(end, datagram):
@@ -91,7 +97,7 @@ class SlowPath:
                     continue
                 if now < packet.until:
                     self._held.setdefault(end, []).append(packet)
-                elif not packet.own:
+                elif packet.kind != "own":
                     self._give_up(end, packet.datagram, now)
         return min((packets[0].until for packets in self._held.values()), default=None)
 
@@ -116,10 +122,16 @@ class SlowPath:
             elif datagram.protocol == UDP:
                 self._error(end, datagram, "no port", now, source=datagram.destination)
             return True
-        host = self.edge.locate(datagram.destination) or self._router(end, datagram)
-        if host is None or not (path := self._path(end.dpid, host.dpid)):
+        host = self.edge.locate(datagram.destination)
+        path = self._path(end.dpid, host.dpid) if host else []
+        if host and host.mac == datagram.destination_mac:
+            if packet.kind == "copy":
+                return True
+        elif not path and (host := self._router(end, datagram)):
+            path = self._path(end.dpid, host.dpid)
+        if not (host and path):
             return False
-        if datagram.ttl <= len(path) and not packet.own:
+        if datagram.ttl <= len(path) and packet.kind == "original":
             source = self._icmp_source(path[max(datagram.ttl - 1, 0)], datagram.source)
             self._error(end, datagram, "expired", now, source=source)
         else:
@@ -145,6 +157,7 @@ class SlowPath:
         held, destination = self._held.setdefault(end, []), packet.datagram.destination
         if len(held) < _HELD_PER_PORT:
             held.append(packet)
+        if len(held) == 1:
             self.neighbours.wake()
         if self.edge.locate(destination) is None:
             self.neighbours.search(self.edge.next_hop(destination), end, now, packet.until)
@@ -200,8 +213,8 @@ class SlowPath:
         if datagram.protocol != UDP or datagram.version != 4 or len(payload) < _DHCP_MAC.stop:
             return False
         client, port = payload[_DHCP_MAC], payload[2:4]
-        relayed = edge.ownership.serves_hosts(end)
-        if relayed and port == _DHCP_SERVER and is_group(datagram.destination_mac):
+        asks = port == _DHCP_SERVER and is_group(datagram.destination_mac)
+        if asks and edge.ownership.serves_hosts(end):
             self._dhcp_clients.pop(client, None)
             self._dhcp_clients[client] = end
             if len(self._dhcp_clients) > _DHCP_CLIENTS:
@@ -212,7 +225,7 @@ class SlowPath:
                     frame = framed(datagram, switch_mac(dpid), datagram.destination_mac)
                     edge.roster.send_frame(dpid, frame, *others)
             return True
-        if relayed and port == _DHCP_CLIENT and (asker := self._dhcp_clients.get(client)):
+        if port == _DHCP_CLIENT and (asker := self._dhcp_clients.get(client)):
             mac = datagram.destination_mac
             if asker != end:
                 edge.deliver(datagram, asker, mac if is_group(mac) else client.hex(":"))
@@ -240,7 +253,7 @@ class SlowPath:
         """Send an ICMP message to the source of `cause`, which was passed up from `end`."""
         if not self._icmp.allows(end.dpid):
             return
-        packet = _Held(message, now + _HOLD_SECONDS, own=True)
+        packet = _Held(message, now + _HOLD_SECONDS, "own")
         unlabelled = not self.edge.ownership.is_label(cause.source_mac)
         if self.edge.ownership.attachment(end) and unlabelled:
             self.edge.deliver(message, end, cause.source_mac)

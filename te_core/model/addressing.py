@@ -10,6 +10,7 @@ LINK_LOCAL, LINK_LOCAL_GATEWAY = IPv6Network("fe80::/10"), IPv6Address("fe80::1"
 #: Sources that are on no host's subnet, so a host's answer goes through its gateway. The first is
 #: RFC 7600's dummy address, and the second is from RFC 6666's discard prefix.
 TEST_SOURCES: dict[int, Address] = {4: IPv4Address("192.0.0.8"), 6: IPv6Address("100::8")}
+STAND_IN_MACS = "0a:ed:"
 _FIVE_BYTES = (1 << 40) - 1
 
 
@@ -37,6 +38,11 @@ def gateway_mac(node: Node) -> str:
 
 def switch_mac(dpid: int) -> str:
     return "06:" + (dpid & _FIVE_BYTES).to_bytes(5).hex(":")
+
+
+def stand_in_mac(address: Address) -> str:
+    """The MAC that answers for an address that no host has, in case it is the asker's gateway."""
+    return STAND_IN_MACS + crc32(address.packed).to_bytes(4).hex(":")
 
 
 def node_label(dpid: int) -> str:

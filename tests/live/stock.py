@@ -38,7 +38,15 @@ def fat_tree():
             cables += [f"{middle} c{300 + 2 * a + c}" for c in range(2)]
     return cabled(cables, on(*edges, *edges))
 
+def two_lans():
+    topo = cabled(["s1 s3", "s2 s4"], [routed("s1", 1), routed("s2", 2)])
+    topo.addHost("r0", ip="192.168.1.254/24")
+    topo.addLink("r0", "s1")
+    topo.addLink("r0", "s2", params1={"ip": "192.168.2.254/24"})
+    return topo
+
 topos = {
+    "twolans": two_lans,
     "fattree": fat_tree,
     "parallel": lambda: cabled(["s0 s1", "s0 s1", "s1 s2", "s1 s2"], on("s0", "s1", "s2")),
     "triangle": lambda: cabled(["s1 s2", "s2 s3", "s1 s3"], on("s1", "s2", "s3"), bw=10),

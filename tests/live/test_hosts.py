@@ -19,8 +19,8 @@ link = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
 link.bind((sys.argv[1], 0))
 mac, everyone = link.getsockname()[4], b"\\xff" * 6
 
-def arp(sender, target):
-    addresses = mac + socket.inet_aton(sender) + bytes(6) + socket.inet_aton(target)
+def arp(sender, target, claimed=mac):
+    addresses = claimed + socket.inet_aton(sender) + bytes(6) + socket.inet_aton(target)
     link.send(everyone + mac + bytes.fromhex("0806 0001 0800 0604 0001") + addresses)
 
 exec(sys.argv[2])
@@ -162,6 +162,17 @@ def test_an_address_stays_with_its_live_host_and_moves_once_that_is_gone(site, p
     wait_until(lambda: pings(prompt, "h2", "10.0.8.8", "-W1"), "the moved address")
 
 
+def test_a_host_cannot_pass_for_a_gateway(site):
+    send(site, "h3", "arp('10.0.4.4', '10.0.4.4', bytes([6, 0, 0, 0, 0, 1]))")
+    site.event("host-refused", "06:00:00:00:00:01", "a switch's")
+    assert "10.0.4.4" not in site.hosts()
+
+
+def test_a_flood_of_large_packets_is_noticed_too(site, prompt):
+    prompt("h4 ping -q -i0.002 -c1500 -s1400 -W0.1 198.51.100.9 > /dev/null &")
+    site.event("flood", "undeliverable packets", "of s1")
+
+
 def test_what_is_not_carried_is_reported(site, prompt):
     send(site, "h3", "link.send(everyone + mac + bytes.fromhex('8100 0064 0806') + bytes(46))")
     site.event("tagged-host", "VLAN 100", "of s2", "untagged")
@@ -223,6 +234,38 @@ def test_a_version_1_file_serves_hosts_with_random_macs_and_names_what_it_does_n
         prompt("py net['h9'].setIP('10.0.0.9/8')")
         assert not pings(prompt, "h9", "10.0.0.1", "-W0.2")
         site.event("unlisted-port", "port 3 of s1")
+
+
+RELEASED = """
+version: 1
+nodes:
+  s1: {prefixes: 192.168.1.0/31, host_mac: "00:00:00:00:00:01"}
+  s2: {prefixes: 192.168.2.0/24, host_mac: "00:00:00:00:00:02", host_port: 9}
+links: [{from: s1, to: s2, capacity: 10M, to_port: 2}]
+"""
+
+
+def test_version_1_still_serves_a_31_an_internal_port_and_dhcp_between_routers():
+    with open_site(RELEASED) as site, site.mn("linear,2", "--mac") as prompt:
+        port = ["type=internal", "ofport_request=9", 'mac="00:00:00:00:00:02"']
+        site.ovs.vsctl("add-port", "s2", "inner", "--", "set", "Interface", "inner", *port)
+        prompt("sh ip address add 192.168.2.2/24 dev inner; ip link set inner up")
+        prompt("sh ip route add 192.168.1.0/31 via 192.168.2.1")
+        prompt("h1 ip address add 192.168.1.0/31 dev h1-eth0")
+        prompt("h1 ip route add default via 192.168.1.1")
+        site.wait_for_network(2, 2)
+        wait_until(lambda: pings(prompt, "h1", "192.168.2.2", "-W1"), "the ping")
+        renewal = "in_port=1,udp,nw_dst=192.168.2.2,nw_ttl=9,udp_src=67,udp_dst=68"
+        assert "output:2" in site.ovs.appctl("ofproto/trace", "s1", renewal)
+
+
+def test_a_linux_router_joins_two_lans_that_no_cable_does():
+    with open_site() as site, site.mn("twolans") as prompt:
+        prompt("r0 sysctl -q net.ipv4.ip_forward=1")
+        site.wait_for_network(4, 4)
+        assert pings(prompt, "h1", "192.168.2.7") and pings(prompt, "h2", "192.168.1.7")
+        with site.controller_stopped():
+            assert pings(prompt, "h1", "192.168.2.7")
 
 
 ROUTER = """

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from te_core.control.events import EventSink
 from te_core.model import Address, End, Host
+from te_core.model.addressing import STAND_IN_MACS
 
 _ROUTINE_GAP, _URGENT_GAP = 1.0, 0.25
 # After so many unanswered probes, a host is looked for elsewhere, loses its address to a rival,
@@ -35,6 +36,8 @@ class HostTable:
     describe: Callable[[End], str]
     #: Called when `hosts` has changed.
     changed: Callable[[], None] = lambda: None
+    #: Called when probes are due sooner than `next_timer` said.
+    wake: Callable[[], None] = lambda: None
     #: Called for a host that has stopped answering, to look for it on other ports.
     missing: Callable[[Host], None] = lambda _: None
     refresh: float = 5.0
@@ -44,6 +47,7 @@ class HostTable:
     _checks: dict[Address, _Check] = field(default_factory=dict)
     #: The host that lost each address to a rival, and until when it may reclaim that.
     _displaced: dict[Address, tuple[tuple[str, End], float]] = field(default_factory=dict)
+    _by_mac: dict[str, list[Address]] = field(default_factory=dict)
     _counts: Counter[End] = field(default_factory=Counter)
 
     def heard(self, host: Host, now: float) -> None:
@@ -70,6 +74,7 @@ class HostTable:
         for check in (self._checks[host.address] for host in hosts):
             if not check.urgent:
                 check.due, check.urgent, check.unanswered = now, True, 0
+                self.wake()
             check.evict |= evict
 
     def due(self, now: float, connected: Container[int]) -> list[Host]:
@@ -107,6 +112,9 @@ class HostTable:
     def forget(self, hosts: Iterable[Host], now: float) -> None:
         for host in list(hosts):
             del self.hosts[host.address]
+            self._by_mac[host.mac].remove(host.address)
+            if not self._by_mac[host.mac]:
+                del self._by_mac[host.mac]
             self._counts[host.end] -= 1
             if not self._counts[host.end]:
                 del self._counts[host.end]
@@ -118,9 +126,9 @@ class HostTable:
 
     def router_with(self, mac: str) -> Host | None:
         """Mark the host with this MAC as a router, since a packet for another was sent to it."""
-        hosts = [host for host in self.hosts.values() if host.mac == mac]
-        # With a copy of another's MAC, a host could otherwise draw that one's traffic.
-        if len({host.end for host in hosts}) != 1:
+        hosts = [self.hosts[address] for address in self._by_mac.get(mac, ())]
+        # With a copy of another's MAC, or of a gateway's, a host could draw that one's traffic.
+        if len({host.end for host in hosts}) != 1 or mac.startswith(STAND_IN_MACS):
             return None
         if not any(host.routes for host in hosts):
             self.hosts[hosts[0].address] = hosts[0]._replace(routes=True)
@@ -146,4 +154,9 @@ class HostTable:
             return
         self.hosts[host.address], self._checks[host.address] = host, _Check(now + self.refresh)
         self._counts[host.end] += 1
+        namesakes = self._by_mac.setdefault(host.mac, [])
+        for other in map(self.hosts.__getitem__, namesakes):
+            if other.end != host.end:
+                self.hosts[other.address] = other._replace(routes=False)
+        namesakes.append(host.address)
         self.changed()

@@ -11,6 +11,7 @@ from te_core.model.addressing import (
     TEST_SOURCES,
     gateways,
     node_label,
+    switch_mac,
 )
 
 
@@ -49,6 +50,7 @@ class Ownership:
                     place = Attachment(each.port)
                     self._routers[each.router] = Owner(ip_network(each.router), node, place)
         self._labels = {node_label(node.dpid) for node in network.nodes}
+        self._gateway_macs = {switch_mac(node.dpid) for node in network.nodes}
         self._lengths = sorted({(p.version, p.prefixlen) for p in self._owners if p}, reverse=True)
 
     def node(self, dpid: int) -> Node | None:
@@ -111,6 +113,8 @@ class Ownership:
             return "that is no edge port: list it under attachments"
         if not self.serves_hosts(host.end):
             return f"the network file expects {here.mac} there: correct that MAC, or leave it out"
+        if host.mac in self._gateway_macs or self.is_label(host.mac):
+            return "that MAC is a switch's: give the host another"
         reserved = address in (LINK_LOCAL_GATEWAY, *TEST_SOURCES.values())
         if reserved or (address in self.gateways and address not in self._routers):
             return "that is the gateway's address: give the host another"

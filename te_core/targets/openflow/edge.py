@@ -43,7 +43,8 @@ def edge_flows(network: Network, node: int, features: Features) -> Flows:
     switch, pipeline = network.nodes[node], pipeline_for(network)
     punted = [FlowKey.of(table, 0) for table in (INGRESS_TABLE, ROUTE_TABLE, DELIVERY_TABLE)]
     punted += pipeline.from_edge(node, PORT_PRIORITY)
-    for match in (*NEIGHBOUR_MATCHES, *_DHCP):
+    # A node's one device is a router or has its address, so its DHCP is routed like all else.
+    for match in (*NEIGHBOUR_MATCHES, *(() if switch.host_port else _DHCP)):
         punted += pipeline.from_edge(node, TOP_PRIORITY, **match)
     if features.inspection:
         punted += [FlowKey.of(PORT_TABLE, _EXPIRY, eth_type=e, nw_ttl=1) for e in ETH_IP.values()]
