@@ -18,17 +18,20 @@ from te_core.targets.openflow.rules import (
     RuleSet,
 )
 
+_ADDRESSES = "ipv4_dst", "ipv6_dst"
+
 
 class Packet(NamedTuple):
-    """A UDP packet at a port. Tag 0 is none."""
+    """A UDP packet at a port, or with no address an LLDP frame. Tag 0 is none."""
 
     port: int
     tag: int
     address: str
+    eth_src: str = ""
 
 
-#: The share of flows that leaves by each (port, tag). The rest is dropped.
-Exits = dict[tuple[int, int], float]
+#: The share of flows that leaves as each packet, by that packet's port. The rest is dropped.
+Exits = dict[Packet, float]
 
 
 class ModelSwitch:
@@ -36,7 +39,7 @@ class ModelSwitch:
         self.flows: dict[FlowKey, Flow] = {}
         self.groups: dict[int, Group] = {}
         self.meters: dict[int, Meter] = {}
-        self.dead_ports: set[int] = set()
+        self.live_ports: set[int] = set()
         #: The most flows that fit.
         self.room = float("inf")
         self._exits: dict[Packet, Exits] = {}
@@ -47,7 +50,7 @@ class ModelSwitch:
         return RuleSet(dict(self.flows), dict(self.groups), dict(self.meters))
 
     def set_port(self, port: int, live: bool) -> None:
-        (self.dead_ports.discard if live else self.dead_ports.add)(port)
+        (self.live_ports.add if live else self.live_ports.discard)(port)
         self._exits.clear()
 
     def wipe(self) -> None:
@@ -126,15 +129,18 @@ class ModelSwitch:
                 packet = packet._replace(tag=value & ~VLAN_PRESENT)
             elif kind == "pop_vlan":
                 packet = packet._replace(tag=0)
+            elif kind == "eth_src":
+                packet = packet._replace(eth_src=value)
             elif kind == "output" and value != packet.port:
-                exits[value, packet.tag] += share
+                exits[packet._replace(port=value)] += share
             elif kind == "group" and value in self.groups:
                 for bucket, weight in self._chosen(self.groups[value]):
                     self._act(bucket.actions, packet, share * weight, exits)
         return packet
 
     def _chosen(self, group: Group) -> list[tuple[Bucket, float]]:
-        live = [bucket for bucket in group.buckets if bucket.watch_port not in self.dead_ports]
+        usable = {None, *self.live_ports}
+        live = [bucket for bucket in group.buckets if bucket.watch_port in usable]
         live = live[:1] if group.kind == "failover" else live
         return [(bucket, count / len(live)) for bucket, count in Counter(live).items()]
 
@@ -148,15 +154,20 @@ def _matches(key: FlowKey, packet: Packet) -> bool:
     fields = {
         "in_port": packet.port,
         "vlan_vid": packet.tag and packet.tag | VLAN_PRESENT,
-        "eth_type": 0x86DD if ":" in packet.address else 0x0800,
+        "eth_src": packet.eth_src,
+        "eth_type": 0x86DD if ":" in packet.address else 0x0800 if packet.address else 0x88CC,
         "ip_proto": 17,
     }
-    return all(
-        _within(packet.address, value) if name.endswith("_dst") else fields.get(name) == value
-        for name, value in key.match
-    )
+    exact = (fields.get(name) == value for name, value in key.match if name not in _ADDRESSES)
+    return all(exact) and may_match(key, packet.address)
+
+
+@lru_cache(maxsize=1 << 16)
+def may_match(key: FlowKey, address: str) -> bool:
+    """Whether the flow's prefix, if it has one, holds the address."""
+    return all(_within(address, value) for name, value in key.match if name in _ADDRESSES)
 
 
 @lru_cache(maxsize=4096)
 def _within(address: str, prefix: str) -> bool:
-    return ip_address(address) in ip_network(prefix)
+    return bool(address) and ip_address(address) in ip_network(prefix)

@@ -1,186 +1,162 @@
-"""Modelled switches joined by cables, on a simulated clock, and what must hold between them."""
+"""Modelled switches, cables and hosts as they really are, and what must hold between them."""
 
-import heapq
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from itertools import count
+from collections import defaultdict
+from collections.abc import Callable, Container, Mapping
 
-import numpy as np
+import networkx as nx
 
-from benchmarks.simulation.switch import ModelSwitch, Packet
-from te_core.arrays import Floats
-from te_core.model import Network
+from benchmarks.simulation.clock import Clock
+from benchmarks.simulation.switch import ModelSwitch, Packet, may_match
+from te_core.control.discovery import PortFacts
+from te_core.model import End, Host, Network
 from te_core.model.addressing import host_address
 from te_core.targets.openflow.rules import CONTROLLER_PORT, Flow, Modification
 
-
-class Alarm:
-    """An event that one process waits for. Setting it before the wait ends the wait at once."""
-
-    def __init__(self) -> None:
-        self.is_set = False
-        self.on_set: Callable[[], None] = lambda: None
-
-    def set(self) -> None:
-        self.is_set = True
-        self.on_set()
-
-    def wait(self, until: float | None) -> tuple["Alarm", float | None]:
-        return self, until
-
-
-#: Runs on the simulated clock. It yields how long it sleeps, or an `Alarm.wait`.
-Process = Iterator[float | tuple[Alarm, float | None]]
+#: Bit/s by the dpids of the source and the destination.
+Traffic = Mapping[tuple[int, int], float]
 
 
 class Violation(AssertionError):
     """An invariant does not hold."""
 
 
-class World:
-    def __init__(self, network: Network) -> None:
-        self.network = network
-        self.switches = [ModelSwitch() for _ in network.nodes]
-        self.now = 0.0
+class World(Clock):
+    """Whoever changes it calls `disturb` afterwards."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.switches: dict[int, ModelSwitch] = {}
+        self.ports: dict[End, PortFacts] = {}
+        #: The far end of each port that has a cable.
+        self.cables: dict[End, End] = {}
+        self.hosts: dict[str, Host] = {}
+        #: Called with the dpid of a switch whose ports have changed.
+        self.ports_changed: Callable[[int], None] = lambda _: None
         self.messages = 0
-        self.events: Counter[str] = Counter()
-        self.down: set[int] = set()
         #: Counts faults. A message written before the latest one could not allow for it.
         self.disturbances = 0
         #: The switches whose rules were changed by others since the controller read them.
         self.tampered: set[int] = set()
-        self._agenda: list[tuple[float, int, Process]] = []
-        self._order = count()
-        self._prefixes = {
-            str(prefix): (node, str(host_address(prefix)))
-            for node, each in enumerate(network.nodes)
-            for prefix in each.prefixes
-        }
-        self._links = {
-            (int(network.tails[i]), link.source_port): (i, int(network.heads[i]), link.target_port)
-            for i, link in enumerate(network.links)
-        }
-        #: For each prefix, the sources all of whose packets arrive.
-        self.served: dict[str, set[int]] = {prefix: set() for prefix in self._prefixes}
+        #: The ports that lead elsewhere than rules may assume, and where hosts were before a move.
+        #: No controller can answer for these until it has caught up.
+        self.replugged: set[End] = set()
+        self.vacated: set[tuple[str, End]] = set()
+        #: The ports of new cables that no controller has used yet. Missing them excuses no loss.
+        self.unused: set[End] = set()
+        #: For each host, the ports with hosts all of whose packets reach it.
+        self.served: dict[str, set[End]] = {}
+        self._sources: list[End] = []
 
-    def start(self, process: Process, delay: float = 0.0) -> None:
-        heapq.heappush(self._agenda, (self.now + delay, next(self._order), process))
+    def build(self, network: Network) -> None:
+        """Add what a network file describes, with a host in each prefix."""
+        for node in network.nodes:
+            self.switches[node.dpid] = ModelSwitch()
+            self.set_port(End(node.dpid, node.host_port), PortFacts())
+            for address in map(host_address, node.prefixes):
+                self.hosts[str(address)] = Host(address, node.host_mac, node.dpid, node.host_port)
+        for near, far in map(network.ends, network.links):
+            self.cables[near] = far
+            self.set_port(near, PortFacts())
 
-    def run(self, seconds: float) -> None:
-        until = self.now + seconds
-        while self._agenda and self._agenda[0][0] <= until:
-            self.now, _, process = heapq.heappop(self._agenda)
-            match next(process, None):
-                case (alarm, deadline):
-                    self._wait(process, alarm, deadline)
-                case float() as delay:
-                    self.start(process, delay)
-        self.now = until
+    def set_port(self, end: End, facts: PortFacts | None) -> None:
+        """None removes the port."""
+        if facts is None:
+            del self.ports[end]
+        else:
+            self.ports[end] = facts
+        self.switches[end.dpid].set_port(end.port, bool(facts and facts.up))
+        self.ports_changed(end.dpid)
 
-    def info(self, kind: str, message: str) -> None:
-        """The controller's events are only counted."""
-        self.events[kind] += 1
+    def set_cable(self, end: End, live: bool) -> None:
+        for each in (end, self.cables[end]):
+            self.set_port(each, self.ports[each]._replace(up=live))
 
-    warn = info
+    def live_cables(self) -> set[tuple[End, End]]:
+        """Both directions of each."""
+        return {(near, far) for near, far in self.cables.items() if self.ports[near].up}
 
-    @property
-    def actual(self) -> Network:
-        return self.network.with_links_down(self.network.links[link].id for link in self.down)
-
-    def set_cable(self, cable: Iterable[int], live: bool) -> None:
-        for link in cable:
-            (self.down.discard if live else self.down.add)(link)
-            tail = self.switches[self.network.tails[link]]
-            tail.set_port(self.network.links[link].source_port, live)
-        self.disturb()
+    def parts(self) -> list[set[int]]:
+        """The sets of switches that reach each other."""
+        graph = nx.Graph((near.dpid, far.dpid) for near, far in self.live_cables())
+        graph.add_nodes_from(self.switches)
+        return list(nx.connected_components(graph))
 
     def disturb(self) -> None:
         self.disturbances += 1
-        self._check(self._prefixes, blame=None)
+        self._sources = sorted({host.end for host in self.hosts.values()})
+        self.served = {address: self._trace(address) for address in self.hosts}
 
-    def deliver(self, node: int, modification: Modification, informed: bool) -> str | None:
-        """Apply a message. It must cause no loop, and if `informed`, must strand no pair."""
+    def caught_up(self) -> None:
+        """The switches hold a plan that was made in full knowledge, so nothing is excused."""
+        if self.replugged or self.vacated:
+            self.replugged, self.vacated = set(), set()
+            self.served = {address: self._trace(address) for address in self.hosts}
+
+    def deliver(self, dpid: int, message: Modification, informed: Container[str]) -> str | None:
+        """Apply a message. It must cause no loop, nor cut off a host that it is `informed` of."""
         self.messages += 1
-        error = self.switches[node].apply(modification)
-        affected: Iterable[str] = self._prefixes
-        if isinstance(modification.rule, Flow):
-            named = [value for _, value in modification.key.match if value in self._prefixes]
-            affected = named or affected
-        blame = f"{modification} at {self.network.names[node]}" if informed else None
-        self._check(affected, blame)
+        error = self.switches[dpid].apply(message)
+        for address in self.hosts:
+            if not isinstance(message.rule, Flow) or may_match(message.key, address):
+                before, self.served[address] = self.served[address], self._trace(address)
+                if address in informed and (lost := sorted(before - self.served[address])):
+                    raise Violation(f"{message} at {dpid} dropped packets from {lost} to {address}")
         return error
 
-    def unserved(self) -> set[tuple[int, int]]:
-        """The (source, destination) pairs of which some packet is lost."""
-        return {
-            (source, destination)
-            for prefix, (destination, _) in self._prefixes.items()
-            for source in set(range(len(self.switches))) - self.served[prefix]
-        }
+    def unserved(self) -> list[tuple[End, str]]:
+        """The ports and the hosts between which there is a path, and yet some packet is lost."""
+        part = {dpid: index for index, dpids in enumerate(self.parts()) for dpid in dpids}
+        return [
+            (source, address)
+            for address, host in self.hosts.items()
+            for source in self._sources
+            if part[source.dpid] == part[host.dpid] and source not in self.served[address]
+        ]
 
-    def loads(self, demands: Floats) -> Floats:
-        """What the buckets' weights put on each link."""
-        loads = np.zeros(len(self.network.links))
+    def loads(self, traffic: Traffic) -> Mapping[End, float]:
+        """What the buckets' weights put on the cable at each port."""
+        loads: dict[End, float] = defaultdict(float)
+        hosts = {host.dpid: host for host in self.hosts.values()}
 
-        def send(node: int, packet: Packet, rate: float) -> None:
-            for (port, tag), share in self.switches[node].forward(packet).items():
-                if (node, port) in self._links:
-                    link, head, arrival = self._links[node, port]
-                    loads[link] += rate * share
-                    send(head, Packet(arrival, tag, packet.address), rate * share)
+        def send(dpid: int, packet: Packet, rate: float) -> None:
+            for out, share in self.switches[dpid].forward(packet).items():
+                if far := self.cables.get(End(dpid, out.port)):
+                    loads[End(dpid, out.port)] += rate * share
+                    send(far.dpid, out._replace(port=far.port), rate * share)
 
-        for destination, address in dict(self._prefixes.values()).items():
-            for source, node in enumerate(self.network.nodes):
-                send(source, Packet(node.host_port, 0, address), demands[source, destination])
+        for (source, target), rate in traffic.items():
+            send(source, Packet(hosts[source].port, 0, str(hosts[target].address)), rate)
         return loads
 
-    def _wait(self, process: Process, alarm: Alarm, deadline: float | None) -> None:
-        def resume() -> Process:
-            """Runs for the alarm or the deadline, whichever comes first."""
-            if alarm.on_set is ring:
-                alarm.is_set, alarm.on_set = False, lambda: None
-                self.start(process)
-            yield from ()
-
-        def ring() -> None:
-            self.start(resume())
-
-        alarm.on_set = ring
-        if alarm.is_set:
-            ring()
-        elif deadline is not None:
-            heapq.heappush(self._agenda, (max(deadline, self.now), next(self._order), resume()))
-
-    def _check(self, prefixes: Iterable[str], blame: str | None) -> None:
-        for prefix in prefixes:
-            before, self.served[prefix] = self.served[prefix], self._trace(*self._prefixes[prefix])
-            if blame and (lost := before - self.served[prefix]):
-                names = [self.network.names[node] for node in sorted(lost)]
-                raise Violation(f"{blame} dropped packets from {names} to {prefix}")
-
-    def _trace(self, destination: int, address: str) -> set[int]:
-        nodes = self.network.nodes
+    def _trace(self, address: str) -> set[End]:
+        home = self.hosts[address].end
         arrives: dict[tuple[int, Packet], bool | None] = {}
 
-        def follow(node: int, packet: Packet) -> bool:
-            if (node, packet) in arrives:
-                if (known := arrives[node, packet]) is None:
-                    raise Violation(f"packets to {address} loop through {nodes[node].name}")
-                return known
-            arrives[node, packet] = None
-            exits = self.switches[node].forward(packet)
+        def follow(dpid: int, packet: Packet, astray: bool) -> bool:
+            """A packet is `astray` once it has left by a port that was replugged."""
+            if (dpid, packet) in arrives:
+                if (known := arrives[dpid, packet]) is None and not astray:
+                    raise Violation(f"packets to {address} loop through {dpid}")
+                return bool(known)
+            arrives[dpid, packet] = None
+            exits = self.switches[dpid].forward(packet)
             whole = sum(exits.values()) > 1 - 1e-9
-            for port, tag in exits:
-                if port == nodes[node].host_port:
-                    if node != destination or tag:
-                        raise Violation(f"packets to {address} leave at {nodes[node].name}")
-                elif port == CONTROLLER_PORT:
+            for out in exits:
+                end = End(dpid, out.port)
+                excused = astray or end in self.replugged
+                if out.port == CONTROLLER_PORT or out.port not in self.switches[dpid].live_ports:
                     whole = False
-                else:
-                    link, head, arrival = self._links[node, port]
-                    whole &= link not in self.down and follow(head, Packet(arrival, tag, address))
-            arrives[node, packet] = whole
+                elif far := self.cables.get(end):
+                    whole &= follow(far.dpid, Packet(far.port, *out[1:]), excused)
+                elif end != home or out.tag:
+                    if not (excused or (address, end) in self.vacated):
+                        raise Violation(f"packets to {address} leave at {end}")
+                    whole = False
+            arrives[dpid, packet] = whole
             return whole
 
-        starts = ((i, Packet(node.host_port, 0, address)) for i, node in enumerate(nodes))
-        return {i for i, packet in starts if i == destination or follow(i, packet)}
+        return {
+            end
+            for end in self._sources
+            if end == home or follow(end.dpid, Packet(end.port, 0, address), astray=False)
+        }

@@ -14,6 +14,7 @@ from te_core.control.discovery import PortFacts, Topology
 from te_core.control.discovery.merging import Merged
 from te_core.formats.raw_topology import counted, some
 from te_core.model import Network
+from te_core.targets.openflow.decompiler import detours_in
 from te_core.targets.openflow.edge import cable_ports_in, devices_in
 from te_core.targets.openflow.rules import RuleSet
 
@@ -62,6 +63,7 @@ class Discovery(Extension[Section], Listener):
             expected=cable_ports_in(rules),
             wait=self.configured.loop.switch_grace,
             inherited=devices_in(rules),
+            detours=detours_in(rules),
         )
 
     def left(self, member: Member) -> None:

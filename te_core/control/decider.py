@@ -22,7 +22,7 @@ from te_core.dataplane.capabilities import Capability
 from te_core.dataplane.forwarding import ForwardingState, PlanCompiler, build_tables, plan_of
 from te_core.dataplane.quantising import quantise
 from te_core.dataplane.staging import stage
-from te_core.dataplane.tables import SLOTS, Table, is_inconsistent
+from te_core.dataplane.tables import ORPHAN, SLOTS, Table, is_inconsistent
 from te_core.model import Evaluation, Network, Observation, Plan, Routes, evaluate, igp_splits
 from te_core.schemes.base import Notice, Proposal, Scheme
 from te_core.schemes.planning import propose
@@ -143,7 +143,9 @@ class Decider:
         """Carry on from what the devices hold. One that was never read counts as on the IGP."""
         shortest = build_tables(network, Plan.igp(network)) if None in held else []
         tables = [
-            Table(table.entries, table.limits) if table else shortest[node]
+            Table({k: e for k, e in table.entries.items() if ORPHAN[0] not in e}, table.limits)
+            if table
+            else shortest[node]
             for node, table in enumerate(held)
         ]
         # An empty table passes for a safe plan where the node is alone, or follows the IGP.

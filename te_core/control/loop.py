@@ -121,7 +121,7 @@ class Loop:
         self._aimed_at = self._measured_at = -math.inf
         self._wired = Network.empty()
         self.turn: Turn | None = None
-        self._resuming = False
+        self._resuming = self._recabled = False
         self.rewire()
 
     def rewire(self) -> None:
@@ -131,6 +131,7 @@ class Loop:
         self.generation += 1
         overlap = not old.by_dpid.keys().isdisjoint(network.by_dpid)
         self._resuming = overlap and (self._resuming or self.turn is not None)
+        self._recabled = (self._recabled and self.turn is None) or not _is_apart(old, network)
         if self.observation is not None:
             demands = self.turn.decision.demands if self.turn else self.observation.demands
             carried = Observation(_on_new_nodes(demands, old, network), self.observation.time)
@@ -229,7 +230,7 @@ class Loop:
         self._causes, self._forced = [], False
         if self.turn is None:
             causes.insert(0, _REWIRED if self._resuming else "start")
-            forced |= self._resuming and not intent.frozen
+            forced |= self._resuming and self._recabled and not intent.frozen
         elif intent.network != self.network:
             causes += _differences(self.network, intent.network, physical)
             forced = True
@@ -337,6 +338,13 @@ def _on_new_nodes(demands: Floats, old: Network, new: Network) -> Floats:
     """The matrix in the positions of `new`. Nodes that `old` lacks have no traffic."""
     was = [old.by_dpid.get(node.dpid, len(old.nodes)) for node in new.nodes]
     return np.pad(demands, (0, 1))[np.ix_(was, was)]
+
+
+def _is_apart(old: Network, new: Network) -> bool:
+    """Whether `new` only adds nodes that have no cable to `old`, so that no route need move."""
+    names = set(old.names)
+    touching = {link for link in new.links if link.source in names or link.target in names}
+    return set(old.nodes) <= set(new.nodes) and touching == set(old.links)
 
 
 def _differences(old: Network, new: Network, physical: Network) -> list[str]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import networkx as nx
 
-from te_core.dataplane.tables import DETOUR_TAGS
+from te_core.dataplane.tables import has_detour_tag
 from te_core.model import Network
 
 
@@ -24,7 +24,8 @@ def detours(network: Network) -> dict[int, tuple[int, ...]]:
         graph.add_edge(*ends[index], key=index)
     found = {}
     for index in protectable_links(network):
-        if index < len(DETOUR_TAGS) and (path := _detour_path(network, graph, index, *ends[index])):
+        path = has_detour_tag(network, index) and _detour_path(network, graph, index, *ends[index])
+        if path:
             found[index] = path
     return found
 
@@ -36,7 +37,7 @@ def backup_access_links(network: Network) -> dict[int, int]:
     """
     backups: dict[int, int] = {}
     for node, links in zip(network.nodes, network.outgoing, strict=True):
-        working = [link for link in links if network.up[link] and link < len(DETOUR_TAGS)]
+        working = [link for link in links if network.up[link] and has_detour_tag(network, link)]
         if node.role == "site" and len(working) > 1:
             backups |= zip(working, [*working[1:], working[0]], strict=True)
     return backups

@@ -12,7 +12,6 @@ from te_core.arrays import Floats
 from te_core.dataplane.detours import backup_access_links, detours
 from te_core.dataplane.slots import assign_slots, balance_slots, every_slot, slot_counts
 from te_core.dataplane.tables import (
-    DETOUR_TAGS,
     INGRESS,
     RESUBMIT,
     SLOTS,
@@ -74,7 +73,7 @@ def build_tables(
     if shared_hash:
         _balance(network, entries, before, demands)
     for link, path in detours(network).items():
-        _add_path(network, entries, path, DETOUR_TAGS[link])
+        _add_path(network, entries, path, detour_key(network, link).tag)
     for link, backup in backup_access_links(network).items():
         entries[network.tails[link]][detour_key(network, link)] = (Hop(backup),)
     limits: list[dict[int, float]] = [{} for _ in network.nodes]

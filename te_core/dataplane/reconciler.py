@@ -9,6 +9,7 @@ from te_core.dataplane.tables import (
     DETOUR_TAGS,
     FOLLOW_SPLITS,
     INGRESS,
+    ORPHAN,
     Entry,
     Key,
     State,
@@ -262,6 +263,9 @@ class Reconciler:
             and ((node, key) not in surplus or self._bypasses_used_link(held, (node, key)))
         )
         unused = surplus - in_use(self._network, held, others)
+        orphans = {(node, key) for node, key in unused if self._table(node).entries[key] == ORPHAN}
+        if orphans and _any_orphan_route(held):
+            unused -= {(node, key) for node, key in orphans if key.tag in DETOUR_TAGS}
         self._unused_since = {state: self._unused_since.get(state, now) for state in unused}
         return sorted(
             state
@@ -303,3 +307,9 @@ class Reconciler:
                     for key in {**entries, **other}
                 }
         return device.possible
+
+
+def _any_orphan_route(held: HeldEntries) -> bool:
+    """Whether packets may still take a detour round a link that has left the network."""
+    entries = (each for table in held for each in (table or {}).items())
+    return any(key.tag not in DETOUR_TAGS and ORPHAN[0] in entry for key, entry in entries)

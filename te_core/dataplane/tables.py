@@ -12,7 +12,7 @@ SLOTS = 64
 UNTAGGED = 0
 #: The pseudo-tag of the entry that first matches traffic from a node's own host.
 INGRESS = -1
-#: The detour round link `i` has the tag `DETOUR_TAGS[i]`.
+#: A detour's tag is indexed by its link's entry in `Network.detour_numbers`.
 DETOUR_TAGS = range(PIN_TAGS.stop, 4095)
 #: The pseudo-link of a hop that looks the packet up again in the same node, with the hop's tag.
 RESUBMIT = -1
@@ -37,6 +37,9 @@ State = tuple[int, Key]
 
 #: What a missing ingress entry does.
 FOLLOW_SPLITS: Entry = (Hop(RESUBMIT),)
+#: Rules for a link that the network does not have. Its detour may still carry their packets, so
+#: they stay until they can be replaced safely. This is inconsistent, and leads to no entry.
+ORPHAN: Entry = (Hop(RESUBMIT, DETOUR_TAGS.stop),) * 2
 
 
 @dataclass(frozen=True)
@@ -73,10 +76,19 @@ def is_inconsistent(entry: Entry) -> bool:
 def protected_link(network: Network, state: State) -> int | None:
     """The link that this entry protects, if the entry is the first of a detour."""
     node, key = state
-    link = key.tag - DETOUR_TAGS.start
-    return link if link >= 0 and network.tails[link] == node else None
+    link = detoured_link(network, key.tag)
+    return link if link is not None and network.tails[link] == node else None
+
+
+def detoured_link(network: Network, tag: int) -> int | None:
+    """The link that this tag leads round, if any."""
+    return network.by_detour_number.get(tag - DETOUR_TAGS.start) if tag in DETOUR_TAGS else None
+
+
+def has_detour_tag(network: Network, link: int) -> bool:
+    return network.detour_numbers[link] < len(DETOUR_TAGS)
 
 
 def detour_key(network: Network, link: int) -> Key:
     """The key of the entries along the detour round `link`."""
-    return Key(int(network.heads[link]), DETOUR_TAGS.start + link)
+    return Key(int(network.heads[link]), DETOUR_TAGS.start + network.detour_numbers[link])

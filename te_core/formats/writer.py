@@ -117,7 +117,7 @@ def _link_rows(links: list[Link], network: Network) -> Iterator[Values]:
     index = 0
     while index < len(links):
         link = links[index]
-        row = {key: getattr(link, key) for key in _defaults(Link)}
+        row = {key: getattr(link, key) for key in _defaults(Link)} | {"detour": None}
         back = links[index + 1] if network.reverse[index] == index + 1 else None
         ports = back and (back.source_port, back.target_port) == (
             link.target_port,

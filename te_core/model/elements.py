@@ -67,7 +67,8 @@ class Link:
 
     `capacity` is in bit/s and `delay` in seconds. `loss` is the share of packets that the link
     drops when idle. Links that share a name in `risk_groups` can fail together. `mtu` is the
-    largest IP packet that fits, or 0 if all that hosts send does.
+    largest IP packet that fits, or 0 if all that hosts send does. `detour` numbers the link's
+    detour where links come and go. By default its position does.
     """
 
     source: str
@@ -82,6 +83,7 @@ class Link:
     risk_groups: tuple[str, ...] = ()
     up: bool = True
     mtu: int = 0
+    detour: int | None = None
 
 
 def complete_nodes(nodes: Sequence[Node]) -> tuple[Node, ...]:

@@ -154,6 +154,15 @@ class Network:
         return tuple(map(frozenset, ports))
 
     @cached_property
+    def detour_numbers(self) -> tuple[int, ...]:
+        return tuple(i if ln.detour is None else ln.detour for i, ln in enumerate(self.links))
+
+    @cached_property
+    def by_detour_number(self) -> dict[int, int]:
+        """The position of the link that has each detour number."""
+        return {number: index for index, number in enumerate(self.detour_numbers)}
+
+    @cached_property
     def wiring(self) -> object:
         """What positions, rules and counters depend on, to compare with another network's."""
         links = [(link.id, self.ends(link), link.mtu) for link in self.links]

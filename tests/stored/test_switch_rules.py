@@ -113,14 +113,15 @@ def test_the_same_plan_gives_the_same_tables_and_changes_no_route(switches, tabl
 
 
 def test_no_message_of_the_takeover_loses_a_packet(switches, tables):
-    world = World(NETWORK)
-    for model, switch in zip(world.switches, switches, strict=True):
+    world = World()
+    world.build(NETWORK)
+    for model, switch in zip(world.switches.values(), switches, strict=True):
         model.flows, model.groups = dict(switch.rules.flows), dict(switch.rules.groups)
         model.meters = dict(switch.rules.meters)
     world.disturb()
     assert not world.unserved()
-    for node, sent in enumerate(take_over(switches, tables)):
-        assert [world.deliver(node, each, informed=True) for each in sent] == [None] * len(sent)
+    for dpid, sent in zip(world.switches, take_over(switches, tables), strict=True):
+        assert [world.deliver(dpid, each, world.hosts) for each in sent] == [None] * len(sent)
 
 
 def test_with_no_file_the_rules_tell_where_the_prefixes_and_cables_are():

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, count
 from typing import Literal, NamedTuple
 from zlib import crc32
 
+from te_core.dataplane.tables import DETOUR_TAGS
 from te_core.model import Attachment, Declared, End, Link, Network, Node
 from te_core.model.elements import complete_nodes, pair_links
 
@@ -29,6 +31,8 @@ class SwitchFacts:
     ports: dict[int, PortFacts] = field(default_factory=dict)
     #: What an earlier controller's file has left in the switch's rules.
     inherited: Sequence[Attachment] = ()
+    #: The number of the detour that its rules had for each port when it connected.
+    detours: Mapping[int, int] = field(default_factory=dict)
 
 
 class Merged(NamedTuple):
@@ -55,7 +59,7 @@ def merge(
     else:
         nodes = _nodes(declared, switches)
         links, not_found = _links(declared, nodes, cables)
-        links = _with_former_ids(links, previous)
+        links = _with_detours(_with_former_ids(links, previous), nodes, switches, previous)
     if not nodes:
         return Merged(Network.empty(declared.name))
     dpids = {node.name: node.dpid for node in nodes}
@@ -174,6 +178,37 @@ def _with_former_ids(links: Sequence[Link], previous: Network) -> list[Link]:
     stated = {link.id for link in links}
     former = {_ends(link): link.id for link in previous.links if link.id not in stated}
     return [link if link.id else replace(link, id=former.get(_ends(link), "")) for link in links]
+
+
+def _with_detours(
+    links: Sequence[Link],
+    nodes: Sequence[Node],
+    switches: Mapping[int, SwitchFacts],
+    previous: Network,
+) -> list[Link]:
+    """Each link keeps the detour number that it had, or else that its switch's rules have.
+
+    Switches cannot all change a tag's meaning at once, so renumbering would make detours loop.
+    """
+    dpids = {node.name: node.dpid for node in nodes}
+    ends = [tuple(End(dpids[name], port) for name, port in _ends(link)) for link in links]
+    numbers: dict[tuple[End, ...], int] = dict(
+        zip(map(previous.ends, previous.links), previous.detour_numbers, strict=True)
+    )
+    held = {End(d, port): n for d, each in switches.items() for port, n in each.detours.items()}
+    taken = set(numbers.values())
+    for way in ends:
+        if way not in numbers and way[0] in held and held[way[0]] not in taken:
+            numbers[way] = held[way[0]]
+            taken.add(numbers[way])
+    taken.update(held.values())
+    for way in sorted(set(ends) - numbers.keys()):
+        # Scattered, so as to miss the numbers in the rules of a switch that has yet to connect.
+        first = crc32(repr(way).encode()) % len(DETOUR_TAGS)
+        choices = chain(range(first, len(DETOUR_TAGS)), count())
+        numbers[way] = next(number for number in choices if number not in taken)
+        taken.add(numbers[way])
+    return [replace(link, detour=numbers[way]) for link, way in zip(links, ends, strict=True)]
 
 
 def _ends(link: Link) -> tuple[tuple[str, int], tuple[str, int]]:

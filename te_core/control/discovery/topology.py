@@ -48,11 +48,12 @@ class Topology:
         expected: Collection[int] = (),
         wait: float = 0.0,
         inherited: Sequence[Attachment] = (),
+        detours: Mapping[int, int] | None = None,
     ) -> None:
         """A switch has connected. Its rules take the ports in `expected` for cables."""
         switch = self._switches.setdefault(dpid, _Switch(name))
         switch.name, switch.inherited, switch.connected = name, inherited, True
-        switch.expected, switch.wait_until = expected, now + wait
+        switch.expected, switch.wait_until, switch.detours = expected, now + wait, detours or {}
         self.ports_seen(dpid, ports, now)
         self._change()
 
@@ -138,7 +139,7 @@ class Topology:
         rest. So while any port is awaited, no new switch that holds rules is taken in.
         """
         waiting = any(end.dpid not in previous.by_dpid for end in self.awaited(now))
-        # What `previous` has keeps its order, because detours are numbered by link.
+        # What `previous` has keeps its order, so that ties between paths break as before.
         last = len(previous.nodes) + len(previous.links)
         switches = {
             dpid: self._switches[dpid]

@@ -177,9 +177,15 @@ def _keep_installed(
 ) -> None:
     for key in held.flows.keys() & keys:
         flows[key] = held.flows[key]
-        for kind, number in flows[key].actions:
-            if kind == "group" and number in held.groups:
-                groups.setdefault(number, held.groups[number])
+        _keep_groups(held, flows[key].actions, groups)
+
+
+def _keep_groups(held: RuleSet, actions: Iterable[Action], groups: dict[int, Group]) -> None:
+    for kind, number in actions:
+        if kind == "group" and number in held.groups and number not in groups:
+            groups[number] = held.groups[number]
+            for bucket in set(groups[number].buckets):
+                _keep_groups(held, bucket.actions, groups)
 
 
 def _retagging(tag: int, hop: Hop) -> tuple[Action, ...]:

@@ -8,6 +8,7 @@ from te_core.dataplane.tables import (
     DETOUR_TAGS,
     FOLLOW_SPLITS,
     INGRESS,
+    ORPHAN,
     RESUBMIT,
     UNTAGGED,
     Entry,
@@ -18,9 +19,9 @@ from te_core.dataplane.tables import (
     merge_entries,
 )
 from te_core.model import Network
-from te_core.targets.openflow.pipeline import ROUTE_TABLE, pipeline_for
+from te_core.targets.openflow.pipeline import DETOUR_TABLE, ROUTE_TABLE, pipeline_for
 from te_core.targets.openflow.rules import (
-    METERS,
+    FAILOVER_GROUPS,
     VLAN_PRESENT,
     Action,
     Flow,
@@ -31,7 +32,7 @@ from te_core.targets.openflow.rules import (
 
 
 def decompile(network: Network, node: int, rules: RuleSet) -> Table:
-    """The table that `rules` implement. Rules that do not fit `network` are ignored.
+    """The table that `rules` implement. Rules for nodes that `network` lacks are ignored.
 
     An interrupted update can leave a destination's prefixes on different hops. The entry then lists
     all of those hops.
@@ -44,28 +45,47 @@ def decompile(network: Network, node: int, rules: RuleSet) -> Table:
         if key is not None and (entry := _entry(node, key, flow, rules, links)) is not None:
             found.setdefault(key, {})[flow_key] = entry
     merged = {key: reduce(merge_entries, entries.values()) for key, entries in found.items()}
+    # A meter's id is its destination's position, which may have changed, so go by its flows.
     limits = {
-        METERS.index(number): meter.kbps * 1e3
-        for number, meter in rules.meters.items()
-        if number in METERS[: len(network.nodes)]
+        key.destination: rules.meters[flow.meter].kbps * 1e3
+        for flow_key, flow in rules.flows.items()
+        if flow.meter and flow.meter in rules.meters and (key := pipeline.key_of(flow_key))
     }
     entries = {key: entry for key, entry in merged.items() if entry != FOLLOW_SPLITS}
     intact = pipeline.entrance_flows(node).items() <= rules.flows.items()
     damaged = {k for k in entries if not intact or set(pipeline.flow_keys(k)) - found[k].keys()}
     # Read a detour's first hop from the failover groups, which are written before its flow.
     entries |= {k: entry for k, entry in _backups(network, rules, links) if entry != entries.get(k)}
+    # Nothing tells where a detour round an unknown link ends, and its rules do not depend on that.
+    strays = (key for key in rules.flows if key.table == DETOUR_TABLE and not pipeline.key_of(key))
+    for flow_key in strays:
+        vlan = dict(flow_key.match).get("vlan_vid")
+        key = Key(0, vlan & ~VLAN_PRESENT if isinstance(vlan, int) else UNTAGGED)
+        if flow_key in pipeline.flow_keys(key):
+            entries[key] = ORPHAN
     return Table(entries, limits, damaged)
+
+
+def detours_in(rules: RuleSet) -> dict[int, int]:
+    """The number of the detour that protects each port."""
+    return {
+        FAILOVER_GROUPS.index(number) // 2: DETOUR_TAGS.index(tag)
+        for number, group in rules.groups.items()
+        for bucket in (group.buckets[1:2] if number in FAILOVER_GROUPS else ())
+        if (tag := _tag_after(bucket.actions, UNTAGGED)) in DETOUR_TAGS
+    }
 
 
 def _backups(
     network: Network, rules: RuleSet, links: dict[int, int]
 ) -> Iterator[tuple[Key, Entry]]:
     for (port, link), tagged in product(links.items(), (False, True)):
-        group = rules.groups.get(failover_group(port, tagged))
-        for bucket in group.buckets[1:2] if group else ():
+        group, key = rules.groups.get(failover_group(port, tagged)), detour_key(network, link)
+        for bucket in group.buckets[1:2] if group and key.tag in DETOUR_TAGS else ():
             for backup, tag in _exits(bucket.actions, UNTAGGED, rules, depth=0):
-                if backup in links and link < len(DETOUR_TAGS):
-                    yield detour_key(network, link), (Hop(links[backup], tag),)
+                # A tag from another numbering of the links may by now lead anywhere.
+                if backup in links and tag in (UNTAGGED, key.tag):
+                    yield key, (Hop(links[backup], tag),)
 
 
 def _entry(node: int, key: Key, flow: Flow, rules: RuleSet, links: dict[int, int]) -> Entry | None:
@@ -74,7 +94,8 @@ def _entry(node: int, key: Key, flow: Flow, rules: RuleSet, links: dict[int, int
     if key.destination == node:
         return None if key.tag == INGRESS else ()
     exits = _exits(flow.actions, max(key.tag, UNTAGGED), rules, depth=2)
-    return tuple(Hop(links[port], tag) for port, tag in exits if port in links) or None
+    hops = tuple(Hop(links[port], tag) for port, tag in exits if port in links)
+    return hops or (ORPHAN if exits and key.tag not in DETOUR_TAGS else None)
 
 
 def _exits(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
-from te_core.dataplane.tables import DETOUR_TAGS, INGRESS, UNTAGGED, Key, detour_key
+from te_core.dataplane.tables import DETOUR_TAGS, INGRESS, UNTAGGED, Key, detour_key, detoured_link
 from te_core.model import Network, Prefix
 from te_core.model.addressing import node_label
 from te_core.targets.openflow.rules import VLAN_PRESENT, Flow, FlowKey
@@ -83,9 +83,9 @@ class Pipeline:
         vlan = match.pop("vlan_vid", 0)
         tag = vlan & ~VLAN_PRESENT if isinstance(vlan, int) else UNTAGGED
         if flow.table == DETOUR_TABLE:
-            if tag not in DETOUR_TAGS[: len(self._network.links)]:
+            if (link := detoured_link(self._network, tag)) is None:
                 return None
-            key = detour_key(self._network, DETOUR_TAGS.index(tag))
+            key = detour_key(self._network, link)
         elif (destination := self._owners.get(tuple(match.items()))) is not None:
             key = Key(destination, INGRESS if flow.table == INGRESS_TABLE else tag)
         else:
