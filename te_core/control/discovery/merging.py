@@ -8,7 +8,7 @@ from zlib import crc32
 
 from te_core.dataplane.tables import DETOUR_TAGS
 from te_core.model import Attachment, Declared, End, Link, Network, Node
-from te_core.model.elements import complete_nodes, pair_links
+from te_core.model.elements import MTUS, complete_nodes, pair_links
 
 CapacitySource = Literal["file", "override", "shaper", "default", "port_speed", "assumed"]
 Cable = tuple[End, End]
@@ -69,12 +69,12 @@ def merge(
         return switch.ports.get(port, PortFacts()) if switch else PortFacts()
 
     edge_mtus = dict(_edge_mtus(nodes, links, switches))
-    largest = max(edge_mtus.values(), default=0)
+    largest = min(max(edge_mtus.values(), default=0), MTUS[-1])
     sources: list[CapacitySource] = []
     for index, link in enumerate(links):
         near, far = facts(link.source, link.source_port), facts(link.target, link.target_port)
         capacity, source = _capacity(link, near, default_capacity)
-        mtu = min((end.mtu for end in (near, far) if 0 < end.mtu < largest), default=0)
+        mtu = min((end.mtu for end in (near, far) if MTUS[0] <= end.mtu < largest), default=0)
         links[index] = replace(link, capacity=capacity, mtu=link.mtu or mtu)
         sources.append(source)
     network = Network(nodes, links, declared.name)
@@ -125,10 +125,14 @@ def _nodes(declared: Declared, switches: Mapping[int, SwitchFacts]) -> list[Node
     prefixes = {prefix for node in nodes for prefix in node.prefixes}
     for dpid, facts in switches.items() if declared.partial else ():
         if dpid not in listed:
-            name = f"{facts.name}@{dpid:x}" if facts.name in names else facts.name
+            name = facts.name
+            while name in names:
+                name += f"@{dpid:x}"
             node = replace(declared.other_node, name=name, dpid=dpid)
             kept = [prefix for each in facts.inherited for prefix in each.prefixes]
-            if kept and prefixes.isdisjoint(kept):
+            claims = [*kept, *(each.port for each in facts.inherited)]
+            # An interrupted update can leave rules that contradict each other.
+            if kept and prefixes.isdisjoint(kept) and len(set(claims)) == len(claims):
                 node = replace(node, attachments=tuple(facts.inherited))
                 prefixes.update(kept)
             names.add(name)

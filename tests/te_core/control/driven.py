@@ -30,7 +30,7 @@ class Log(list):
 class Driven:
     def __init__(self, attached=NODES, **settings):
         loop = LoopSettings(**{"network": "", "interval": 5, "settle": 0, "drain": 0} | settings)
-        configured = Configured(NETWORK, loop, {})
+        self.configured = configured = Configured(NETWORK, loop, {})
         self.events, self.down, self.broken_schemes = Log(), [], set()
         self.demands = demands_of(NETWORK, AC=90)
         self.devices = Devices(configured, self.events, lambda: None, lambda: None)
@@ -41,6 +41,16 @@ class Driven:
         for node in attached:
             self.devices.attached(node)
             self.devices.found(node, Table(), 0.0)
+
+    def rewire(self, network, now, read=True):
+        """Move to another network. Each device is then found to hold nothing, if it is `read`."""
+        self.configured.network, self.demands = network, None
+        self.loop.rewire()
+        self.devices.restart((), now)
+        for node in range(len(network.nodes)):
+            self.devices.attached(node)
+            if read:
+                self.devices.found(node, Table(), now)
 
     def cut(self, *links):
         self.down = [NETWORK.link_index(link) for link in links]
