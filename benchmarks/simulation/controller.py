@@ -231,6 +231,7 @@ class Controller:
             for session in self.sessions.values():
                 self._attach(session)
         self.discovery.network_changed()
+        self._links.forget_removed()
         self.devices.rewrite()
         self.loop.wake()
 

@@ -99,7 +99,9 @@ class World(Clock):
         for address in self.hosts:
             if not isinstance(message.rule, Flow) or may_match(message.key, address):
                 before, self.served[address] = self.served[address], self._trace(address)
-                if address in informed and (lost := sorted(before - self.served[address])):
+                lost = sorted(before - self.served[address])
+                # Some switches may still send the packets of a host that moved to its old place.
+                if lost and address in informed and address not in dict(self.vacated):
                     raise Violation(f"{message} at {dpid} dropped packets from {lost} to {address}")
         return error
 
