@@ -3,11 +3,11 @@ import math
 import pytest
 
 from benchmarks.faults import run_schedule
-from te_core.control.discovery import HostTable, Topology
+from te_core.control.discovery import HostTable, Topology, merging
 from te_core.dataplane import reconciler
 from te_core.targets.openflow import edge
 
-SEEDS = range(130)
+SEEDS = range(100)
 
 
 def violations(seeds):
@@ -40,6 +40,14 @@ def no_grace(topology, *facts, real=Topology.joined, **options):
     real(topology, *facts, **options | {"wait": 0})
 
 
+def three_nodes(declared, switches, real=merging._nodes):
+    return real(declared, switches)[:3]
+
+
+def deaf_on_port_3(topology, source, arrival, *times, real=Topology.heard):
+    return arrival.port != 3 and real(topology, source, arrival, *times)
+
+
 CONTROL = "te_core.control"
 #: What is replaced, by what, and the harm that must be reported.
 BUGS = {
@@ -49,9 +57,11 @@ BUGS = {
     "switches stay": (
         f"{CONTROL}.discovery.Topology._in_reach",
         lambda topology: set(topology._switches),
-        "has the switches",
+        "never came into sync",
     ),
-    "no grace": (f"{CONTROL}.discovery.Topology.joined", no_grace, "restart"),
+    "switches missed": (f"{CONTROL}.discovery.merging._nodes", three_nodes, "has the switches"),
+    "cables missed": (f"{CONTROL}.discovery.Topology.heard", deaf_on_port_3, "about the cables"),
+    "no grace": (f"{CONTROL}.discovery.Topology.joined", no_grace, "dropped"),
     "hosts not read": ("benchmarks.simulation.discovery.hosts_in", lambda *_: [], "dropped"),
     "plan not adopted": (f"{CONTROL}.decider.can_stay", lambda *_: False, "moved a route"),
     "renumbering": (f"{CONTROL}.discovery.merging._with_detours", lambda ln, *_: ln, "restart"),

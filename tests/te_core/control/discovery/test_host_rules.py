@@ -1,7 +1,6 @@
 from ipaddress import ip_network
 
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from te_core import Link, Network, Node
 from te_core.control.discovery import HostRules, Ownership

@@ -1,8 +1,7 @@
 from collections import Counter
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from te_core.control.discovery import HostTable
 from tests.te_core.control.discovery.facts import host

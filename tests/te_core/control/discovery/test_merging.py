@@ -2,8 +2,7 @@ from dataclasses import replace
 from ipaddress import ip_network
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from te_core.control.discovery.merging import PortFacts, SwitchFacts, merge
 from te_core.model import Attachment, Declared, End, Network
