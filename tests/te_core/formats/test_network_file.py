@@ -57,7 +57,8 @@ def test_every_field_can_be_written(read):
 
 def test_the_file_keeps_up_with_the_model():
     assert {field.name for field in fields(Node)} <= schema.NodeEntry.model_fields.keys()
-    assert {field.name for field in fields(Link)} <= schema.LinkEntry.model_fields.keys()
+    # Only the controller numbers detours.
+    assert {field.name for field in fields(Link)} - {*schema.LinkEntry.model_fields} == {"detour"}
 
 
 def test_names_that_yaml_would_convert_stay_text(read):
