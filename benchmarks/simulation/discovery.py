@@ -33,7 +33,7 @@ class Discovery:
     ) -> None:
         self.alarm = Alarm()
         self.topology = Topology(self.alarm.set)
-        self.table = HostTable(events, str, changed, _REFRESH)
+        self.table = HostTable(events, str, changed, refresh=_REFRESH)
         self._world, self._configured, self._members = world, configured, members
         self.network_changed()
 
@@ -49,8 +49,9 @@ class Discovery:
             inherited=devices_in(rules),
             detours=detours_in(rules),
         )
-        table.doubt([host for host in table.hosts.values() if host.dpid == dpid], now)
-        for host in hosts_in(rules, dpid):
+        served = hosts_in(rules, dpid)
+        table.forget((h for h in table.hosts.values() if h.dpid == dpid and h not in served), now)
+        for host in served:
             if not self._refused(host):
                 table.heard(host, now)
 

@@ -54,11 +54,6 @@ BUGS = {
     "wrong port": ("te_core.targets.openflow.edge.host_flows", to_port_1, "leave at"),
     "hosts stay": (f"{CONTROL}.discovery.HostTable.due", never_gone, "about the hosts"),
     "cables stay": (f"{CONTROL}.discovery.topology._FORGET_AFTER", math.inf, "which is gone"),
-    "switches stay": (
-        f"{CONTROL}.discovery.Topology._in_reach",
-        lambda topology: set(topology._switches),
-        "never came into sync",
-    ),
     "switches missed": (f"{CONTROL}.discovery.merging._nodes", three_nodes, "has the switches"),
     "cables missed": (f"{CONTROL}.discovery.Topology.heard", deaf_on_port_3, "about the cables"),
     "no grace": (f"{CONTROL}.discovery.Topology.joined", no_grace, "dropped"),

@@ -32,17 +32,33 @@ def test_an_address_stays_with_a_host_that_answers():
 
 
 @pytest.mark.parametrize("connected", [(1, 2), (2,)])
-def test_an_address_goes_to_its_claimant_within_a_second_if_its_host_is_silent(connected):
+def test_an_address_goes_to_its_claimant_within_seconds_if_its_host_is_silent(connected):
     table = table_with(FIRST, RIVAL)
-    assert probe(table, 1, connected=connected) == [RIVAL]
+    assert probe(table, 2, connected=connected) == [RIVAL]
     assert table.on(FIRST.end) == [] and table.on(RIVAL.end) == [RIVAL]
     assert table.events.of("host-moved")
 
 
-def test_a_silent_host_is_forgotten_but_not_after_one_lost_probe():
+def test_a_silent_host_is_soon_looked_for_but_forgotten_only_late():
+    missed = []
+    table = table_with(FIRST, missing=missed.append)
+    assert probe(table, table.refresh + 20) == missed == [FIRST]
+    assert probe(table, table.refresh + 30) == []
+
+
+@pytest.mark.parametrize(("evict", "left"), [(True, []), (False, [FIRST])])
+def test_a_silent_host_in_doubt_is_soon_forgotten_if_that_is_asked_for(evict, left):
     table = table_with(FIRST)
-    assert probe(table, table.refresh + 1) == [FIRST]
-    assert probe(table, table.refresh + 3) == []
+    table.doubt([FIRST], 0, evict)
+    assert probe(table, 2) == left
+
+
+@pytest.mark.parametrize(("delay", "owner"), [(5, FIRST), (15, RIVAL)])
+def test_a_host_that_was_only_slow_gets_its_address_back(delay, owner):
+    table = table_with(FIRST, RIVAL)
+    assert probe(table, delay, [RIVAL]) == [RIVAL]
+    table.heard(FIRST, delay)
+    assert probe(table, delay + 1, [RIVAL]) == [owner]
 
 
 def test_the_hosts_of_a_switch_with_no_session_stay():
