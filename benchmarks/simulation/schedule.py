@@ -213,11 +213,11 @@ class Schedule:
 
     def _calm_down(self) -> None:
         world, controller = self.world, self._controller
+        world.run(2 * max(GRACE, AUDIT, LONGEST_HOLD) + (0 if self._declared.fixed else 2))
         # A host that has left in silence takes longest to be forgotten.
         for _ in range(40):
             if set(controller.discovery.table.hosts.values()) - set(world.hosts.values()):
                 world.run(1.0)
-        world.run(2 * max(GRACE, AUDIT, LONGEST_HOLD) + (0 if self._declared.fixed else 2))
         for session in controller.sessions.values():
             session.mute = False
         controller.solver_crashes = 0
