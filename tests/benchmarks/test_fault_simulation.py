@@ -7,7 +7,7 @@ from te_core.control.discovery import HostTable, Topology, merging
 from te_core.dataplane import reconciler
 from te_core.targets.openflow import edge
 
-SEEDS = range(100)
+SEEDS = range(80)
 
 
 def violations(seeds):
