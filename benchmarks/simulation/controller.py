@@ -20,6 +20,7 @@ from te_core.control.link_state import FlapDamper, LinkState
 from te_core.control.loop import Action, Adopt, Decide, Look, Measure
 from te_core.control.settings import LoopSettings
 from te_core.model import Declared, End, Host, Network, Observation
+from te_core.targets.openflow.decompiler import decompile
 from te_core.targets.openflow.installed_rules import InstalledRules
 from te_core.targets.openflow.punting import punting_rules
 from te_core.targets.openflow.rules import Features, Modification, RuleSet, difference
@@ -81,6 +82,7 @@ class Controller:
         self.blameable = False
         self._world, self._random, self._features = world, random, features
         self._attached: dict[int, _Device] = {}
+        self._departed: dict[int, RuleSet | None] = {}
         self._greeting: dict[int, Session] = {}
         self._decider, self._turning = Decider(), False
         self._unmeasured: Traffic | None = None
@@ -118,7 +120,8 @@ class Controller:
 
     def disconnect(self, dpid: int) -> None:
         self._greeting.pop(dpid, None)
-        if self.sessions.pop(dpid, None):
+        if session := self.sessions.pop(dpid, None):
+            self._departed[dpid] = session.known
             self.discovery.topology.left(dpid)
             if self._attached.pop(dpid, None):
                 self.devices.detached(self.configured.network.by_dpid[dpid], self._world.now)
@@ -230,6 +233,9 @@ class Controller:
             self._attached.clear()
             for session in self.sessions.values():
                 self._attach(session)
+            for dpid, node in network.by_dpid.items():
+                if dpid not in self.sessions and (rules := self._departed.get(dpid)):
+                    self.devices.remembered(node, decompile(network, node, rules))
         self.discovery.network_changed()
         self._links.forget_removed()
         self.devices.rewrite()

@@ -96,6 +96,11 @@ class World(Clock):
         """Apply a message. It must cause no loop, nor cut off a host that it is `informed` of."""
         self.messages += 1
         error = self.switches[dpid].apply(message)
+        # The backup of a port that was replugged leads to its old far end, so it may be dropped.
+        if any(
+            end.dpid == dpid and not self.ports.get(end, PortFacts()).up for end in self.replugged
+        ):
+            informed = ()
         for address in self.hosts:
             if not isinstance(message.rule, Flow) or may_match(message.key, address):
                 before, self.served[address] = self.served[address], self._trace(address)

@@ -11,6 +11,7 @@ from ryu_apps.platform.framework import hub
 from ryu_apps.platform.time_slice import TimeSlice
 from te_core.control import Devices
 from te_core.control.devices import Audit, CleanUp, Read, Wait, Write
+from te_core.dataplane.tables import Table
 
 
 @dataclass
@@ -50,6 +51,9 @@ class Updater:
         if attachment := self._attached.pop(node, None):
             self._devices.detached(node, time.monotonic())
             hub.kill(attachment.thread)
+
+    def remember(self, node: int, table: Table) -> None:
+        self._devices.remembered(node, table)
 
     def _run(self) -> None:
         while True:

@@ -192,6 +192,11 @@ class Devices:
         self.wake_updater()
         self.wake_loop()
 
+    def remembered(self, node: int, table: Table) -> None:
+        """A device that is away held this table when it left, before the network changed."""
+        self._reconciler.found(node, table)
+        self._reconciler.lost(node)
+
     def audited(self, node: int, intact: bool, now: float) -> None:
         self._attached[node].audited_at = now
         if not intact:

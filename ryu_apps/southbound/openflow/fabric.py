@@ -17,8 +17,9 @@ from te_core.control import Configured, EventSink
 from te_core.dataplane.capabilities import Capabilities
 from te_core.model import Observation, Routes
 from te_core.targets.openflow.counters import SwitchRates, observation_from
+from te_core.targets.openflow.decompiler import decompile
 from te_core.targets.openflow.pipeline import INGRESS_TABLE, PORT_TABLE
-from te_core.targets.openflow.rules import Flow, FlowKey
+from te_core.targets.openflow.rules import Flow, FlowKey, RuleSet
 
 # A first reading or a counter reset skips one interval. After more, the rest go on without it.
 _SKIPS_AWAITED = 2
@@ -45,6 +46,8 @@ class Fabric(Driver, Listener):
         #: By node: the intervals in a row that it gave no rates for, and its last rates.
         self._skipped: dict[int, int] = {}
         self._last_rates: dict[int, SwitchRates] = {}
+        #: What each switch that is away held, by dpid, so that no route relies on what it lacks.
+        self._departed: dict[int, RuleSet] = {}
         self._down: dict[str, int] = {}
         self.roster.listeners.append(self)
 
@@ -56,6 +59,11 @@ class Fabric(Driver, Listener):
         for member in self.roster.members.values():
             member.rules = known.get(member.session, member.rules)
             self.joined(member)
+        network = self.configured.network
+        self._departed = {d: rules for d, rules in self._departed.items() if d in network.by_dpid}
+        for dpid, rules in self._departed.items():
+            node = network.by_dpid[dpid]
+            self.attachments.remember(node, decompile(network, node, rules))
 
     def down_links(self) -> Collection[int]:
         network = self.configured.network
@@ -116,6 +124,7 @@ class Fabric(Driver, Listener):
 
     def joined(self, member: Member) -> None:
         network = self.configured.network
+        self._departed.pop(member.dpid, None)
         if (node := network.by_dpid.get(member.dpid)) is not None:
             extras = self._extra_flows, lambda: self.labelled
             switch = Switch(network, node, member.session, member.features, *extras, member.rules)
@@ -123,9 +132,12 @@ class Fabric(Driver, Listener):
             self.attachments.attach(node, switch)
 
     def left(self, member: Member) -> None:
+        rules = member.rules
         for node in [n for n, switch in self.switches.items() if switch.session is member.session]:
-            del self.switches[node]
+            rules = self.switches.pop(node).known_rules
             self.attachments.detach(node)
+        if rules is not None:
+            self._departed[member.dpid] = rules
 
     def ports_changed(self, member: Member) -> None:
         self.replanner.wake()

@@ -85,7 +85,7 @@ class HostTable:
         hosts = []
         for address, check in [each for each in self._checks.items() if each[1].due <= now]:
             host = self.hosts[address]
-            if host.dpid not in connected and not check.rival:
+            if host.dpid not in connected and not check.evict:
                 self._checks[address] = _Check(now + _ROUTINE_GAP)
             elif check.unanswered >= (_DISPLACED if check.evict else _GONE):
                 self._displaced = {a: each for a, each in self._displaced.items() if each[1] > now}
@@ -123,6 +123,8 @@ class HostTable:
                 where = self.describe(rival.end)
                 self.events.info("host-moved", f"{host.address} is now {rival.mac} on {where}")
                 self._add(rival, now)
+                # The rival may have left while it waited.
+                self.doubt(filter(None, [self.hosts.get(rival.address)]), now)
 
     def router_with(self, mac: str) -> Host | None:
         """Mark the host with this MAC as a router, since a packet for another was sent to it."""

@@ -8,11 +8,14 @@ from te_core.model import Attachment, Declared, End, Network
 
 # A cable that is unplugged first counts as a failed link, so that traffic has left it when it goes.
 _FORGET_AFTER = 2.0
+# A switch that was stopped can leave its neighbours' ports up, and so looks as if it forwarded.
+_LONGEST_ABSENCE = 60.0
 
 
 @dataclass
 class _Switch(SwitchFacts):
     connected: bool = True
+    away_since: float | None = None
     #: The ports that the switch's rules take for cables, and until when to wait for those cables.
     expected: Collection[int] = ()
     wait_until: float = 0.0
@@ -112,7 +115,7 @@ class Topology:
             since = state.in_doubt_since
             if since is not None and now - since >= _FORGET_AFTER and not self._has_failed(cable):
                 self._remove(cable)
-        gone = self._switches.keys() - self._in_reach()
+        gone = self._switches.keys() - self._in_reach(now)
         for cable in [each for each in self._cables if any(end.dpid in gone for end in each)]:
             self._remove(cable)
         for dpid in gone:
@@ -167,11 +170,17 @@ class Topology:
         ports = (switch.ports.get(number) for switch, number in switches if switch.connected)
         return all(port and not port.up for port in ports)
 
-    def _in_reach(self) -> set[int]:
-        """A switch that has lost only its session goes on forwarding, and stays in the network."""
-        reached = {dpid for dpid, switch in self._switches.items() if switch.connected}
-        if len(reached) < len(self._switches):
-            live = [{one.dpid, far.dpid} for one, far in self._cables if self.confirmed(one)]
+    def _in_reach(self, now: float) -> set[int]:
+        """A switch that has lost only its session goes on forwarding, and stays for a while."""
+        reached, lately = set[int](), set[int]()
+        for dpid, switch in self._switches.items():
+            since = now if switch.away_since is None else switch.away_since
+            switch.away_since = None if switch.connected else since
+            if switch.connected or now - since < _LONGEST_ABSENCE:
+                (reached if switch.connected else lately).add(dpid)
+        if lately:
+            cabled = ({one.dpid, far.dpid} for one, far in self._cables if self.confirmed(one))
+            live = [ends for ends in cabled if ends <= reached | lately]
             while more := {dpid for ends in live if ends & reached for dpid in ends} - reached:
                 reached |= more
         return reached

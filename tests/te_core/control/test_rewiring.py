@@ -4,9 +4,13 @@ from dataclasses import replace
 
 import pytest
 
-from te_core import Network, Node
+from te_core import Network, Node, Plan
 from te_core.control.loop import Adopt
-from te_core.dataplane.tables import Table
+from te_core.dataplane.forwarding import build_tables
+from te_core.dataplane.tables import Key, Table
+from te_core.targets.openflow.compiler import Compiler
+from te_core.targets.openflow.decompiler import decompile
+from te_core.targets.openflow.rules import Features, RuleSet
 from tests.strategies import demands_of, network_of
 from tests.te_core.control.driven import NETWORK, A, B, C, Driven
 
@@ -134,3 +138,18 @@ def test_nothing_is_written_until_the_last_writes_have_settled():
     driven.turn(1)
     assert not driven.devices.step(1.4) and driven.devices.next_timer() == 1.5
     assert driven.devices.step(1.5)
+
+
+def test_no_route_moves_onto_a_cable_that_an_absent_switch_was_never_told_of():
+    line = Network(NETWORK.nodes, NETWORK.links[:4])
+    old, new = (build_tables(each, Plan.igp(each)) for each in (line, NETWORK))
+    rules = [Compiler(line, node, Features()).compile(old[node], RuleSet()) for node in (A, B, C)]
+    devices = Driven(attached=()).devices
+    devices.remembered(C, decompile(NETWORK, C, rules[C]))
+    for node in (A, B):
+        devices.attached(node)
+        devices.found(node, decompile(NETWORK, node, rules[node]), 0)
+    devices.aim(NETWORK, new, ())
+    assert A in devices.step(0)
+    written = devices.next_task(A, 0, lambda: None).table
+    assert written.entries[Key(C)] == old[A].entries[Key(C)] != new[A].entries[Key(C)]

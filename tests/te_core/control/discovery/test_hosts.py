@@ -95,6 +95,19 @@ def test_a_mac_that_is_on_two_ports_makes_no_router():
     assert probe(table, 1) == [FIRST._replace(routes=True)]
 
 
+def test_a_router_loses_that_role_when_another_port_shows_its_mac():
+    table = table_with(FIRST)
+    table.router_with(FIRST.mac)
+    table.heard(host("10.0.0.2", 2, 1), 0)
+    assert not any(each.routes for each in table.hosts.values())
+
+
+def test_a_claim_wakes_the_prober_and_a_claimant_whose_switch_has_left_does_not_stay():
+    woken = []
+    table = table_with(FIRST, RIVAL, wake=lambda: woken.append(1))
+    assert woken and probe(table, 5, connected=(1,)) == []
+
+
 hosts = st.builds(host, st.integers(1, 6), st.integers(1, 2), st.integers(1, 2))
 
 

@@ -124,3 +124,13 @@ def test_newcomers_go_last():
     before = network(topology, 0)
     topology.joined(2, "s2", PORTS, 0)
     assert network(topology, 0, before).names == ("s5", "s2")
+
+
+def test_a_switch_that_stays_away_is_forgotten_though_its_cable_is_up():
+    topology = wired()
+    topology.left(2)
+    assert [network(topology, now).names for now in (1, 60, 61)] == [
+        ("s1", "s2", "s3"),
+        ("s1", "s2", "s3"),
+        ("s1", "s3"),
+    ]
