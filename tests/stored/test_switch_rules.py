@@ -55,8 +55,11 @@ def rule_set(switch):
         buckets = tuple(distinct[int(digit)] for digit in stored["order"])
         return Group(stored["kind"], buckets, stored["hash_basis"])
 
+    def match(flow):
+        return {k: tuple(v) if isinstance(v, list) else v for k, v in flow["match"].items()}
+
     flows = {
-        FlowKey.of(each["table"], each["priority"], **each["match"]): Flow(
+        FlowKey.of(each["table"], each["priority"], **match(each)): Flow(
             actions(each), each.get("goto"), each.get("meter")
         )
         for each in switch["flows"]
