@@ -18,6 +18,7 @@ from te_core.control import Configured, EventSink, Section
 from te_core.control.discovery import Topology
 from te_core.control.discovery.merging import Merged
 from te_core.errors import EdgesteerError, InputError
+from te_core.model import Network
 from te_core.schemes.registry import check_installable
 
 
@@ -65,15 +66,16 @@ class Reloader:
                 configured.network,
                 configured.narrow_ports,
             ):
-                with self._moving_to(merged):
+                with self._moving_to(self.config):
                     for section, settings in self.config.sections.items():
                         with self._warning_if_refused(f"[{section}]"):
                             self._change_extension(section, settings)
                 with self._warning_if_refused("the scheme"):
-                    check_installable(configured.loop.scheme, merged.network)
+                    check_installable(configured.loop.scheme, configured.network)
                 self.replanner.wake()
-            configured.capacity_sources = merged.capacity_sources
-        return merged
+            else:
+                configured.capacity_sources = merged.capacity_sources
+            return self._merged(self.config)
 
     @contextmanager
     def _warning_if_refused(self, what: str) -> Iterator[None]:
@@ -88,10 +90,14 @@ class Reloader:
         # Much is cached by network, so keep the running object while it is equal.
         return merged._replace(network=running) if merged.network == running else merged
 
-    def _moving_to(self, merged: Merged) -> AbstractContextManager[None]:
-        configured = self.configured
-        configured.capacity_sources, configured.narrow_ports = merged[1:3]
-        return self.changes.moving_to(merged.network)
+    def _moving_to(self, config: Config) -> AbstractContextManager[None]:
+        def latest() -> Network:
+            merged, configured = self._merged(config), self.configured
+            configured.capacity_sources = merged.capacity_sources
+            configured.narrow_ports = merged.narrow_ports
+            return merged.network
+
+        return self.changes.moving_to(latest)
 
     def _apply(self, old: Config, new: Config) -> None:
         self._refuse_what_needs_a_restart(old, new)
@@ -116,9 +122,9 @@ class Reloader:
     def _change_to(self, new: Config) -> None:
         """Devices get only the difference."""
         old, configured = self.config, self.configured
-        merged = self._merged(new)
-        new_network = merged.network != configured.network or new.declared != old.declared
-        with self._moving_to(merged):
+        running = configured.network
+        with self._moving_to(new):
+            new_network = configured.network != running or new.declared != old.declared
             self.config = new
             configured.declared, configured.loop = new.declared, new.loop
             configured.schemes = new.schemes

@@ -1,6 +1,6 @@
 """Moves the running loop and its devices over to another network."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -20,18 +20,19 @@ class NetworkChanges:
     driver: Driver
 
     @contextmanager
-    def moving_to(self, network: Network) -> Iterator[None]:
-        """The block runs on the new network, before the loop does.
+    def moving_to(self, latest: Callable[[], Network]) -> Iterator[None]:
+        """The block runs on the `latest` network, before the loop does.
 
         The loop and its solver go on. Only the devices' tables are read anew, from their rules.
         """
-        if network.wiring == self.configured.network.wiring:
+        if (network := latest()).wiring == self.configured.network.wiring:
             self.configured.network = network
             yield
             return
         with self.runner.between_turns():
-            self.updater.stop()
-            self.configured.network = network
+            self.updater.stop(self.configured.loop.switch_timeout)
+            # More may have been discovered during those waits.
+            self.configured.network = latest()
             self.loop.rewire()
             self.updater.start(self.driver.unmanaged())
             self.driver.start()

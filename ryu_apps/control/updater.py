@@ -13,12 +13,15 @@ from te_core.control import Devices
 from te_core.control.devices import Audit, CleanUp, Read, Wait, Write
 from te_core.dataplane.tables import Table
 
+_POLL = 0.01
+
 
 @dataclass
 class _Attachment:
     device: Device
     alarm: Any = field(default_factory=hub.Event)
     thread: Any = None
+    writing: bool = False
 
 
 class Updater:
@@ -34,8 +37,12 @@ class Updater:
         self._devices.restart(unmanaged, time.monotonic())
         self._thread = hub.spawn(self._run)
 
-    def stop(self) -> None:
+    def stop(self, patience: float = 0.0) -> None:
+        """A write that ends within `patience` is not cut short, which saves reading its device."""
         hub.kill(self._thread)
+        deadline = time.monotonic() + patience
+        while time.monotonic() < deadline and any(a.writing for a in self._attached.values()):
+            hub.sleep(_POLL)
         while self._attached:
             hub.kill(self._attached.popitem()[1].thread)
 
@@ -78,7 +85,9 @@ class Updater:
 
     def _do_next_task(self, node: int, attachment: _Attachment) -> None:
         devices, device, clock = self._devices, attachment.device, time.monotonic
-        match devices.next_task(node, clock(), device.draining_since):
+        task = devices.next_task(node, clock(), device.draining_since)
+        attachment.writing = isinstance(task, Write | CleanUp)
+        match task:
             case Read():
                 devices.found(node, device.read(), clock())
             case Write(table):

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from ryu_apps.control import Extension
@@ -19,7 +19,8 @@ from te_core.targets.openflow.edge import cable_ports_in, devices_in
 from te_core.targets.openflow.rules import RuleSet
 
 # Changes come in bursts, so they are applied after this much quiet, but wait no longer than this.
-_QUIET, _LONGEST_WAIT = 0.05, 1.0
+# A larger network waits longer, because planning and writing it twice costs more.
+_QUIET, _LONGEST_WAIT, _SWITCHES_PER_STEP = 0.05, 1.0, 25
 # Linux announces no new shaper or MTU to a switch, so they are read this often, or within this
 # share of the time.
 _POLL, _POLL_SHARE = 0.5, 0.02
@@ -42,7 +43,7 @@ class Discovery(Extension[Section], Listener):
         self._local: dict[str, Interface] = {}
         self._followed = -1
         self._said: set[object] = set()
-        self._awaiting = False
+        self._poll_at = 0.0
 
     def start(self) -> None:
         self.roster.listeners.append(self)
@@ -54,7 +55,7 @@ class Discovery(Extension[Section], Listener):
 
     def joined(self, member: Member) -> None:
         rules = member.rules or RuleSet()
-        self._local |= _read_local([member])
+        self._poll_at = 0.0
         self.topology.joined(
             member.dpid,
             member.name,
@@ -80,15 +81,14 @@ class Discovery(Extension[Section], Listener):
         return facts
 
     def _run(self) -> None:
-        poll_at, unreported = 0.0, None
+        unreported = None
         while True:
             self._alarm.wait(_POLL)
             try:
-                now = time.monotonic()
-                if now >= poll_at:
-                    self._poll()
-                    poll_at = now + max(_POLL, (time.monotonic() - now) / _POLL_SHARE)
                 self._wait_for_quiet()
+                if (now := time.monotonic()) >= self._poll_at:
+                    self._poll()
+                    self._poll_at = now + max(_POLL, (time.monotonic() - now) / _POLL_SHARE)
                 self.topology.tidy(time.monotonic())
                 if self._followed != self.topology.version:
                     unreported = self._apply(), time.monotonic() + _SETTLED
@@ -99,16 +99,20 @@ class Discovery(Extension[Section], Listener):
                 logging.getLogger("edgesteer").exception("discovery hit an error")
 
     def _poll(self) -> None:
-        before, self._local = self._local, _read_local(list(self.roster.members.values()))
+        ports = (p for each in self.roster.members.values() for p in each.session.ports().values())
+        before, self._local = self._local, local_interfaces({port.name: port.mac for port in ports})
         if self._local != before:
             for member in self.roster.members.values():
                 self.ports_changed(member)
 
     def _wait_for_quiet(self) -> None:
-        deadline = time.monotonic() + _LONGEST_WAIT
-        while self._alarm.is_set() and time.monotonic() < deadline:
+        began, roster, scale = time.monotonic(), self.roster, 1.0
+        while self._alarm.is_set() or roster.greeting:
             self._alarm.clear()
-            hub.sleep(_QUIET)
+            hub.sleep(_QUIET * scale)
+            scale = 1 + (len(roster.members) + roster.greeting) / _SWITCHES_PER_STEP
+            if time.monotonic() > began + _LONGEST_WAIT * scale:
+                return
 
     def _apply(self) -> Merged:
         self._followed, old = self.topology.version, self.configured.network
@@ -159,11 +163,6 @@ class Discovery(Extension[Section], Listener):
         for (kind, message), names in gaps.items():
             if new := [name for name in names if (kind, name) not in said]:
                 self.events.warn(kind, message.format(some(new)))
-
-
-def _read_local(members: Iterable[Member]) -> dict[str, Interface]:
-    ports = (port for member in members for port in member.session.ports().values())
-    return local_interfaces({port.name: port.mac for port in ports})
 
 
 def _changes(old: Network, new: Network) -> str:

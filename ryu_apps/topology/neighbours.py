@@ -160,11 +160,12 @@ class Neighbours:
             if clock() >= search.until:
                 self._end_search(address)
                 return
-        began = clock()
+        began, frame = clock(), probe(address, switch_mac(near))
         for dpid, numbers in self.edge.ownership.places(address, ports).items():
-            self._probe(address, dpid, *numbers)
-        # Probing a large network takes a while, and must leave time for everything else.
-        hub.sleep(clock() - began)
+            if numbers:
+                self.edge.roster.send_frame(dpid, frame, *numbers)
+        # Probing a large network takes a while, and must leave most of the time for the rules.
+        hub.sleep(3 * (clock() - began))
         search.next_probe = clock() + _WAITS[min(search.rounds, len(_WAITS) - 1)]
         search.rounds += 1
 
@@ -181,9 +182,8 @@ class Neighbours:
         self._searches_by_port -= Counter([search.cause])
         return search
 
-    def _probe(self, address: Address, dpid: int, *ports: int) -> None:
-        if ports:
-            self.edge.roster.send_frame(dpid, probe(address, switch_mac(dpid)), *ports)
+    def _probe(self, address: Address, dpid: int, port: int) -> None:
+        self.edge.roster.send_frame(dpid, probe(address, switch_mac(dpid)), port)
 
     def _probe_device(self, end: End, tries: int, now: float) -> None:
         node = self.edge.ownership.node(end.dpid)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ryu_apps.control import DeviceError
 from ryu_apps.platform.framework import hub
 from ryu_apps.southbound.openflow.reading import read_rules
-from ryu_apps.southbound.openflow.session import RejectedError, Session, text
+from ryu_apps.southbound.openflow.session import Backlog, RejectedError, Session, text
 from ryu_apps.southbound.openflow.switch import change_rules
 from te_core.control import Configured, EventSink
 from te_core.model import End
@@ -54,7 +54,13 @@ class Roster:
     #: False if another driver runs the network, in which case no switch is admitted.
     open: bool = False
     _sessions: dict[Any, Session] = field(default_factory=dict)
+    _backlog: Backlog = field(default_factory=Backlog)
     _strangers: set[Session] = field(default_factory=set)
+
+    @property
+    def greeting(self) -> int:
+        """How many switches have connected, but are neither members nor strangers yet."""
+        return len(self._sessions) - len(self.members) - len(self._strangers)
 
     def describe(self, end: End) -> str:
         return f"port {end.port} of {self.name(end.dpid)}"
@@ -80,7 +86,7 @@ class Roster:
             hub.spawn(self._admit, self._strangers.pop())
 
     def connected(self, datapath: Any) -> None:
-        session = Session(datapath, self.configured.loop.switch_timeout)
+        session = Session(datapath, self.configured.loop.switch_timeout, self._backlog)
         self._sessions[datapath] = session
         hub.spawn(self._admit, session)
 
@@ -138,7 +144,8 @@ class Roster:
     def _is_stranger(self, member: Member) -> bool:
         if self.open and self.configured.declared.admits(member.dpid, member.name):
             return False
-        self._strangers.add(member.session)
+        if member.session.open:
+            self._strangers.add(member.session)
         self.events.warn(
             "unknown-switch",
             f"the switch {member.name} at {member.session.address} has dpid {member.dpid:#x}, "

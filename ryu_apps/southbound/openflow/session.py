@@ -1,5 +1,6 @@
 """Requests and replies over one switch's connection."""
 
+import time
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -37,12 +38,24 @@ class _Exchange:
     unreadable: bool = False
     #: The parts of the timeout that have passed with no progress.
     waited: int = 0
+    began: float = field(default_factory=time.monotonic)
+
+
+@dataclass
+class Backlog:
+    """Counts the late replies of all sessions. While they come, silence is a queue, not a fault.
+
+    Many switches share the controller, and in Mininet one daemon too. Dropping them all for being
+    slow would only add to the load.
+    """
+
+    late_replies: int = 0
 
 
 class Session:
     """Wraps a Ryu datapath. A switch that stops answering for `timeout` is disconnected."""
 
-    def __init__(self, datapath: Any, timeout: float) -> None:
+    def __init__(self, datapath: Any, timeout: float, backlog: Backlog | None = None) -> None:
         self.datapath = datapath
         self.ofproto = datapath.ofproto
         self.parser = datapath.ofproto_parser
@@ -52,6 +65,7 @@ class Session:
         self.sent: Counter[str] = Counter()
         self._exchanges: dict[int, _Exchange] = {}
         self._in_order: list[_Exchange] = []
+        self._backlog = backlog or Backlog()
         self._outbox: list[bytes] = []
         self._reports_liveness = False
         datapath.on_unreadable = self._take_unreadable
@@ -123,6 +137,8 @@ class Session:
         exchange = self._exchanges.get(message.xid)
         if exchange is None:
             return
+        if time.monotonic() - exchange.began > self.timeout / _WAIT_PARTS:
+            self._backlog.late_replies += 1
         # Later requests queue behind this one, so it is progress for them too.
         for each in self._in_order[self._in_order.index(exchange) :]:
             each.waited = 0
@@ -162,8 +178,10 @@ class Session:
             if sent := self.open and self.datapath.send(data):
                 # A switch needs longer for thousands of modifications than for one.
                 part = self.timeout * (1 + len(messages) / 1000) / _WAIT_PARTS
+                late = self._backlog.late_replies
                 while exchange.waited < _WAIT_PARTS and not exchange.done.wait(part):
-                    exchange.waited += 1
+                    before, late = late, self._backlog.late_replies
+                    exchange.waited += late == before
         finally:
             self._in_order.remove(exchange)
             for message in messages:

@@ -94,7 +94,9 @@ def _entry(node: int, key: Key, flow: Flow, rules: RuleSet, links: dict[int, int
     if key.destination == node:
         return None if key.tag == INGRESS else ()
     exits = _exits(flow.actions, max(key.tag, UNTAGGED), rules, depth=2)
-    hops = tuple(Hop(links[port], tag) for port, tag in exits if port in links)
+    # The slots share their few hops, which makes a table far quicker to build and to pickle.
+    shared = {(port, tag): Hop(links[port], tag) for port, tag in set(exits) if port in links}
+    hops = tuple(shared[way] for way in exits if way in shared)
     return hops or (ORPHAN if exits and key.tag not in DETOUR_TAGS else None)
 
 

@@ -7,7 +7,7 @@ import pytest
 from ryu_apps.control import DeviceError
 from ryu_apps.platform.framework import hub, ofproto15
 from ryu_apps.southbound.openflow.reading import read_ports
-from ryu_apps.southbound.openflow.session import Session
+from ryu_apps.southbound.openflow.session import Backlog, Session
 from tests.ryu_apps.southbound.openflow.scripted import Datapath
 
 TIMEOUT = 0.1
@@ -48,6 +48,16 @@ def test_a_reply_that_stops_half_way_ends_the_session(session):
     with pytest.raises(DeviceError, match=r"no answer within 0\.1 s"):
         read_ports(session, [ofproto15.OFPP_ANY])
     assert not session.open
+
+
+def test_a_queue_that_all_switches_share_is_not_blamed_on_the_last_in_it():
+    backlog = Backlog()
+    sessions = [Session(Datapath(), TIMEOUT, backlog) for _ in range(30)]
+    readings = [hub.spawn(read_ports, each, [1]) for each in sessions]
+    for each in sessions:
+        hub.sleep(TIMEOUT / 10)
+        answer(each, each.datapath.next_request(), counters(1))
+    assert [list(reading.wait()) for reading in readings] == [[1]] * 30
 
 
 def test_a_stall_of_the_controller_is_not_blamed_on_the_switch(session):
