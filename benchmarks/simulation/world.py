@@ -96,15 +96,12 @@ class World(Clock):
         """Apply a message. It must cause no loop, nor cut off a host that it is `informed` of."""
         self.messages += 1
         error = self.switches[dpid].apply(message)
-        # The backup of a port that was replugged leads to its old far end, so it may be dropped.
-        if any(
-            end.dpid == dpid and not self.ports.get(end, PortFacts()).up for end in self.replugged
-        ):
+        if self._bypasses_replugged(dpid):
             informed = ()
         for address in self.hosts:
             if not isinstance(message.rule, Flow) or may_match(message.key, address):
                 before, self.served[address] = self.served[address], self._trace(address)
-                lost = sorted(before - self.served[address])
+                lost = sorted(before - self.served[address] - self.replugged)
                 # Some switches may still send the packets of a host that moved to its old place.
                 if lost and address in informed and address not in dict(self.vacated):
                     raise Violation(f"{message} at {dpid} dropped packets from {lost} to {address}")
@@ -135,6 +132,11 @@ class World(Clock):
             send(source, Packet(hosts[source].port, 0, str(hosts[target].address)), rate)
         return loads
 
+    def _bypasses_replugged(self, dpid: int) -> bool:
+        """Whether a replugged port has failed, so that a detour meant for its old cable is used."""
+        ports = (self.ports.get(end) for end in self.replugged if end.dpid == dpid)
+        return any(port and not port.up for port in ports)
+
     def _trace(self, address: str) -> set[End]:
         home = self.hosts[address].end
         arrives: dict[tuple[int, Packet], bool | None] = {}
@@ -150,7 +152,7 @@ class World(Clock):
             whole = sum(exits.values()) > 1 - 1e-9
             for out in exits:
                 end = End(dpid, out.port)
-                excused = astray or end in self.replugged
+                excused = astray or end in self.replugged or self._bypasses_replugged(dpid)
                 if out.port == CONTROLLER_PORT or out.port not in self.switches[dpid].live_ports:
                     whole = False
                 elif far := self.cables.get(end):

@@ -7,13 +7,14 @@ from te_core.dataplane.tables import Table
 from te_core.model import Network
 from te_core.targets.openflow.compiler import Compiler
 from te_core.targets.openflow.decompiler import decompile
-from te_core.targets.openflow.rules import SELECT_GROUPS, Features, Flow, FlowKey, RuleSet
+from te_core.targets.openflow.rules import Features, Flow, FlowKey, RuleSet
 
 
 class InstalledRules:
     """The driver sets `rules` when the switch confirms a set from `rules_for` or `without_drained`.
 
-    An unused select group is kept for a while, because the datapath's cache may still use it.
+    An unused group is kept for a while, because the datapath's cache, or another such group, may
+    still use it.
     """
 
     def __init__(self, network: Network, node: int, features: Features, seed: int = 0) -> None:
@@ -40,7 +41,7 @@ class InstalledRules:
     ) -> RuleSet:
         wanted = self.compiler.compile(table, self.rules, extra_flows, labelled)
         unused = self.rules.groups.keys() - wanted.groups.keys()
-        self._unused_at = {n: self._unused_at.get(n, now) for n in unused if n in SELECT_GROUPS}
+        self._unused_at = {n: self._unused_at.get(n, now) for n in unused}
         lingering = {number: self.rules.groups[number] for number in self._unused_at}
         return replace(wanted, groups={**wanted.groups, **lingering})
 

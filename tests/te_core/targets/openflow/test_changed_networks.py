@@ -7,10 +7,20 @@ from te_core.control import Intent
 from te_core.control.decider import Decider, Policy
 from te_core.dataplane.forwarding import build_tables
 from te_core.dataplane.reconciler import Reconciler
-from te_core.dataplane.tables import ORPHAN, Hop, Key, detour_key
+from te_core.dataplane.tables import ORPHAN, Hop, Key, Table, detour_key
 from te_core.targets.openflow.compiler import Compiler
 from te_core.targets.openflow.decompiler import decompile, detours_in
-from te_core.targets.openflow.rules import Features, RuleSet, difference
+from te_core.targets.openflow.installed_rules import InstalledRules
+from te_core.targets.openflow.rules import (
+    SELECT_GROUPS,
+    Action,
+    Bucket,
+    Features,
+    Group,
+    RuleSet,
+    difference,
+    failover_group,
+)
 from tests.strategies import network_of
 
 RING = network_of("AB BC CD DA")
@@ -80,3 +90,14 @@ def test_that_detour_goes_only_once_the_route_has_been_replaced():
     reconciler.found(A, held[A])
     assert not orphans_at_c()
     assert reconciler.held(A).entries[Key(B)] == (Hop(WITHOUT_AB.link_index("A-D")),)
+
+
+def test_a_draining_group_keeps_the_failover_group_of_a_cable_that_has_left():
+    switch = InstalledRules(network_of("AB"), 0, Features())
+    failover = failover_group(9, tagged=True)
+    select = Group("select", (Bucket((Action("group", failover),)),) * 64)
+    groups = {failover: Group("failover", (Bucket((Action("output", 9),), 9),))}
+    switch.found(RuleSet(groups=groups | {SELECT_GROUPS[0]: select}))
+    switch.rules = switch.rules_for(Table(), 0)
+    assert {failover, SELECT_GROUPS[0]} <= switch.rules.groups.keys()
+    assert not {failover, SELECT_GROUPS[0]} & switch.without_drained(1).groups.keys()
