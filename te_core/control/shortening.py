@@ -56,9 +56,10 @@ def shorten(
         before = ended.sum()
         for destination, tree in trees.items():
             nodes = np.flatnonzero(of_splits[:, destination] & ~ended[:, destination])
+            known: dict[int, Floats] = {}
             # Nearest first, since a shortest path may lead to a node that sends traffic back.
             for node in nodes[np.argsort(igp_distances(network)[destination, nodes])].tolist():
-                ended[node, destination] = tree.restore(node, links)
+                ended[node, destination] = tree.restore(node, links, known)
         for source, destination in np.argwhere(of_routes & ~ended).tolist():
             own = np.flatnonzero((routes.sources == source) & (routes.destinations == destination))
             paths, shares = routes.select(own), (own == homes[source, destination]) * 1.0
@@ -121,18 +122,28 @@ class _Tree:
         self._network, self._splits, self._traffic = network, splits, traffic
         self._shortest = igp_splits(network)[destination]
 
-    def restore(self, node: int, links: _Links) -> bool:
-        """Give the node the IGP's split, unless that makes a loop or harms a link."""
-        network, known = self._network, dict[int, Floats]()
-        exits = list(network.outgoing[node])
+    def restore(self, node: int, links: _Links, known: dict[int, Floats]) -> bool:
+        """Give the node the IGP's split, unless that makes a loop or harms a link.
+
+        `known` is what `_onward` has worked out so far, and is kept true.
+        """
+        network = self._network
+        exits = np.array(network.outgoing[node])
         shortest = self._onward(node, self._shortest, known)
-        if node in known:
+        heads = network.heads[exits[self._shortest[exits] > 0]].tolist()
+        if any(known[head][exits].any() for head in heads):
             return False
         change = (shortest - self._onward(node, self._splits, known)) * self._traffic[node]
         if not links.take(change):
             return False
         self._splits[exits] = self._shortest[exits]
         self._traffic += sum_by(network.heads, change, len(self._traffic))
+        # Only what passes this node has changed, and a node's entry rests on those of its hops.
+        outdated = [node]
+        while outdated:
+            if known.pop(changed := outdated.pop(), None) is not None:
+                feeding = (network.heads == changed) & (self._splits > 0)
+                outdated += network.tails[feeding].tolist()
         return True
 
     def _onward(self, node: int, first: Floats, known: dict[int, Floats]) -> Floats:
