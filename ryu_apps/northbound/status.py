@@ -47,10 +47,11 @@ class StatusReporter:
     def status_reply(self) -> Reply:
         """The status as JSON text, cached so that many clients cannot keep the controller busy.
 
-        A turn, an event or the end of an update shows at once. Counts may lag by a moment.
+        A turn, an event, and the start or end of an update show at once. Counts may lag.
         """
         loop, recent, now = self.loop, self.events.recent, time.monotonic()
-        facts = loop.turn, loop.change and loop.change.update_seconds, recent and recent[-1].id
+        updated = loop.change and loop.change.update_seconds, self.devices.synced
+        facts = loop.turn, updated, recent and recent[-1].id
         if self._status is None or self._status[0] != facts or now >= self._status[1]:
             reply = Reply(self.status().model_dump_json().encode(), media_type=JSON)
             lifetime = min((time.monotonic() - now) / _STATUS_SHARE, _STATUS_LIFETIME)

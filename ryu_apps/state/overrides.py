@@ -107,6 +107,8 @@ class Overrides(Extension[Section]):
 
     def confirmed(self, number: int | None = None) -> bool:
         """Whether the devices have confirmed this override, or every change so far."""
+        if number is None and not self.configured.network.nodes:
+            return True
         return self.loop.confirmed(self._tickets.get(number or 0, self._ticket))
 
     def state(self, number: int) -> Literal["pending", "confirmed", "suspended"]:

@@ -183,7 +183,7 @@ class Loop:
 
     def confirmed(self, ticket: int) -> bool:
         """Whether every device has confirmed the plan that answered the ticket, or a later one."""
-        return self._confirmed >= ticket or not self._configured.network.nodes
+        return self._confirmed >= ticket
 
     def push_loads(self, rates: Mapping[str, float], seconds: float, now: float) -> None:
         self._pushed_loads.push(rates, seconds, now)
