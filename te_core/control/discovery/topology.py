@@ -150,8 +150,14 @@ class Topology:
             if dpid in previous.by_dpid or not (waiting and self._switches[dpid].expected)
         }
         places = {previous.ends(link): index for index, link in enumerate(previous.links)}
-        cables = sorted(self._cables, key=lambda cable: (places.get(cable, last), cable))
+        usable = (c for c in self._cables if c in places or all(map(self._can_take_cable, c)))
+        cables = sorted(usable, key=lambda cable: (places.get(cable, last), cable))
         return merge(declared, switches, cables, default_capacity, previous)
+
+    def _can_take_cable(self, end: End) -> bool:
+        """A switch that is away cannot be given the rules for a new cable."""
+        switch = self._switches[end.dpid]
+        return switch.connected or end.port in switch.expected
 
     def _change(self) -> None:
         self.version += 1

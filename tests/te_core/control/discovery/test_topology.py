@@ -134,3 +134,13 @@ def test_a_switch_that_stays_away_is_forgotten_though_its_cable_is_up():
         ("s1", "s2", "s3"),
         ("s1", "s3"),
     ]
+
+
+def test_a_new_cable_waits_for_a_switch_that_is_away():
+    topology = wired()
+    before = network(topology, 0)
+    cross(topology, End(1, 2), End(2, 2), 1)
+    topology.left(2)
+    assert len(network(topology, 1, before).cables) == 1
+    topology.joined(2, "s2", PORTS, 2)
+    assert len(network(topology, 2, before).cables) == 2
