@@ -20,7 +20,7 @@ _REPLIES = [
     getattr(ofp_event, f"EventOFP{name}Reply")
     for name in (
         *("Barrier", "DescStats", "PortStats", "FlowStats", "FlowDescStats", "GroupDescStats"),
-        *("MeterStats", "MeterConfigStats", "MeterDescStats"),
+        *("GroupStats", "MeterStats", "MeterConfigStats", "MeterDescStats"),
     )
 ]
 

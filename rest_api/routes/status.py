@@ -49,6 +49,9 @@ class Status(Model):
     measured_mlu: float | None = Field(description="Over the links that are observed.")
     planned_mlu: float | None
     igp_mlu: float | None = Field(description="What shortest paths would give for this traffic.")
+    off_plan: str | None = Field(description="Why the measured MLU stays above the planned one.")
+    heavy_flows: int = Field(description="Flows that are placed one by one.")
+    slots_moved: int = Field(description="Slots with traffic that were moved for their sake.")
     stages: Stages | None
     unobserved_links: list[str]
     unprotected_links: list[str] = Field(description="Links with no detour if they fail.")

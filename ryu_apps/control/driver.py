@@ -1,15 +1,15 @@
 """What the loop needs from a kind of device. Calls may block their green thread."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, ClassVar
 
 from te_core.arrays import Floats
 from te_core.dataplane.capabilities import Capabilities
 from te_core.dataplane.forwarding import PlanCompiler
-from te_core.dataplane.tables import Table
+from te_core.dataplane.tables import State, Table
 from te_core.errors import EdgesteerError
-from te_core.model import Observation, Routes
+from te_core.model import Observation, Routes, SlotCounts
 
 
 class DeviceError(EdgesteerError):
@@ -72,6 +72,10 @@ class Driver(ABC):
 
         `pushed_loads` come from outside, and are NaN for links that nobody reported.
         """
+
+    def count_slots(self, states: Collection[State]) -> Mapping[State, SlotCounts] | None:
+        """What the slots of these entries carried since the last call. None if there are none."""
+        return None
 
     def unmanaged(self) -> Collection[int]:
         """The nodes that follow the IGP by themselves, and never get a device."""

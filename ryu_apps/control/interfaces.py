@@ -24,6 +24,7 @@ class LoopView(Protocol):
     change: Turn | None
     turns: int
     plans: int
+    slots_moved: int
     problem: str | None
     paused: str | None
     generation: int

@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ryu_apps.control.driver import Driver
@@ -86,7 +86,11 @@ class LoopRunner:
     def _perform(self, action: Action) -> Action | None:
         loop = self.loop
         if isinstance(action, Measure):
-            return loop.measured(self.driver.measure(*action), time.monotonic())
+            observation = self.driver.measure(action.counted_routes, action.pushed_loads)
+            slots = self.driver.count_slots(action.watched)
+            return loop.measured(
+                observation and replace(observation, slots=slots), time.monotonic()
+            )
         if isinstance(action, Look):
             intent = self.intents.prepare_turn(time.monotonic())
             return loop.looked(intent, self.intents.physical(), time.monotonic())

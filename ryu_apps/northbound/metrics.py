@@ -83,6 +83,8 @@ class Metrics(Extension[Section]):
             ("synced", "Whether every switch has confirmed the plan", status.synced),
             ("frozen", "Whether an override has frozen the loop", status.frozen),
             ("paused", "Whether optimisation has paused", bool(status.paused)),
+            ("off_plan", "Whether the measured MLU stays above the plan", bool(status.off_plan)),
+            ("heavy_flows", "Flows that are placed one by one", status.heavy_flows),
             ("unmeasured_nodes", "Controlled nodes that give no counters", len(status.unmeasured)),
             ("hosts", "Addresses of hosts that were learnt", self.host_count()),
             ("solver_failing", "Whether the latest turn failed", bool(status.problem)),
@@ -108,6 +110,7 @@ class Metrics(Extension[Section]):
 
         yield _counter("turns", "Decisions taken", [((), status.turns)])
         yield _counter("plans", "Decisions that changed the plan", [((), status.plans)])
+        yield _counter("slots_moved", "Slots moved for heavy flows", [((), status.slots_moved)])
         changes = _by_label((switch.name, switch.modifications) for switch in status.switches)
         yield _counter("modifications", "Confirmed rule changes", changes, "switch")
         yield _counter("events", "Events", list(self._event_counts.items()), "kind", "level")

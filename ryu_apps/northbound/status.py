@@ -80,6 +80,9 @@ class StatusReporter:
             measured_mlu=measured_mlu(network, loop.observation),
             planned_mlu=turn.decision.expected.mlu if turn else None,
             igp_mlu=turn.decision.igp_mlu if turn else None,
+            off_plan=turn.decision.wire.off_plan if turn else None,
+            heavy_flows=turn.decision.wire.heavy_flows if turn else 0,
+            slots_moved=loop.slots_moved,
             stages=models.Stages(
                 measure=change.measure_seconds,
                 decide=change.decide_seconds,

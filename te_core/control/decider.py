@@ -1,7 +1,7 @@
 """Decides one turn of the live loop: which tables to install, or that the installed ones stay."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,6 +10,9 @@ import numpy as np
 from te_core.arrays import Floats, Mask
 from te_core.control.diversions import Diversions
 from te_core.control.estimation import complete
+from te_core.control.few_flows.corrector import Corrector, Situation, Wire
+from te_core.control.few_flows.mover import Aims
+from te_core.control.few_flows.steering import laid_over
 from te_core.control.intent import Intent
 from te_core.control.plan_checks import (
     can_stay,
@@ -19,7 +22,13 @@ from te_core.control.plan_checks import (
     only_reweights,
 )
 from te_core.dataplane.capabilities import Capability
-from te_core.dataplane.forwarding import ForwardingState, PlanCompiler, build_tables, plan_of
+from te_core.dataplane.forwarding import (
+    ForwardingState,
+    PlanCompiler,
+    build_tables,
+    plan_of,
+    with_routes_of,
+)
 from te_core.dataplane.quantising import quantise
 from te_core.dataplane.staging import stage
 from te_core.dataplane.tables import ORPHAN, SLOTS, Table, is_inconsistent
@@ -34,6 +43,8 @@ _NEGLIGIBLE_UTILISATION = 0.001
 # next interval may correct it for this share of `min_gain`. Otherwise a gain just under `min_gain`
 # could remain, and noise would trigger the change at some random later turn.
 _CORRECTION_GAIN = 0.5
+#: The reason of a decision that changes only slots, and not the plan.
+SLOTS_CORRECTED = "slots corrected"
 
 
 class Policy(NamedTuple):
@@ -68,6 +79,7 @@ class Decision:
     control_interval: float | None = None
     counts_deliveries: bool = False
     damped: bool = True
+    wire: Wire = field(default_factory=Wire)
 
 
 class _Candidate(NamedTuple):
@@ -134,10 +146,11 @@ class Decider:
         self._current: ForwardingState | None = None
         self._correction_due = False
         self._diversions = Diversions()
+        self._corrector = Corrector()
 
     def resume(self, current: ForwardingState | None) -> None:
         """Carry on from a state that another `Decider` chose."""
-        self._current, self._scheme = current, None
+        self._current, self._scheme = self._corrector.resume(current), None
 
     def adopt(self, network: Network, held: Sequence[Table | None]) -> ForwardingState:
         """Carry on from what the devices hold. One that was never read counts as on the IGP."""
@@ -153,8 +166,9 @@ class Decider:
             is_inconsistent(entry) for table in tables for entry in table.entries.values()
         )
         self._scheme = None
-        self._current = ForwardingState(plan_of(network, tables), tables, whole=whole)
-        return self._current
+        found = ForwardingState(plan_of(network, tables), tables, whole=whole)
+        self._current = self._corrector.adopt(network, found)
+        return self._corrector.installed or found
 
     def describe(self) -> dict[str, Any]:
         """The scheme's own account of its state."""
@@ -170,9 +184,15 @@ class Decider:
         With no observation yet, a safe state that is in force stays, so a restart changes nothing.
         """
         before, turn = self._intent, self._inputs(intent, observation, policy, forced)
+        decision = self._plan(turn, before)
+        return decision if policy.compiler else self._corrected(turn, decision)
+
+    def _plan(self, turn: _TurnInputs, before: Intent | None) -> Decision:
+        """The decision for traffic that splits like a fluid."""
+        intent, policy, forced = turn.intent, turn.policy, turn.forced
         correcting = self._take_correction(turn)
         keep = _unchanged(turn)
-        if turn.former and not forced and (intent.frozen or observation is None):
+        if turn.former and not forced and (intent.frozen or not turn.observed):
             if before is None:
                 # What a restart finds counts as needed until a measurement says otherwise.
                 self._hold_diversions(turn, turn.former.state.plan)
@@ -191,18 +211,54 @@ class Decider:
             if not (tidied := installed and self._tidied(turn, proposal, installed)):
                 return replace(keep, reason="gain within noise")
             candidate = tidied
+        if self._counts_first(turn, candidate, keep.igp_mlu):
+            return replace(keep, reason="counting flows before the plan changes")
         return _staged(turn, self._accept(turn, candidate, keep))
+
+    def _counts_first(self, turn: _TurnInputs, candidate: _Candidate, igp_mlu: float) -> bool:
+        can_wait = turn.former and turn.seen.interval > 0 and not turn.forced
+        if not (can_wait and turn.scheme.corrected and turn.scheme.damped):
+            return False
+        network, tables = turn.intent.network, candidate.state.tables
+        return self._corrector.counts_first(network, tables, turn.seen, igp_mlu)
+
+    def _corrected(self, turn: _TurnInputs, decision: Decision) -> Decision:
+        """The decision for the flows that there really are."""
+        corrector, planned, policy = self._corrector, self._current, turn.policy
+        assert planned is not None
+        goal = min(decision.expected.mlu, decision.igp_mlu, decision.lower_bound or np.inf)
+        before = corrector.installed
+        overlays, wire, notices = corrector.correct(
+            Situation(
+                *(turn.intent, turn.scheme, turn.seen, turn.forced),
+                *(planned, decision.expected, decision.former_mlu),
+                Aims(goal, policy.min_gain, policy.shared_hash),
+            )
+        )
+        decision = replace(decision, wire=wire, notices=(*decision.notices, *notices))
+        after = corrector.installed or planned
+        if not (after.uncorrected or (before and before.uncorrected)):
+            return decision
+        if before and before.whole and before.same_rules(after):
+            reason = "no change" if decision.forwarding else decision.reason
+            return replace(decision, forwarding=None, via=(), reason=reason)
+        if decision.forwarding is None or wire.slots_moved:
+            return replace(decision, forwarding=after, via=(), reason=SLOTS_CORRECTED)
+        via = [laid_over(tables, overlays) for tables in decision.via]
+        return replace(decision, forwarding=after, via=via)
 
     def _inputs(
         self, intent: Intent, observation: Observation | None, policy: Policy, forced: bool
     ) -> _TurnInputs:
-        undo = intent.undo if intent.undo and can_stay(intent, intent.undo) else None
+        undo = intent.undo and (intent.undo.uncorrected or intent.undo)
+        undo = undo if undo and can_stay(intent, undo) else None
         before = self._intent
         same = before and (before.scheme, before.settings) == (intent.scheme, intent.settings)
         if self._scheme is None or undo or not same:
             self._scheme = make_scheme(intent.scheme, **intent.settings)
         self._intent = intent
-        seen = _completed(intent, observation, self._current)
+        carried = self._corrector.carried(intent.network, observation) if observation else None
+        seen = _completed(intent, observation, self._current, carried)
         self._diversions.follow(intent.network)
         observed = observation is not None
         return _TurnInputs(
@@ -214,7 +270,7 @@ class Decider:
         if not (turn.former and turn.shortens and turn.seen.interval > 0) or turn.forced:
             return None
         # Tables do not show the routes that have no share, so take the paths from the proposal.
-        installed = _with_routes_of(proposed, turn.former.state.plan)
+        installed = with_routes_of(proposed, turn.former.state.plan)
         self._diversions.measured(turn.intent.network, installed, turn.seen)
         return installed
 
@@ -276,14 +332,22 @@ class Decider:
 
 
 def _completed(
-    intent: Intent, observation: Observation | None, current: ForwardingState | None
+    intent: Intent,
+    observation: Observation | None,
+    current: ForwardingState | None,
+    carried: Plan | None,
 ) -> Observation:
-    """What the scheme is told: the measurement, with estimates for what was not measured."""
+    """What the scheme is told: the measurement, with estimates for what was not measured.
+
+    `carried` has the fractions that the traffic took, if they are not those of `current`.
+    """
     network = intent.network
     observation = observation or Observation(np.zeros((len(network.nodes),) * 2))
     installed = current.plan if current and is_well_formed(network, current.plan) else None
-    observation = replace(observation, installed=installed, pins=intent.pins, lagged=True)
-    return complete(network, observation)
+    observation = replace(
+        observation, installed=carried or installed, pins=intent.pins, lagged=True
+    )
+    return replace(complete(network, observation), installed=installed)
 
 
 def _unchanged(turn: _TurnInputs) -> Decision:
@@ -333,7 +397,7 @@ def _in_slots(turn: _TurnInputs, proposal: Proposal, plan: Plan) -> ForwardingSt
         shared_hash=turn.policy.shared_hash,
         demands=turn.seen.demands if turn.scheme.damped else None,
     )
-    return ForwardingState(_with_routes_of(plan, plan_of(network, tables)), tables)
+    return ForwardingState(with_routes_of(plan, plan_of(network, tables)), tables)
 
 
 def _or_undo(turn: _TurnInputs, candidate: _Candidate) -> _Candidate:
@@ -357,13 +421,6 @@ def _staged(turn: _TurnInputs, decision: Decision) -> Decision:
         return replace(decision, via=via)
     warning = f"no order was found that keeps every link within {worst:.3f} during this update"
     return replace(decision, notices=(*decision.notices, Notice("update-congestion", warning)))
-
-
-def _with_routes_of(plan: Plan, rounded: Plan) -> Plan:
-    """`rounded` over the routes of `plan`. Those that got no slot stay, with share zero."""
-    shares = {(r.source, r.destination, r.tag): r.fraction for r in rounded.routes}
-    fractions = [shares.pop((r.source, r.destination, r.tag), 0.0) for r in plan.routes]
-    return Plan(rounded.splits, plan.routes.with_fractions(np.array(fractions)))
 
 
 def _is_igp(network: Network, plan: Plan) -> bool:

@@ -14,21 +14,21 @@ carry out, and reports the result. Each report returns the next action, until th
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from te_core.arrays import Floats
-from te_core.control.decider import Decision
+from te_core.control.decider import SLOTS_CORRECTED, Decision
 from te_core.control.devices import Devices
 from te_core.control.events import EventSink
 from te_core.control.intent import Intent
 from te_core.control.pushed_loads import PushedLoads
 from te_core.control.settings import Configured
 from te_core.dataplane.forwarding import ForwardingState
-from te_core.dataplane.tables import Table
+from te_core.dataplane.tables import State, Table
 from te_core.model import Network, Observation, Routes
 from te_core.schemes.registry import BASELINE_SCHEME
 
@@ -47,6 +47,8 @@ class Measure(NamedTuple):
 
     counted_routes: Routes
     pushed_loads: Floats
+    #: The entries whose slots to count.
+    watched: Collection[State] = ()
 
 
 class Look:
@@ -113,6 +115,8 @@ class Loop:
         self.generation = 0
         #: How many turns were taken, and how many of them changed the plan.
         self.turns = self.plans = 0
+        #: How many slots with traffic in them were moved, to correct a plan for heavy flows.
+        self.slots_moved = 0
         #: The latest whole measurement.
         self.observation: Observation | None = None
         self._causes: list[str] = []
@@ -209,7 +213,8 @@ class Loop:
         self._measured_at = due if now - due < interval / 4 else now
         counts = self.turn and self.turn.decision.counts_deliveries
         routes = self.forwarding.plan.routes if self.forwarding and counts else Routes.of()
-        return Measure(routes, self._pushed_loads.fresh(now, interval))
+        watched = self.turn.decision.wire.watched if self.turn else ()
+        return Measure(routes, self._pushed_loads.fresh(now, interval), watched)
 
     def measured(self, observation: Observation | None, now: float) -> Look:
         """`observation` is None if the counters were not all known."""
@@ -265,6 +270,7 @@ class Loop:
         if not progress.falling_back:
             self._served, self.problem = progress.ticket, None
         self.turns += 1
+        self.slots_moved += decision.wire.slots_moved
         turn = self.turn = Turn(
             number=self.turns,
             time=wall_time,
@@ -276,7 +282,8 @@ class Loop:
             decide_seconds=now - progress.began - progress.measure_seconds,
         )
         self._install(turn, former is None or former.intent.network != self.network, now)
-        if decision.forwarding is not None and (turn.cause != INTERVAL or decision.damped):
+        replanned = decision.forwarding is not None and decision.reason != SLOTS_CORRECTED
+        if replanned and (turn.cause != INTERVAL or decision.damped):
             self._events.info("plan", _summary(turn))
         for kind, message, warning in decision.notices:
             (self._events.warn if warning else self._events.info)(kind, message)

@@ -37,6 +37,8 @@ class ForwardingState:
     payload: Any = None
     #: False if the tables were read from the devices partway through an update.
     whole: bool = True
+    #: The scheme's own state, if these tables have been corrected for heavy flows.
+    uncorrected: "ForwardingState | None" = None
 
     def same_rules(self, other: "ForwardingState") -> bool:
         return list(self.tables) == list(other.tables) and bool(self.payload == other.payload)
@@ -68,7 +70,7 @@ def build_tables(
             # Resubmitting to the tag's own entry gives each route a counter at its source.
             entries[node][key] = (Hop(RESUBMIT, next(iter(counts)).tag),)
         else:
-            held = _with_links(before[node], key)
+            held = with_links(before[node], key)
             entries[node][key] = assign_slots(counts, held, seed=network.nodes[node].dpid)
     if shared_hash:
         _balance(network, entries, before, demands)
@@ -90,7 +92,7 @@ def plan_of(network: Network, tables: Sequence[Table]) -> Plan:
     for node, table in enumerate(tables):
         for key in table.entries:
             if key.tag == INGRESS or (key.tag == UNTAGGED and network.controlled[node]):
-                entry = _with_links(table, key) or ()
+                entry = with_links(table, key) or ()
                 for hop, count in Counter(entry).items():
                     if key.tag == UNTAGGED:
                         splits[key.destination, hop.link] = count / len(entry)
@@ -100,6 +102,13 @@ def plan_of(network: Network, tables: Sequence[Table]) -> Plan:
                             Route(node, key.destination, path, count / len(entry), hop.tag)
                         )
     return Plan(splits, Routes.of(routes))
+
+
+def with_routes_of(plan: Plan, rounded: Plan) -> Plan:
+    """`rounded` over the routes of `plan`. Those that got no slot stay, with share zero."""
+    shares = {(r.source, r.destination, r.tag): r.fraction for r in rounded.routes}
+    fractions = [shares.pop((r.source, r.destination, r.tag), 0.0) for r in plan.routes]
+    return Plan(rounded.splits, plan.routes.with_fractions(np.array(fractions)))
 
 
 def _add_single_hops(
@@ -132,7 +141,7 @@ def _add_path(network: Network, entries: Entries, links: Sequence[int], tag: int
         entries[network.tails[link]][key] = (Hop(link, tag),)
 
 
-def _with_links(table: Table, key: Key) -> Entry | None:
+def with_links(table: Table, key: Key) -> Entry | None:
     """The entry for `key`, with each RESUBMIT hop replaced by the hops that it resolves to."""
     entry = table.entries.get(key)
     if entry is None or key.tag != INGRESS:

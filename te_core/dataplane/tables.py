@@ -8,6 +8,8 @@ from te_core.model import Network
 from te_core.model.plan import PIN_TAGS
 
 SLOTS = 64
+#: An entry may have this many slots, to part flows. Slot `i` then lies within slot `i % SLOTS`.
+FINE_SLOTS = 256
 
 UNTAGGED = 0
 #: The pseudo-tag of the entry that first matches traffic from a node's own host.
@@ -70,7 +72,7 @@ def merge_entries(one: Entry | None, other: Entry | None) -> Entry:
 
 def is_inconsistent(entry: Entry) -> bool:
     """Whether the entry merges inconsistent rules, from an interrupted update or a manual edit."""
-    return 1 < len(entry) != SLOTS
+    return len(entry) not in (0, 1, SLOTS, FINE_SLOTS)
 
 
 def protected_link(network: Network, state: State) -> int | None:

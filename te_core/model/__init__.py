@@ -23,6 +23,7 @@ from te_core.model.observation import (
     Delivery as Delivery,
     Observation as Observation,
     PathQuality as PathQuality,
+    SlotCounts as SlotCounts,
 )
 from te_core.model.pins import Pins as Pins
 from te_core.model.plan import Plan as Plan, Route as Route, Routes as Routes

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from te_core.arrays import Floats
 from te_core.model.pins import Pins
@@ -14,6 +14,16 @@ class Delivery(NamedTuple):
 
     sent: float
     received: float
+
+
+class SlotCounts(NamedTuple):
+    """What each hash slot of one split has carried, over about one interval.
+
+    Both are empty if the switch does not count.
+    """
+
+    packets: Floats
+    octets: Floats
 
 
 class PathQuality(NamedTuple):
@@ -48,3 +58,5 @@ class Observation:
     qualities: Mapping[tuple[int, int, int], PathQuality] = field(default_factory=dict)
     #: What the operator has fixed. The scheme places the remaining traffic around it.
     pins: Pins = field(default_factory=Pins)
+    #: Bucket counts by node and the key of its entry. None if the devices have no buckets.
+    slots: Mapping[tuple[int, Any], SlotCounts] | None = None

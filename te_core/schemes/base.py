@@ -51,6 +51,8 @@ class Scheme(ABC, Generic[SettingsT]):
     settings_type: ClassVar[type[SchemeSettings]] = SchemeSettings
     #: Whether the live loop installs a plan only when it lowers the MLU by more than noise.
     damped: ClassVar[bool] = True
+    #: Whether the live loop moves slots when heavy flows keep the traffic from following the plan.
+    corrected: ClassVar[bool] = True
     #: What devices must be able to do to run it, beyond splitting traffic.
     needs: ClassVar[frozenset[Capability]] = frozenset()
     #: Whether it also sets the splits of nodes that are not controlled.
@@ -72,6 +74,10 @@ class Scheme(ABC, Generic[SettingsT]):
     def settle(self, network: Network, observation: Observation) -> Proposal:
         """The plan that the scheme converges to if the traffic stays as observed."""
         return self.step(network, observation)
+
+    def allowed_hops(self, network: Network) -> Mask | None:
+        """The `[destination, link]` hops that a heavy flow may take. None means the plan's own."""
+        return None
 
     def shortened(self, pairs: Mask) -> None:
         """The live loop has put these `[node, destination]` pairs back on shortest paths."""

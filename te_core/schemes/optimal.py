@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from te_core.arrays import Floats
+from te_core.arrays import Floats, Mask
 from te_core.model import Network, Observation, Plan
 from te_core.schemes.base import Notice, Proposal, Scheme, SchemeSettings
 from te_core.solver import MIN_GAP, Choices, Hedger, Problem, Solution, any_hop, solve
@@ -54,6 +54,9 @@ class Optimal(Scheme[OptimalSettings]):
     def choices(self, network: Network) -> Choices:
         """The hops that the scheme may use."""
         return any_hop(network)
+
+    def allowed_hops(self, network: Network) -> Mask:
+        return self.choices(network).allowed
 
     def step(self, network: Network, observation: Observation) -> Proposal:
         return self._propose(network, observation, observation.lagged and self.settings.hedge > 0)

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +16,8 @@ from ryu_apps.southbound.openflow.switch import Switch
 from te_core.arrays import Floats
 from te_core.control import Configured, EventSink
 from te_core.dataplane.capabilities import Capabilities
-from te_core.model import Observation, Routes
+from te_core.dataplane.tables import Key, State
+from te_core.model import Observation, Routes, SlotCounts
 from te_core.targets.openflow.counters import SwitchRates, observation_from
 from te_core.targets.openflow.decompiler import decompile
 from te_core.targets.openflow.pipeline import INGRESS_TABLE, PORT_TABLE
@@ -117,6 +119,20 @@ class Fabric(Driver, Listener):
         counted = observation.link_loads
         assert counted is not None
         return replace(observation, link_loads=np.where(np.isnan(counted), pushed_loads, counted))
+
+    def count_slots(self, states: Collection[State]) -> dict[State, SlotCounts]:
+        keys: dict[int, list[Key]] = {node: [] for node in self.switches}
+        for node, key in states:
+            keys.get(node, []).append(key)
+
+        def poll(node: int, switch: Switch) -> dict[State, SlotCounts]:
+            # The session has ended, which `measure` reports.
+            with suppress(DeviceError):
+                return {(node, key): each for key, each in switch.slot_counts(keys[node]).items()}
+            return {}
+
+        polls = [hub.spawn(poll, node, switch) for node, switch in self.switches.items()]
+        return {state: counts for each in polls for state, counts in each.wait().items()}
 
     def send_frame(self, node: int, port: int, frame: bytes) -> bool:
         """Send a frame out of a node's port. False if its switch is away or backed up."""

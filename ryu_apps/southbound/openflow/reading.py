@@ -1,10 +1,12 @@
 """A switch's rules and counters, from its replies. Other applications' rules are not read."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 from ipaddress import ip_address, ip_network
 from typing import Any
+
+import numpy as np
 
 from ryu_apps.platform.framework import ofproto13, ofproto15
 from ryu_apps.southbound.openflow.encoding import (
@@ -17,6 +19,7 @@ from ryu_apps.southbound.openflow.encoding import (
     WHOLE_COOKIE,
 )
 from ryu_apps.southbound.openflow.session import RejectedError, Session
+from te_core.model import SlotCounts
 from te_core.targets.openflow.counters import UNKNOWN, Counters, FlowCount, MeterCount, PortCount
 from te_core.targets.openflow.rules import (
     COOKIE,
@@ -89,6 +92,16 @@ def read_counters(session: Session, tables: Sequence[int], metered: bool) -> Cou
     )
 
 
+def read_buckets(session: Session, groups: Collection[int]) -> dict[int, SlotCounts]:
+    """The counters of each bucket of these groups. They are empty if the switch keeps none."""
+    requests = [session.parser.OFPGroupStatsRequest(session.datapath, 0, n) for n in groups]
+    try:
+        bodies = session.ask(*requests) if requests else []
+    except RejectedError:
+        return dict.fromkeys(groups, _slot_counts([]))
+    return {group.group_id: _slot_counts(group.bucket_stats) for body in bodies for group in body}
+
+
 def read_ports(session: Session, ports: Sequence[int]) -> dict[int, PortCount]:
     """The counters of just these ports, at one request each."""
     bodies = session.ask(*(_port_request(session, port) for port in ports)) if ports else []
@@ -116,6 +129,13 @@ def _port_counts(ports: Iterable[Any]) -> dict[int, PortCount]:
         )
         for port in ports
     }
+
+
+def _slot_counts(buckets: Sequence[Any]) -> SlotCounts:
+    octets = [bucket.byte_count for bucket in buckets]
+    packets = [bucket.packet_count for bucket in buckets]
+    columns = [[], []] if UNKNOWN in packets + octets else [packets, octets]
+    return SlotCounts(*np.array(columns, dtype=np.float64))
 
 
 def _flow_count(flow: Any) -> FlowCount:

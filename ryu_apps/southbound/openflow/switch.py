@@ -2,17 +2,17 @@
 
 import secrets
 import time
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from ryu_apps.control import Device
 from ryu_apps.southbound.openflow.encoding import encode
-from ryu_apps.southbound.openflow.reading import read_counters, read_rules
+from ryu_apps.southbound.openflow.reading import read_buckets, read_counters, read_rules
 from ryu_apps.southbound.openflow.session import Session
-from te_core.dataplane.tables import Table
-from te_core.model import Network
-from te_core.targets.openflow.counters import UNKNOWN, RateMeter, SwitchRates
+from te_core.dataplane.tables import Key, Table
+from te_core.model import Network, SlotCounts
+from te_core.targets.openflow.counters import UNKNOWN, BucketMeter, RateMeter, SwitchRates
 from te_core.targets.openflow.installed_rules import InstalledRules
 from te_core.targets.openflow.rules import PUNT_METERS, Features, Flow, FlowKey, RuleSet, difference
 
@@ -47,6 +47,7 @@ class Switch(Device):
         # Group ids start at random, so as not to reuse those that an earlier session just deleted.
         self._installed = InstalledRules(network, node, features, seed=secrets.randbits(32))
         self._rates = RateMeter(network, node)
+        self._buckets = BucketMeter()
 
     @property
     def rules(self) -> RuleSet:
@@ -95,8 +96,16 @@ class Switch(Device):
         }
         return self._rates.update(replace(counters, ports=ports))
 
+    def slot_counts(self, keys: Iterable[Key]) -> dict[Key, SlotCounts]:
+        """What the slots of these entries have carried since the last call, where that is known."""
+        groups = {n: key for key in keys if (n := self._installed.select_group(key)) is not None}
+        counts = self._buckets.update(read_buckets(self.session, groups))
+        return {groups[number]: counts[number] for number in counts.keys() & groups.keys()}
+
     def _change_to(self, wanted: RuleSet) -> int:
         self.known_rules = None
         count = change_rules(self.session, self.rules, wanted)
+        held = self.rules.groups
+        self._buckets.written(n for n, group in wanted.groups.items() if held.get(n) != group)
         self._installed.rules = self.known_rules = wanted
         return count

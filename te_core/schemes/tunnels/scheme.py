@@ -59,6 +59,8 @@ class Tunnels(Scheme[TunnelSettings]):
 
     settings_type = TunnelSettings
     damped = False
+    # A tunnel has one path, and its counters at both ends must see all of its packets.
+    corrected = False
     needs = frozenset({Capability.TAGGED_PATHS, Capability.RATE_LIMITS, Capability.PATH_COUNTERS})
 
     def __init__(self, settings: TunnelSettings, run: Runner = map, shard_count: int = 1) -> None:

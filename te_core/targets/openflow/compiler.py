@@ -36,6 +36,7 @@ from te_core.targets.openflow.rules import (
     Meter,
     RuleSet,
     failover_group,
+    select_group_of,
 )
 
 _PUSH, _POP = Action("push_vlan"), Action("pop_vlan")
@@ -109,9 +110,9 @@ class Compiler:
 
     def _group_id(self, flow_key: FlowKey, held: RuleSet, taken: Mapping[int, Group]) -> int:
         """Reuse the flow's installed group id, so that a network edit never swaps two groups."""
-        for kind, number in held.flows.get(flow_key, Flow()).actions:
-            if kind == "group" and number in SELECT_GROUPS and number not in taken:
-                return int(number)
+        number = select_group_of(held.flows.get(flow_key, Flow()))
+        if number is not None and number not in taken:
+            return number
         return next(n for n in self._fresh_ids if n not in held.groups and n not in taken)
 
     def _build_rule(self, tag: int, entry: Entry) -> Flow | Group:

@@ -1,6 +1,6 @@
 """Rates from the counters of controlled switches."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from te_core.arrays import Floats
 from te_core.dataplane.tables import UNTAGGED, Key
-from te_core.model import Delivery, Network, Observation, Routes
+from te_core.model import Delivery, Network, Observation, Routes, SlotCounts
 from te_core.targets.openflow.pipeline import (
     INGRESS_TABLE,
     PORT_PRIORITY,
@@ -168,6 +168,29 @@ class RateMeter:
         if from_all:
             self._forwarded_shares = forwarded / from_all
         return {key: packets for key, packets in tagged.items() if key not in reset}
+
+
+class BucketMeter:
+    """Turns successive readings of one switch's bucket counters into counts, by group."""
+
+    def __init__(self) -> None:
+        self._last: Mapping[int, SlotCounts] = {}
+        self._written: set[int] = set()
+
+    def written(self, groups: Iterable[int]) -> None:
+        """These groups were added or replaced, which starts their counters from zero."""
+        self._written.update(groups)
+
+    def update(self, totals: Mapping[int, SlotCounts]) -> dict[int, SlotCounts]:
+        """The counts since the last reading or write. A group with neither is left out."""
+        last, written = self._last, self._written
+        self._last, self._written = totals, set()
+        counts = {group: totals[group] for group in totals.keys() & written}
+        for group in (totals.keys() & last.keys()) - written:
+            before, after = np.array(last[group]), np.array(totals[group])
+            reset = before.shape != after.shape or (after < before).any()
+            counts[group] = SlotCounts(*(after if reset else after - before))
+        return counts
 
 
 def _admitted(last: Counters, counters: Counters, packets: Floats) -> dict[int, float]:

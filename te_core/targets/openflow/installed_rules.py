@@ -3,11 +3,12 @@
 from collections.abc import Container, Mapping
 from dataclasses import replace
 
-from te_core.dataplane.tables import Table
+from te_core.dataplane.tables import Key, Table
 from te_core.model import Network
 from te_core.targets.openflow.compiler import Compiler
 from te_core.targets.openflow.decompiler import decompile
-from te_core.targets.openflow.rules import Features, Flow, FlowKey, RuleSet
+from te_core.targets.openflow.pipeline import pipeline_for
+from te_core.targets.openflow.rules import Features, Flow, FlowKey, RuleSet, select_group_of
 
 
 class InstalledRules:
@@ -44,6 +45,11 @@ class InstalledRules:
         self._unused_at = {n: self._unused_at.get(n, now) for n in unused}
         lingering = {number: self.rules.groups[number] for number in self._unused_at}
         return replace(wanted, groups={**wanted.groups, **lingering})
+
+    def select_group(self, key: Key) -> int | None:
+        """The id of the installed group that splits an entry's traffic, if one does."""
+        flow_key = pipeline_for(self._network).flow_keys(key)[0]
+        return select_group_of(self.rules.flows.get(flow_key, Flow()))
 
     def without_drained(self, before: float) -> RuleSet:
         """The installed rules, without the groups that became unused at or before `before`."""

@@ -123,6 +123,11 @@ def failover_group(port: int, tagged: bool) -> int:
     return FAILOVER_GROUPS[2 * port + tagged]
 
 
+def select_group_of(flow: Flow) -> int | None:
+    """The id of the select group that a flow sends to, if any."""
+    return next((n for kind, n in flow.actions if kind == "group" and n in SELECT_GROUPS), None)
+
+
 def difference(held: RuleSet, wanted: RuleSet) -> Difference:
     """The modifications from `held` to `wanted`, ordered so that no reference dangles."""
     groups = _changed(held.groups, wanted.groups)

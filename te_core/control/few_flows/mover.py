@@ -1,0 +1,169 @@
+"""Decides when slots move, so that the wire comes to rest."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from te_core.arrays import Floats
+from te_core.control.estimation import measured_loads
+from te_core.control.few_flows.counting import with_more_slots
+from te_core.control.few_flows.flows import Flow, infer
+from te_core.control.few_flows.placement import Outcome, Placement
+from te_core.control.few_flows.routing import Way
+from te_core.control.few_flows.steering import Entries, Steering
+from te_core.control.few_flows.watching import Survey
+from te_core.dataplane.forwarding import ForwardingState
+from te_core.dataplane.tables import SLOTS, State
+from te_core.model import evaluate
+from te_core.schemes.base import Notice
+
+# Counters lag by half a second, so a shorter interval still shows much of the old paths.
+_LONG_INTERVAL = 3.0
+# The measurements for which a flow may not go back to a path that it has left.
+_BARRED_FOR = 60
+# Straight after a move, this share of `min_gain` is worth another.
+_FOLLOW_UP = 0.4
+_NEAR_THE_TOP = 0.9
+
+
+class Aims(NamedTuple):
+    #: The least MLU that is known for a fluid.
+    goal: float
+    min_gain: float
+    shared_hash: bool
+
+
+class Step(NamedTuple):
+    entries: dict[int, Entries]
+    moved: int
+    notices: list[Notice]
+
+
+class Mover:
+    def __init__(self) -> None:
+        #: The flows of the last clean measurement, on their present paths.
+        self.flows: Outcome | None = None
+        #: The destinations whose traffic the last turn moved. None means any.
+        self._disturbed: Collection[int] | None = ()
+        self._following_up = False
+        #: Each link's utilisation when a search last found nothing.
+        self._resting_at: Floats | None = None
+        self._followed: ForwardingState | None = None
+        self._measurements = 0
+        #: By a flow's start and a path that it left: its slot there if known, and when it left.
+        self._left: dict[tuple[State, frozenset[int]], dict[int | None, int]] = {}
+
+    @property
+    def heavy_flows(self) -> int:
+        return sum(flow.heavy for flow in self.flows.ways) if self.flows else 0
+
+    def disturb(self, destinations: Collection[int] | None) -> None:
+        """New tables move the traffic to these destinations, or to any."""
+        self._disturbed = destinations
+
+    def step(
+        self,
+        steering: Steering,
+        survey: Survey,
+        installed: Mapping[int, Entries],
+        lumpy: Collection[int],
+        aims: Aims,
+        least: float,
+    ) -> Step:
+        """Take a measurement of the destinations in `installed`, and return their new entries."""
+        disturbed, self._disturbed = self._disturbed, ()
+        self._measurements += 1
+        if not installed:
+            self.flows, self._resting_at, self._left = None, None, {}
+            return Step({}, 0, [])
+        placement = _placement(steering, survey, installed, aims, least)
+        present = placement.present
+        mixed = disturbed is None or not installed.keys().isdisjoint(disturbed)
+        if mixed and survey.seen.interval < _LONG_INTERVAL:
+            best = present
+        else:
+            best = self.flows = self._improved(placement, steering, survey, lumpy, aims)
+        entries, notices = dict(installed), []
+        if moved := best.slots_moved_from(present):
+            self._bar_returns(present, best)
+            entries = {each.traffic.destination: each.entries() for each in best.routings}
+            message = (
+                f"moved {moved} slot(s) for heavy flows: at their present rates, "
+                f"MLU {present.mlu:.3f} -> {best.mlu:.3f}"
+            )
+            notices = [Notice("slots", message, warning=False)]
+        if best.mlu > aims.goal * (1 + aims.min_gain) or placement.elastic:
+            stuck = placement.elastic or (best is self.flows and not moved)
+            deeper = with_more_slots(entries, best, least, stuck and not aims.shared_hash)
+            if deeper != entries:
+                entries, self._resting_at = deeper, None
+        return Step(entries, moved, notices)
+
+    def _improved(
+        self,
+        placement: Placement,
+        steering: Steering,
+        survey: Survey,
+        lumpy: Collection[int],
+        aims: Aims,
+    ) -> Outcome:
+        best = present = placement.present
+        gain = aims.min_gain * (_FOLLOW_UP if self._following_up else 1.0)
+        if not self._is_resting(present, aims.min_gain):
+            measured = measured_loads(steering.network, survey.seen)
+            best = placement.improved(aims.goal, gain, self._is_barred, measured)
+            self._resting_at = present.utilisation if best is present else None
+        self._following_up = best is not present
+        followed, self._followed = self._followed, steering.planned
+        if best is present and followed and not followed.same_rules(steering.planned):
+            spread = [each.traffic.destination for each in present.routings]
+            return placement.following_the_plan(set(spread).difference(lumpy), aims.goal)
+        return best
+
+    def _is_resting(self, present: Outcome, noise: float) -> bool:
+        """Whether the busy links are as they were when a search found nothing."""
+        if self._resting_at is None:
+            return False
+        highest = np.maximum(self._resting_at, present.utilisation)
+        busy = highest >= _NEAR_THE_TOP * min(present.mlu, 1.0)
+        # Which flows share a full link does not show in its utilisation.
+        change = abs(present.utilisation - self._resting_at)[busy].max(initial=0.0)
+        return bool(change < noise * present.mlu) and self.heavy_flows == sum(
+            flow.heavy for flow in present.ways
+        )
+
+    def _bar_returns(self, old: Outcome, new: Outcome) -> None:
+        oldest = self._measurements - _BARRED_FOR
+        self._left = {way: s for way, s in self._left.items() if max(s.values()) > oldest}
+        for flow in new.moved_from(old):
+            if flow.heavy:
+                slots = self._left.setdefault((flow.start, frozenset(old.ways[flow].links)), {})
+                slots[_first_slot(flow)] = self._measurements
+
+    def _is_barred(self, flow: Flow, way: Way) -> bool:
+        slots = self._left.get((flow.start, frozenset(way.links))) if flow.heavy else None
+        return bool(slots) and any(
+            self._measurements < when + _BARRED_FOR
+            for slot, when in (slots or {}).items()
+            if slot is None or _first_slot(flow) in (None, slot)
+        )
+
+
+def _first_slot(flow: Flow) -> int | None:
+    """With its start, this is what a flow is known by from one measurement to the next."""
+    return flow.slots[flow.start] % SLOTS if flow.start in flow.slots else None
+
+
+def _placement(
+    steering: Steering, survey: Survey, installed: Mapping[int, Entries], aims: Aims, least: float
+) -> Placement:
+    network, seen = steering.network, survey.seen
+    demands = seen.pins.capped(seen.demands)
+    traffics = [
+        infer(network, survey.installed.tables, each, demands[:, each], survey.shares, least)
+        for each in installed
+    ]
+    demands[:, list(installed)] = 0.0
+    fixed = evaluate(network, steering.planned.plan, demands, seen.background).loads
+    return Placement(steering, traffics, installed, fixed, aims.shared_hash)

@@ -1,0 +1,235 @@
+"""Looks for better entries for the flows, from three starts, and judges what it finds."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from te_core.arrays import Floats
+from te_core.control.few_flows.flows import Flow, Traffic
+from te_core.control.few_flows.routing import Routing, Way
+from te_core.control.few_flows.search import Aim, Search
+from te_core.control.few_flows.steering import Entries, Steering, widened
+from te_core.dataplane.tables import State
+
+# A link between these utilisations is taken to be filled by TCP. Above, senders ignore the loss.
+_FULL, _FLOODED = 0.96, 1.2
+# On a full link, a flow with this share of the largest one's rate is held back by that link too.
+_HELD_BACK = 0.2
+_MOST_GROWTH = 8.0
+# Acknowledgements add a few percent to a link that one flow wants for itself.
+_ROOM_FOR_ONE = 1.15
+# A steep cost follows the MLU. A gentle one counts every flow that is held back.
+_STEEP, _GENTLE = 20.0, 3.0
+# A gain in throughput counts from this share of the traffic that moves for it.
+_WORTH_MOVING = 0.1
+_NOISE = 1e-3
+
+Barred = Callable[[Flow, Way], bool]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What the flows would do under some entries."""
+
+    routings: Sequence[Routing]
+    #: The loads of all other traffic.
+    fixed: Floats
+    capacities: Floats
+
+    @cached_property
+    def ways(self) -> dict[Flow, Way]:
+        return {flow: way for routing in self.routings for flow, way in routing.ways.items()}
+
+    @cached_property
+    def utilisation(self) -> Floats:
+        """By the rates that the flows have now."""
+        loads: Floats = self.fixed + self._shares @ np.array([flow.rate for flow in self.ways])
+        return loads / self.capacities
+
+    @property
+    def mlu(self) -> float:
+        return float(self.utilisation.max())
+
+    def throughput(self) -> float:
+        """The total rate, if all flows grow towards what they want until a link stops them."""
+        wants = np.array([flow.want for flow in self.ways])
+        rates, room = np.zeros(len(wants)), np.maximum(self.capacities - self.fixed, 0.0)
+        level = 0.0
+        while level < 1 and wants.any():
+            growth = self._shares @ wants
+            steps = np.divide(room, growth, out=np.full(len(room), np.inf), where=growth > 0)
+            step = min(float(steps.min()), 1 - level)
+            rates, room, level = rates + step * wants, room - step * growth, level + step + 1e-12
+            wants = np.where((steps <= step) @ self._shares > 0, 0.0, wants)
+        return float(rates.sum())
+
+    def moved_from(self, other: "Outcome") -> list[Flow]:
+        return [flow for flow, way in self.ways.items() if way.links != other.ways[flow].links]
+
+    def slots_moved_from(self, other: "Outcome") -> int:
+        """The busy slots that changed their hop. Where slots were not counted, a flow is one."""
+        moved = set[tuple[State, object]]()
+        for old, new in zip(other.routings, self.routings, strict=True):
+            for flow, way in old.ways.items():
+                for state in way.states if way.links != new.ways[flow].links else ():
+                    moved.update((state, slot) for slot in new.slots_changed(old, flow, state))
+        return len(moved)
+
+    @cached_property
+    def _shares(self) -> sparse.csr_array:
+        """`[link, flow]`."""
+        ways = [way.links for way in self.ways.values()]
+        links = np.array([link for way in ways for link in way], dtype=np.int64)
+        flows = np.repeat(np.arange(len(ways)), [len(way) for way in ways])
+        shares = [share for way in ways for share in way.values()]
+        return sparse.csr_array((shares, (links, flows)), (len(self.capacities), len(ways)))
+
+
+class Placement:
+    """`installed` has the entries of each destination in `traffics`."""
+
+    def __init__(
+        self,
+        steering: Steering,
+        traffics: Sequence[Traffic],
+        installed: Mapping[int, Entries],
+        fixed: Floats,
+        shared_hash: bool,
+    ) -> None:
+        self._steering = steering
+        self._network = steering.network
+        self._traffics = traffics
+        self._installed = installed
+        self._fixed = fixed
+        # Only the counters can tell whether two switches with the same settings hash alike.
+        same = sum(traffic.same_slot for traffic in traffics)
+        other = sum(traffic.other_slot for traffic in traffics)
+        self._aligned = shared_hash and same >= 2 * other
+        self.present = self._outcome(installed)
+        #: Whether `improved` found flows that a full link holds back.
+        self.elastic = False
+
+    def improved(self, goal: float, gain: float, barred: Barred, measured: Floats) -> Outcome:
+        """The best outcome, or `present` if none lowers the MLU by the share `gain`.
+
+        `goal` is the MLU that a fluid could have, and `measured` each link's load, or NaN.
+        """
+        present, capacities = self.present, self._network.capacities
+        full = np.fmax(present.utilisation, measured / capacities) >= _FULL
+        held_back = self._held_back(np.flatnonzero(full & (present.utilisation <= _FLOODED)))
+        fills_a_link = any(
+            flow.rate >= _ROOM_FOR_ONE**-1 * most for flow, most in held_back.items()
+        )
+        best = present
+        # Giving flows room by the rates that they show is safe whether or not they then grow.
+        if not fills_a_link and present.mlu > goal * (1 + gain):
+            best = self._best(Aim(goal * (1 + gain / 3), _STEEP, barred), gain)
+        if best is present and held_back:
+            self.elastic = True
+            for flow in held_back:
+                flow.want = max(min(_MOST_GROWTH * flow.rate, self._widest(flow)), flow.rate)
+            best = self._best(Aim(_ROOM_FOR_ONE, _GENTLE, barred), None)
+            # Senders that keep their rate can fill a link by chance, and must not suffer for it.
+            if not fills_a_link and best.mlu > max(present.mlu, 1.0) * (1 + gain):
+                return present
+        return best
+
+    def following_the_plan(self, destinations: Collection[int], goal: float) -> Outcome:
+        """The scheme's entries for these destinations, if that is no worse. Else `present`."""
+        planned = self._planned()
+        outcome = self._outcome({**self._installed, **{d: planned[d] for d in destinations}})
+        harmless = outcome.mlu <= max(self.present.mlu, goal) and outcome.mlu < _FULL
+        return outcome if harmless and outcome.moved_from(self.present) else self.present
+
+    def _best(self, aim: Aim, gain: float | None) -> Outcome:
+        """With no `gain`, only throughput counts."""
+        best = present = self.present
+        shortest = self._shortest()
+        for start in (self._installed, self._planned(), shortest):
+            routings = self._routings(start)
+            search = Search(routings, self._fixed, self._network.capacities, aim)
+            search.relieve()
+            reached = not search.busy_links()
+            search.undo_needless(self._installed)
+            found = Outcome(routings, self._fixed, self._network.capacities)
+            margin = gain if gain is None or best is present else gain / 2
+            if self._beats(found, best, margin) and self._is_allowed(found, aim.barred):
+                best = found
+            if reached and (best is found or start is self._installed):
+                break
+        plain = self._outcome(shortest)
+        if self._beats(plain, best, gain and gain / 2):
+            return plain
+        # A longer way that gains nothing only adds delay.
+        as_good = plain.mlu <= best.mlu * (1 + _NOISE) and not self._beats(best, plain, None)
+        detoured = any(flow.heavy for flow in plain.moved_from(best))
+        return plain if as_good and detoured and self._is_allowed(plain, aim.barred) else best
+
+    def _beats(self, new: Outcome, old: Outcome, gain: float | None) -> bool:
+        moved = sum(flow.rate for flow in new.moved_from(self.present) or new.moved_from(old))
+        more = new.throughput() - old.throughput()
+        if more > _WORTH_MOVING * max(
+            moved, self._network.capacities[old.utilisation.argmax()] / 4
+        ):
+            return True
+        return gain is not None and new.mlu < old.mlu * (1 - gain) and more > -_NOISE * moved
+
+    def _is_allowed(self, outcome: Outcome, barred: Barred) -> bool:
+        return not any(barred(f, outcome.ways[f]) for f in outcome.moved_from(self.present))
+
+    def _held_back(self, full: Collection[int]) -> dict[Flow, float]:
+        """The flows that these links hold back, each with the capacity of its bottleneck."""
+        found: dict[Flow, float] = {}
+        heavy = [(flow, way.links) for flow, way in self.present.ways.items() if flow.heavy]
+        for link in full:
+            crossing = [flow for flow, links in heavy if link in links]
+            largest = max((flow.rate for flow in crossing), default=0.0)
+            for flow in crossing:
+                if flow.rate >= _HELD_BACK * largest:
+                    found[flow] = min(found.get(flow, np.inf), self._network.capacities[link])
+        return found
+
+    def _widest(self, flow: Flow) -> float:
+        """No path of the flow is wider than this."""
+        network, (source, key) = self._network, flow.start
+        ends = network.tails == source, network.heads == key.destination
+        return min(float(network.capacities[end & network.up].max(initial=0.0)) for end in ends)
+
+    def _planned(self) -> dict[int, Entries]:
+        """The scheme's entries, each with as many slots as the installed one."""
+        tables = self._steering.planned.tables
+        return {
+            destination: {
+                state: widened(entry, len(installed[state]))
+                for state, entry in self._steering.entries_of(tables, destination).items()
+            }
+            for destination, installed in self._installed.items()
+        }
+
+    def _shortest(self) -> dict[int, Entries]:
+        """The installed entries, with every slot that is on a detour put on a shortest path."""
+        result = {}
+        for destination, installed in self._installed.items():
+            entries = {}
+            for state, options in self._steering.options(destination).items():
+                short = [hop for hop, is_short in options.items() if is_short] or list(options)
+                entries[state] = tuple(
+                    hop if hop in short else short[slot % len(short)]
+                    for slot, hop in enumerate(installed[state])
+                )
+            # A pinned split may lead back along a shortest path.
+            safe = self._steering.is_loop_free(destination, entries)
+            result[destination] = entries if safe else installed
+        return result
+
+    def _routings(self, entries: Mapping[int, Entries]) -> list[Routing]:
+        return [
+            Routing(self._steering, traffic, entries[traffic.destination], self._aligned)
+            for traffic in self._traffics
+        ]
+
+    def _outcome(self, entries: Mapping[int, Entries]) -> Outcome:
+        return Outcome(self._routings(entries), self._fixed, self._network.capacities)

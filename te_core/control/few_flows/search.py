@@ -1,0 +1,228 @@
+"""Moves slots off the busiest links, by a local search with chains of moves.
+
+A move is judged by what it does to every link on the way to the destination. One that only passes
+the load on may start a chain, in which each move relieves the link that the last one filled.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from te_core.arrays import Floats
+from te_core.control.few_flows.flows import Flow
+from te_core.control.few_flows.routing import Change, Routing, Way
+from te_core.control.few_flows.steering import Entries, widened
+from te_core.dataplane.tables import Hop, State
+
+# Bounds one search, in moves tried, to about a third of a second.
+_BUDGET = 4000
+_CHAIN, _TRIES, _FLOWS_TRIED = 6, 3, 16
+# A chain must save this share of the cost of the link that it set out to relieve.
+_LEAST_SAVING = 0.02
+# A link is worth relieving if it is this near the busiest one, or overloaded.
+_NEAR_THE_TOP = 0.93
+_LIGHT_SLOTS = 1, 4
+
+
+class Aim(NamedTuple):
+    """The cost is the sum of utilisation to this `power`. Links up to `goal` are left alone."""
+
+    goal: float
+    power: float
+    #: Whether a heavy flow may not take this way, because it has just left it.
+    barred: Callable[[Flow, Way], bool]
+
+
+class _Move(NamedTuple):
+    routing: Routing
+    change: Change
+    #: What it adds to the utilisation of each link, and to the cost.
+    rise: Mapping[int, float]
+    cost: float
+
+
+class Search:
+    """Edits `routings`. Utilisation is by what flows want, on top of `fixed` loads."""
+
+    def __init__(
+        self, routings: Sequence[Routing], fixed: Floats, capacities: Floats, aim: Aim
+    ) -> None:
+        self._routings = routings
+        self._capacities = capacities.tolist()
+        self._aim = aim
+        self._budget = _BUDGET
+        # Seeded, so that the same traffic always gets the same answer.
+        self._random = Random(0)
+        self._utilisation: list[float] = (fixed / capacities).tolist()
+        self._crossing: dict[int, dict[Flow, Routing]] = defaultdict(dict)
+        for routing in routings:
+            for flow, way in routing.ways.items():
+                for link, share in way.links.items():
+                    self._utilisation[link] += flow.want * share / self._capacities[link]
+                    self._crossing[link][flow] = routing
+
+    def relieve(self) -> None:
+        """Go on until no busy link can be relieved, or the budget is spent."""
+        failures: dict[int, int] = defaultdict(int)
+        while self._budget > 0:
+            busy = [link for link in self.busy_links() if failures[link] < _TRIES]
+            if not busy:
+                return
+            link = min(busy, key=lambda link: (failures[link], -self._utilisation[link]))
+            # The first try at a link takes only a move that pays by itself.
+            if self._chain(link, _CHAIN if failures[link] else 1):
+                failures.clear()
+            else:
+                failures[link] += 1
+
+    def busy_links(self) -> list[int]:
+        level = max(self._aim.goal, min(_NEAR_THE_TOP * max(self._utilisation), 1.0))
+        return [link for link, used in enumerate(self._utilisation) if used > level]
+
+    def undo_needless(self, installed: Mapping[int, Entries]) -> None:
+        """Put back every installed entry, and then every flow, that the result can do without."""
+        ceiling = max(self._aim.goal, min(max(self._utilisation), 1.0))
+
+        def restore(routing: Routing, entries: Entries) -> bool:
+            move = self._move(routing, entries)
+            if not move or any(
+                rise > 1e-9 and self._utilisation[link] + rise > ceiling
+                for link, rise in move.rise.items()
+            ):
+                return False
+            self._apply(move)
+            return True
+
+        for _ in range(2):
+            for routing in self._routings:
+                before = installed[routing.traffic.destination]
+                changed = {s: e for s, e in before.items() if routing.split(s).entry != e}
+                if not changed or restore(routing, changed):
+                    continue
+                for state, entry in changed.items():
+                    if not restore(routing, {state: entry}):
+                        for flow in [flow for flow in routing.ways if state in flow.slots]:
+                            slot = flow.slots[state]
+                            hop = entry[slot % len(entry)]
+                            restore(routing, {state: routing.moved(state, [slot], hop)})
+
+    def _chain(self, link: int, length: int) -> bool:
+        """Try a chain of moves that starts at `link`, and keep it if it pays."""
+        needed = -_LEAST_SAVING * self._utilisation[link] ** self._aim.power
+        undo: list[_Move] = []
+        moved: set[Flow] = set()
+        risen: dict[int, float] = defaultdict(float)
+        total = 0.0
+        while len(undo) < length and (moves := self._moves(link, moved)):
+            moves.sort(key=lambda move: move.cost)
+            # Chains from the same link must differ, or they would fail in the same way.
+            varied = length > 1 and not undo and moves[0].cost > needed
+            move = self._random.choice(moves[:4]) if varied else moves[0]
+            undo.append(self._apply(move))
+            if (total := total + move.cost) < needed:
+                return True
+            moved.update(flow for flow in move.change.ways if flow.heavy)
+            for each, rise in move.rise.items():
+                risen[each] += rise
+            if not (filled := [each for each, rise in risen.items() if rise > 1e-9]):
+                break
+            link = max(filled, key=self._utilisation.__getitem__)
+        for move in reversed(undo):
+            self._apply(move)
+        return False
+
+    def _moves(self, link: int, fixed: set[Flow]) -> list[_Move]:
+        """The moves that take load off `link`, and leave the `fixed` flows where they are."""
+        crossing = self._crossing[link]
+        flows = [flow for flow in crossing if flow not in fixed]
+        flows.sort(key=lambda flow: -flow.want * crossing[flow].ways[flow].links[link])
+        if len(flows) > _FLOWS_TRIED:
+            half = _FLOWS_TRIED // 2
+            flows = flows[:half] + self._random.sample(flows[half:], half)
+        wishes = {
+            (crossing[flow], *wish): None
+            for flow in flows
+            for wish in _wishes(crossing[flow], flow, link)
+        }
+        tried = (
+            self._move(routing, entries)
+            for routing, state, slots, hop in wishes
+            for entries in _ways_to_move(routing, state, slots, hop)
+        )
+        return [
+            move
+            for move in tried
+            if move and move.rise.get(link, 0.0) < -1e-9 and fixed.isdisjoint(move.change.ways)
+            if not any(self._aim.barred(flow, way) for flow, way in move.change.ways.items())
+        ]
+
+    def _move(self, routing: Routing, entries: Entries) -> _Move | None:
+        self._budget -= 1
+        if (change := routing.trial(entries)) is None:
+            return None
+        rise: dict[int, float] = defaultdict(float)
+        for flow, way in change.ways.items():
+            for links, want in ((routing.ways[flow].links, -flow.want), (way.links, flow.want)):
+                for link, share in links.items():
+                    rise[link] += want * share / self._capacities[link]
+        now, power = self._utilisation, self._aim.power
+        cost = sum(
+            abs(now[link] + by) ** power - abs(now[link]) ** power for link, by in rise.items()
+        )
+        return _Move(routing, change, rise, cost)
+
+    def _apply(self, move: _Move) -> _Move:
+        """Make a move, and return the one that undoes it."""
+        routing = move.routing
+        undo = routing.apply(move.change)
+        for flow, way in move.change.ways.items():
+            for link in undo.ways[flow].links:
+                del self._crossing[link][flow]
+            for link in way.links:
+                self._crossing[link][flow] = routing
+        for link, rise in move.rise.items():
+            self._utilisation[link] += rise
+        return _Move(routing, undo, {link: -rise for link, rise in move.rise.items()}, -move.cost)
+
+
+def _wishes(
+    routing: Routing, flow: Flow, link: int
+) -> Iterator[tuple[State, tuple[int, ...], Hop]]:
+    """The slots that could take a flow off `link` before it gets there, and their other hops."""
+    way = routing.ways[flow]
+    for state in way.states:
+        split, light = routing.split(state), routing.traffic.light.get(state)
+        taken = sorted(hop for hop in split.hops if hop.link in way.links)
+        if state in routing.options:
+            everything = tuple(range(routing.width(state)))
+            choices = [everything]
+            if flow.heavy:
+                choices.append(tuple(routing.slots_of(flow, state)))
+            elif light is not None:
+                entry = widened(split.entry, len(light))
+                busy = np.argsort(-light, kind="stable")[: np.count_nonzero(light)].tolist()
+                for hop in taken:
+                    largest = [slot for slot in busy if entry[slot] == hop]
+                    choices += [tuple(largest[:count]) for count in _LIGHT_SLOTS]
+            for hop in routing.options[state]:
+                if taken != [hop]:
+                    yield from ((state, slots, hop) for slots in choices if slots)
+        if flow.heavy and any(hop.link == link for hop in taken):
+            return
+
+
+def _ways_to_move(
+    routing: Routing, state: State, slots: Sequence[int], hop: Hop
+) -> Iterator[Entries]:
+    """The entries that move these slots. A next node that would send them back must change too."""
+    entries = {state: routing.moved(state, slots, hop)}
+    if hop in routing.split(state).hops or not routing.leads_to(state, [hop], {}):
+        yield entries
+        return
+    beyond = routing.onward(state, hop)
+    for second in routing.options.get(beyond, ()):
+        if routing.onward(beyond, second) != state:
+            yield entries | {beyond: routing.moved(beyond, range(routing.width(beyond)), second)}

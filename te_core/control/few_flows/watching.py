@@ -1,0 +1,147 @@
+"""Which slots to count, and what their counts show at a glance."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from te_core.arrays import Floats
+from te_core.control.few_flows.flows import hop_shares
+from te_core.control.few_flows.steering import entry_at, first_state
+from te_core.dataplane.forwarding import ForwardingState
+from te_core.dataplane.tables import INGRESS, SLOTS, UNTAGGED, Key, State
+from te_core.model import HopGraph, Network, Observation, Plan, SlotCounts
+
+#: The most buckets that one measurement reads, however large the network is.
+MOST_BUCKETS = 256 * SLOTS
+# A slot's packets must stand out by this many standard deviations, and be at least this many.
+_DEVIATIONS, _FEWEST_PACKETS = 6.0, 16
+# The measurements in a row in which a switch must fail to count, before it is given up on.
+_SILENT_MEASUREMENTS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A measurement, read against the tables that it was taken under."""
+
+    network: Network
+    installed: ForwardingState
+    seen: Observation
+
+    @property
+    def counts(self) -> Mapping[State, SlotCounts]:
+        return self.seen.slots or {}
+
+    @cached_property
+    def shares(self) -> dict[State, Floats]:
+        """Each slot's share of the bytes, for the splits that carried any."""
+        tables = self.installed.tables
+        return {
+            state: counts.octets / counts.octets.sum()
+            for state, counts in self.counts.items()
+            if counts.octets.any() and len(counts.octets) == len(entry_at(tables, state))
+        }
+
+    @cached_property
+    def carried(self) -> Plan:
+        """The installed plan, with the fractions that the bytes really took."""
+        plan = self.installed.plan
+        splits, routes, fractions = plan.splits.copy(), plan.routes, plan.routes.fractions.copy()
+        for (node, key), shares in self.shares.items():
+            by_hop = hop_shares(entry_at(self.installed.tables, (node, key)), shares)
+            if key.tag == UNTAGGED:
+                splits[key.destination, list(self.network.outgoing[node])] = 0.0
+                for hop, share in by_hop:
+                    splits[key.destination, hop.link] = share
+            else:
+                by_tag = {hop.tag: share for hop, share in by_hop}
+                own = (routes.sources == node) & (routes.destinations == key.destination)
+                fractions[own] = [by_tag.get(tag, 0.0) for tag in routes.tags[own].tolist()]
+        return Plan(splits, routes.with_fractions(fractions))
+
+    def volume(self, state: State) -> float:
+        """The bit/s that pass an entry."""
+        node, key = state
+        if key.tag == INGRESS:
+            return float(self.seen.demands[node, key.destination])
+        return float(self._volumes[key.destination, node])
+
+    def lumpy(self, least: float, times: float, shared_hash: bool) -> set[State]:
+        """The splits with a slot of at least `least` bit/s, and `times` what many flows give."""
+        lumpy = set()
+        for state, shares in self.shares.items():
+            packets, volume = self.counts[state].packets, self.volume(state)
+            slot, usual = int(shares.argmax()), packets.sum() / SLOTS
+            # Where switches hash alike, a split upstream may send this one only some of its slots.
+            polarised = shared_hash and state[1].tag == UNTAGGED
+            spread = self._upstream[state[1].destination, state[0]] if polarised else volume
+            enough = max(_FEWEST_PACKETS, usual + _DEVIATIONS * np.sqrt(usual))
+            if packets[slot] >= enough and shares[slot] * volume >= max(
+                least, times * spread / SLOTS
+            ):
+                lumpy.add(state)
+        return lumpy
+
+    def watched(self, splits: Mapping[State, int]) -> list[State]:
+        """Which of these splits to count next, given their sizes: all, or else the busiest."""
+        if sum(splits.values()) <= MOST_BUCKETS:
+            return list(splits)
+        volumes = {state: volume for state in splits if (volume := self.volume(state))}
+        busiest = sorted(volumes, key=lambda state: -volumes[state])
+        fitting = np.cumsum([splits[state] for state in busiest]) <= MOST_BUCKETS
+        return busiest[: fitting.sum()]
+
+    @cached_property
+    def _unrouted(self) -> Floats:
+        routed = self.installed.plan.routes.pairs(len(self.network.nodes))
+        return np.where(routed, 0.0, self.seen.demands)
+
+    @cached_property
+    def _volumes(self) -> Floats:
+        return HopGraph(self.network, self.carried.splits).spread(self._unrouted)
+
+    @cached_property
+    def _upstream(self) -> Floats:
+        """`[destination, node]`: the demand of all sources that may send through the node."""
+        graph = HopGraph(self.network, self.installed.plan.splits)
+        graph.fractions = np.ones(len(graph.fractions))
+        totals: Floats = self._unrouted.sum(axis=0, keepdims=True).T
+        return np.minimum(graph.spread(self._unrouted), totals)
+
+
+def splits_of(network: Network, state: ForwardingState) -> dict[State, int]:
+    """The select groups of controlled nodes, and the slots that each has."""
+    return {
+        (node, key): len(entry)
+        for node in np.flatnonzero(network.controlled).tolist()
+        for key, entry in state.tables[node].entries.items()
+        if len(entry) >= SLOTS
+    }
+
+
+class Uncounted:
+    """Keeps track of the switches that have no bucket counters, or leave them at zero."""
+
+    def __init__(self) -> None:
+        self.nodes: set[int] = set()
+        self._silent: Counter[int] = Counter()
+
+    def measured(self, survey: Survey, least: float) -> list[int]:
+        """Take a measurement, and return the nodes that it shows to be uncounted."""
+        counting = {node for (node, _), counts in survey.counts.items() if counts.octets.any()}
+        # Only a node's own traffic is sure to pass its split.
+        silent = {
+            node
+            for (node, key), counts in survey.counts.items()
+            if not len(counts.octets)
+            or (
+                survey.seen.demands[node, key.destination] >= least
+                and first_state(survey.installed.tables, node, key.destination) == (node, key)
+            )
+        }
+        self._silent = Counter({node: self._silent[node] + 1 for node in silent - counting})
+        found = {node for node, count in self._silent.items() if count >= _SILENT_MEASUREMENTS}
+        new, self.nodes = found - self.nodes, (self.nodes | found) - counting
+        return sorted(new)
