@@ -24,6 +24,8 @@ _LONG_INTERVAL = 3.0
 _BARRED_FOR = 60
 # Straight after a move, this share of `min_gain` is worth another.
 _FOLLOW_UP = 0.4
+# Once the wire is at rest, it must be this many times `min_gain` off to be worth more slots.
+_LATE = 3.0
 _NEAR_THE_TOP = 0.9
 
 
@@ -80,10 +82,19 @@ class Mover:
         placement = _placement(steering, survey, installed, aims, least)
         present = placement.present
         mixed = disturbed is None or not installed.keys().isdisjoint(disturbed)
-        if mixed and survey.seen.interval < _LONG_INTERVAL:
-            best = present
-        else:
-            best = self.flows = self._improved(placement, steering, survey, lumpy, aims)
+        clean = not mixed or survey.seen.interval >= _LONG_INTERVAL
+        beginning, resting, best = self.flows is None, self._is_resting(present, aims), present
+        if clean:
+            gain = aims.min_gain * (_FOLLOW_UP if self._following_up or beginning else 1.0)
+            if not resting:
+                measured = measured_loads(steering.network, survey.seen)
+                best = placement.improved(aims.goal, gain, self._is_barred, measured)
+                self._resting_at = present.utilisation if best is present else None
+            self._following_up = best is not present
+            followed, self._followed = self._followed, steering.planned
+            if best is present and followed and not followed.same_rules(steering.planned):
+                best = placement.following_the_plan(installed.keys() - set(lumpy), aims.goal)
+            self.flows = best
         entries, notices = dict(installed), []
         if moved := best.slots_moved_from(present):
             self._bar_returns(present, best)
@@ -93,35 +104,16 @@ class Mover:
                 f"MLU {present.mlu:.3f} -> {best.mlu:.3f}"
             )
             notices = [Notice("slots", message, warning=False)]
-        if best.mlu > aims.goal * (1 + aims.min_gain) or placement.elastic:
-            stuck = placement.elastic or (best is self.flows and not moved)
-            deeper = with_more_slots(entries, best, least, stuck and not aims.shared_hash)
-            if deeper != entries:
+        # Rules that move nothing are cheap while others change, but noise must not add any later.
+        margin = aims.min_gain * (_FOLLOW_UP if moved or beginning else _LATE)
+        if placement.elastic or best.mlu > aims.goal * (1 + margin):
+            stuck = placement.elastic or best.mlu > aims.goal * (1 + aims.min_gain)
+            fine = stuck and clean and not aims.shared_hash
+            if (moved or not resting) and (deeper := with_more_slots(entries, best, least, fine)) != entries:
                 entries, self._resting_at = deeper, None
         return Step(entries, moved, notices)
 
-    def _improved(
-        self,
-        placement: Placement,
-        steering: Steering,
-        survey: Survey,
-        lumpy: Collection[int],
-        aims: Aims,
-    ) -> Outcome:
-        best = present = placement.present
-        gain = aims.min_gain * (_FOLLOW_UP if self._following_up else 1.0)
-        if not self._is_resting(present, aims.min_gain):
-            measured = measured_loads(steering.network, survey.seen)
-            best = placement.improved(aims.goal, gain, self._is_barred, measured)
-            self._resting_at = present.utilisation if best is present else None
-        self._following_up = best is not present
-        followed, self._followed = self._followed, steering.planned
-        if best is present and followed and not followed.same_rules(steering.planned):
-            spread = [each.traffic.destination for each in present.routings]
-            return placement.following_the_plan(set(spread).difference(lumpy), aims.goal)
-        return best
-
-    def _is_resting(self, present: Outcome, noise: float) -> bool:
+    def _is_resting(self, present: Outcome, aims: Aims) -> bool:
         """Whether the busy links are as they were when a search found nothing."""
         if self._resting_at is None:
             return False
@@ -129,7 +121,7 @@ class Mover:
         busy = highest >= _NEAR_THE_TOP * min(present.mlu, 1.0)
         # Which flows share a full link does not show in its utilisation.
         change = abs(present.utilisation - self._resting_at)[busy].max(initial=0.0)
-        return bool(change < noise * present.mlu) and self.heavy_flows == sum(
+        return bool(change < aims.min_gain * present.mlu) and self.heavy_flows == sum(
             flow.heavy for flow in present.ways
         )
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from te_core.arrays import Floats
 from te_core.control.few_flows.flows import Flow, Traffic
 from te_core.control.few_flows.routing import Routing, Way
-from te_core.control.few_flows.search import Aim, Search
+from te_core.control.few_flows.search import Aim, Search, loss_cost, peak_cost
 from te_core.control.few_flows.steering import Entries, Steering, widened
 from te_core.dataplane.tables import State
 
@@ -21,8 +21,6 @@ _HELD_BACK = 0.2
 _MOST_GROWTH = 8.0
 # Acknowledgements add a few percent to a link that one flow wants for itself.
 _ROOM_FOR_ONE = 1.15
-# A steep cost follows the MLU. A gentle one counts every flow that is held back.
-_STEEP, _GENTLE = 20.0, 3.0
 # A gain in throughput counts from this share of the traffic that moves for it.
 _WORTH_MOVING = 0.1
 _NOISE = 1e-3
@@ -126,12 +124,12 @@ class Placement:
         best = present
         # Giving flows room by the rates that they show is safe whether or not they then grow.
         if not fills_a_link and present.mlu > goal * (1 + gain):
-            best = self._best(Aim(goal * (1 + gain / 3), _STEEP, barred), gain)
+            best = self._best(Aim(goal * (1 + gain / 3), peak_cost, barred), gain)
         if best is present and held_back:
             self.elastic = True
             for flow in held_back:
                 flow.want = max(min(_MOST_GROWTH * flow.rate, self._widest(flow)), flow.rate)
-            best = self._best(Aim(_ROOM_FOR_ONE, _GENTLE, barred), None)
+            best = self._best(Aim(_ROOM_FOR_ONE, loss_cost, barred), None)
             # Senders that keep their rate can fill a link by chance, and must not suffer for it.
             if not fills_a_link and best.mlu > max(present.mlu, 1.0) * (1 + gain):
                 return present

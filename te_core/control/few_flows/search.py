@@ -27,11 +27,21 @@ _NEAR_THE_TOP = 0.93
 _LIGHT_SLOTS = 1, 4
 
 
-class Aim(NamedTuple):
-    """The cost is the sum of utilisation to this `power`. Links up to `goal` are left alone."""
+def peak_cost(utilisation: float, capacity: float) -> float:
+    """So steep that the sum over all links follows the MLU."""
+    return utilisation**20
 
+
+def loss_cost(utilisation: float, capacity: float) -> float:
+    """The bit/s that flows want and do not get. The small square evens out the rest."""
+    return capacity * (max(utilisation - 1, 0.0) + 0.01 * utilisation**2)
+
+
+class Aim(NamedTuple):
+    #: Links up to this utilisation are left alone.
     goal: float
-    power: float
+    #: A link's cost, from its utilisation and its capacity.
+    cost: Callable[[float, float], float]
     #: Whether a heavy flow may not take this way, because it has just left it.
     barred: Callable[[Flow, Way], bool]
 
@@ -60,7 +70,7 @@ class Search:
         self._crossing: dict[int, dict[Flow, Routing]] = defaultdict(dict)
         for routing in routings:
             for flow, way in routing.ways.items():
-                for link, share in way.links.items():
+                for link, share in self._shares(flow, way).items():
                     self._utilisation[link] += flow.want * share / self._capacities[link]
                     self._crossing[link][flow] = routing
 
@@ -111,7 +121,7 @@ class Search:
 
     def _chain(self, link: int, length: int) -> bool:
         """Try a chain of moves that starts at `link`, and keep it if it pays."""
-        needed = -_LEAST_SAVING * self._utilisation[link] ** self._aim.power
+        needed = -_LEAST_SAVING * self._aim.cost(self._utilisation[link], self._capacities[link])
         undo: list[_Move] = []
         moved: set[Flow] = set()
         risen: dict[int, float] = defaultdict(float)
@@ -165,14 +175,22 @@ class Search:
             return None
         rise: dict[int, float] = defaultdict(float)
         for flow, way in change.ways.items():
-            for links, want in ((routing.ways[flow].links, -flow.want), (way.links, flow.want)):
-                for link, share in links.items():
+            for each, want in ((routing.ways[flow], -flow.want), (way, flow.want)):
+                for link, share in self._shares(flow, each).items():
                     rise[link] += want * share / self._capacities[link]
-        now, power = self._utilisation, self._aim.power
-        cost = sum(
-            abs(now[link] + by) ** power - abs(now[link]) ** power for link, by in rise.items()
-        )
+        cost = 0.0
+        for link, more in rise.items():
+            now, capacity = self._utilisation[link], self._capacities[link]
+            cost += self._aim.cost(now + more, capacity) - self._aim.cost(now, capacity)
         return _Move(routing, change, rise, cost)
+
+    def _shares(self, flow: Flow, way: Way) -> Mapping[int, float]:
+        """What an elastic flow cannot get through its narrowest link is counted there alone."""
+        if flow.want == flow.rate:
+            return way.links
+        narrowest = min(way.links, key=self._capacities.__getitem__)
+        passing = min(self._capacities[narrowest] / flow.want, 1.0)
+        return {link: 1.0 if link == narrowest else passing for link in way.links}
 
     def _apply(self, move: _Move) -> _Move:
         """Make a move, and return the one that undoes it."""
