@@ -9,7 +9,7 @@ from typing import Any, Self
 from mininet_topos.errors import LabError, require
 from mininet_topos.layout import Layout, Shape
 from mininet_topos.links.cables import Cables
-from mininet_topos.links.counters import Counters, read_counters
+from mininet_topos.links.counters import Counters, read_counters, read_unsent
 from mininet_topos.links.openvswitch import (
     PROGRAMS,
     PROTOCOLS,
@@ -29,10 +29,11 @@ from mininet_topos.links.wiring import (
 from mininet_topos.sandbox.namespace import Argument, Namespace
 from mininet_topos.sandbox.owner import Sandbox
 from mininet_topos.sandbox.tcp_relay import LOOPBACK, Relay, parse_address
+from mininet_topos.traffic.flows import Flows
 from mininet_topos.traffic.hosts import Host
 from mininet_topos.traffic.player import FRAME_BYTES, Traffic
 from mininet_topos.traffic.streams import Demands
-from te_core.arrays import Floats
+from te_core.arrays import Floats, Ints
 from te_core.errors import InputError, unknown
 from te_core.model import Network
 
@@ -134,7 +135,7 @@ class Lab:
         """Run `ovs-ofctl` on a node's switch."""
         return self.ovs.ofctl(command, self.wiring.switch(node), *arguments, input=input)
 
-    def play(self, demands: Demands, seconds: float, **options: Any) -> Traffic:
+    def play(self, demands: Demands | Flows, seconds: float, **options: Any) -> Traffic:
         """Start traffic between the hosts. See `Traffic`."""
         fitting = [link.mtu + _ETHERNET_HEADER for link in self.network.links if link.mtu]
         options.setdefault("frame_bytes", min([FRAME_BYTES, *fitting]))
@@ -144,6 +145,10 @@ class Lab:
     def counters(self) -> Counters:
         """What each link has carried, in the order of `network.links`."""
         return read_counters(self.sandbox.inside, self._link_interfaces)
+
+    def unsent_bytes(self, frame_bytes: int) -> Ints:
+        """What each link was offered beyond its `counters`, if frames have this size."""
+        return read_unsent(self.sandbox.inside, self._link_interfaces, frame_bytes)
 
     def measure_loads(self, seconds: float) -> Floats:
         """Each link's load in bit/s over the next `seconds`."""

@@ -1,5 +1,6 @@
 """Link loads from the kernel's interface counters, measured independently of the controller."""
 
+import json
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,3 +34,11 @@ def read_counters(namespace: Namespace, interfaces: Sequence[str]) -> Counters:
     sent = {name.strip(): numbers.split()[8:10] for name, numbers in rows}
     counts = np.array([sent[name] for name in interfaces], dtype=np.int64).reshape(-1, 2)
     return Counters(now, counts[:, 0], counts[:, 1])
+
+
+def read_unsent(namespace: Namespace, interfaces: Sequence[str], frame_bytes: int) -> Ints:
+    """The bytes that each interface's queue holds or has dropped. Drops are counted in frames."""
+    queues = json.loads(namespace.run("tc", "-statistics", "-json", "qdisc", "show"))
+    roots = {queue["dev"]: queue for queue in queues if queue.get("root")}
+    unsent = [roots[name]["drops"] * frame_bytes + roots[name]["backlog"] for name in interfaces]
+    return np.array(unsent, dtype=np.int64)

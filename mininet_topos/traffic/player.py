@@ -3,17 +3,19 @@
 import math
 import socket
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from multiprocessing import Pipe
+from pathlib import Path
 from threading import Lock
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from mininet_topos.errors import LabError
 from mininet_topos.traffic import generator
+from mininet_topos.traffic.flows import Flows, socket_rates
 from mininet_topos.traffic.hosts import Host
 from mininet_topos.traffic.streams import Demands, Streams
 from te_core.arrays import Floats
@@ -21,6 +23,12 @@ from te_core.errors import InputError
 
 FRAME_BYTES = 1400
 _BUFFER = 64 << 20
+_FRAME_FLOWS = 50_000
+# Linux refuses a smaller segment size.
+_SMALLEST_TCP_FRAME = 162
+_SPARE_DESCRIPTORS = 64
+
+Transport = Literal["frames", "udp", "tcp"]
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,7 @@ class PairReport:
 
     `longest_gap` is the longest wait between two arrivals. `loss_span` runs from the sending of
     the first lost packet to that of the last, so it also times a failure that hit only some flows.
+    `reordered` arrived after a later packet of their flow, and are counted for UDP sockets only.
     """
 
     sent: int
@@ -36,6 +45,7 @@ class PairReport:
     longest_gap: float
     loss_span: float
     mean_delay: float | None
+    reordered: int
 
     @property
     def lost(self) -> int:
@@ -50,6 +60,9 @@ class Report:
     wrong host, or after being counted as lost. `longest_pause` is the longest that the generator
     itself slept or waited for the CPU. A gap in arrivals of up to that length may not be the
     network's fault.
+
+    For TCP the packets are segments with data, and the lost ones are those that were sent again.
+    Nothing is timed, and `unconnected` flows had no connection when the lap ended.
     """
 
     seconds: float
@@ -58,6 +71,7 @@ class Report:
     delivered: Floats
     strays: int
     longest_pause: float
+    unconnected: int
 
     @property
     def sent(self) -> int:
@@ -71,12 +85,19 @@ class Report:
     def lost(self) -> int:
         return self.sent - self.received
 
+    @property
+    def reordered(self) -> int:
+        return sum(pair.reordered for pair in self.pairs.values())
+
 
 class Traffic(AbstractContextManager["Traffic"]):
-    """UDP traffic that starts at once, and ends after `seconds` at the latest.
+    """Traffic that starts at once, and ends after `seconds` at the latest.
 
-    Rates count whole Ethernet frames of `frame_bytes`, as switch counters and shapers do. Each
-    pair cycles through `flows` flows, which differ in both addresses and in the source port.
+    Rates count whole Ethernet frames of `frame_bytes`, as switch counters and shapers do. As raw
+    UDP `frames`, each pair cycles through `flows` flows (by default 50,000), which differ in both
+    addresses and in the source port. As `udp` or `tcp`, it is shared equally by `flows` ordinary
+    sockets (by default one), with source ports from `seed`. Those can also be listed, as `Flows`.
+
     Packets that fall due within one `tick` leave together. A lap is the time between two reports.
     A missing packet counts as lost once no packet of its lap has arrived for `drain` seconds.
     `nodes` gives the order of matrices, and is needed if some node has no host.
@@ -85,18 +106,23 @@ class Traffic(AbstractContextManager["Traffic"]):
     def __init__(
         self,
         hosts: Mapping[str, Host],
-        demands: Demands,
+        demands: Demands | Flows,
         seconds: float,
         *,
+        transport: Transport = "frames",
         version: int | None = None,
         frame_bytes: int = FRAME_BYTES,
-        flows: int = 50_000,
+        flows: int | None = None,
         tick: float = 0.004,
         drain: float = 0.5,
         seed: int = 0,
         nodes: Sequence[str] = (),
     ) -> None:
         smallest = generator.HEADERS[6] + generator.STAMP.size
+        if transport == "tcp":
+            smallest = _SMALLEST_TCP_FRAME
+        if flows is None:
+            flows = _FRAME_FLOWS if transport == "frames" else 1
         if not smallest <= frame_bytes <= 1514:
             raise InputError(f"a frame must have {smallest} to 1514 bytes, not {frame_bytes}")
         if not (0 < seconds < math.inf and flows > 0 and 0 < tick <= 0.01):
@@ -104,31 +130,37 @@ class Traffic(AbstractContextManager["Traffic"]):
         if not hosts:
             raise InputError("traffic needs hosts, and the network has none")
         self._names = list(hosts)
+        self._hosts, self._transport, self._flows, self._seed = hosts, transport, flows, seed
         self._frame_bytes = frame_bytes
         self._streams = Streams(list(hosts.values()), version, nodes)
         self._rows = [self._streams.nodes.index(host.node.name) for host in hosts.values()]
         self._lock = Lock()
         self._final: Report | None = None
-        rates = self._streams.rates(demands)
+        rates = self._rates(demands)
         self._channel, theirs = Pipe()
         with ExitStack() as stack:
             stack.callback(theirs.close)
-            sockets = (h.namespace.packet_socket(h.interface, _BUFFER) for h in hosts.values())
-            taps = [stack.enter_context(sock).fileno() for sock in sockets]
-            sinks = [stack.enter_context(_sink(host)).fileno() for host in hosts.values()]
+
+            def each_host(open_socket: Callable[[Host], socket.socket]) -> list[int]:
+                return [stack.enter_context(open_socket(host)).fileno() for host in hosts.values()]
+
+            receivers = each_host(_listener if transport == "tcp" else _tap)
+            namespaces = [host.namespace.descriptor for host in hosts.values()]
             self._process = hosts[self._names[0]].namespace.spawn(
-                *(sys.executable, "-IS", generator.__file__, theirs.fileno()),
-                pass_fds=[theirs.fileno(), *taps, *sinks],
+                *(sys.executable, "-ES", "-m", "generator", theirs.fileno()),
+                cwd=Path(__file__).parent,
+                pass_fds=[theirs.fileno(), *receivers, *namespaces, *each_host(_sink)],
             )
         settings = {"size": frame_bytes, "flows": flows, "tick": tick, "drain": drain, "seed": seed}
-        self._ask({"descriptors": taps, **settings}, rates, seconds)
+        ends = {"transport": transport, "receivers": receivers, "namespaces": namespaces}
+        self._ask({**ends, **settings}, rates, seconds)
 
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def change(self, demands: Demands) -> None:
+    def change(self, demands: Demands | Flows) -> None:
         """Play other demands from now on, without a gap."""
-        self._ask("play", self._streams.rates(demands))
+        self._ask("play", self._rates(demands))
 
     def progress(self) -> tuple[int, int]:
         """The packets sent and received so far in this lap. Some are still in flight."""
@@ -152,6 +184,18 @@ class Traffic(AbstractContextManager["Traffic"]):
         self._process.kill()
         self._process.wait()
         self._channel.close()
+
+    def _rates(self, demands: Demands | Flows) -> Mapping[Any, float]:
+        if self._transport == "frames":
+            if isinstance(demands, list):
+                raise InputError("listed flows need the udp or the tcp transport")
+            return self._streams.rates(demands)
+        rates = socket_rates(self._hosts, self._streams, demands, self._flows, self._seed)
+        # The generator holds both ends of a connection, and three descriptors for each host.
+        needed = len(rates) * (1 + (self._transport == "tcp")) + 3 * len(self._hosts)
+        if needed + _SPARE_DESCRIPTORS > (limit := _file_limit()):
+            raise LabError(f"{len(rates):,} flows need more open files than the limit, {limit:,}")
+        return rates
 
     def _finish(self, command: str) -> Report:
         if self._final is None:
@@ -183,17 +227,34 @@ class Traffic(AbstractContextManager["Traffic"]):
                 received,
                 counted["longest_gap"],
                 max(counted["last_loss"] - counted["first_loss"], 0.0),
-                counted["delay"] / received if received else None,
+                counted["delay"] / received if counted["delay"] else None,
+                counted["reordered"],
             )
         offered, delivered = counts * 8 * self._frame_bytes / (lap["seconds"] or math.inf)
-        return Report(
-            lap["seconds"], pairs, offered, delivered, lap["strays"], lap["longest_pause"]
-        )
+        rest = lap["strays"], lap["longest_pause"], lap.get("unconnected", 0)
+        return Report(lap["seconds"], pairs, offered, delivered, *rest)
 
 
-def _sink(host: Host) -> socket.socket:
-    """Bind the UDP port, or the host would answer packets to its own address with ICMP errors."""
-    sock = host.namespace.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+def _file_limit() -> int:
+    """How many files the generator may open, once it has raised its own limit."""
+    import resource  # Imported late so that Windows, which lacks it, gets "needs Linux".
+
+    return resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+
+
+def _tap(host: Host) -> socket.socket:
+    return host.namespace.packet_socket(host.interface, _BUFFER)
+
+
+def _listener(host: Host) -> socket.socket:
+    sock = _sink(host, socket.SOCK_STREAM)
+    sock.listen(socket.SOMAXCONN)
+    return sock
+
+
+def _sink(host: Host, kind: int = socket.SOCK_DGRAM) -> socket.socket:
+    """Bind the port, or the host would answer packets to its own address with ICMP errors."""
+    sock = host.namespace.socket(socket.AF_INET6, kind)
     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     sock.bind(("::", generator.PORT))
     return sock

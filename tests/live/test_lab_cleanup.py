@@ -51,7 +51,7 @@ def test_nothing_is_left(open_lab, ending):
     ) as owner:
         folder = Path(owner.stdout.readline().strip())
         assert (folder / "conf.db").exists()
-        for program in ("ovs-vswitchd", "generator.py", "sleep\0"):
+        for program in ("ovs-vswitchd", "-m\0generator\0", "sleep\0"):
             wait_until(lambda p=program: any(p in line for line in descendants(mark)), program)
         if ending:
             os.killpg(owner.pid, ending)

@@ -7,7 +7,7 @@ from hypothesis import given, strategies as st
 
 from mininet_topos.builtin import resolve
 from mininet_topos.layout import default_layout
-from mininet_topos.traffic.generator import Stream
+from mininet_topos.traffic.generator.frames import Stream
 from mininet_topos.traffic.hosts import Host
 from mininet_topos.traffic.streams import Streams
 from te_core import InputError, Network, Node

@@ -1,50 +1,33 @@
-"""The process that sends and counts test traffic. `player.py` is its interface.
-
-It writes whole frames to a packet socket on each host, so it can use any address and needs no ARP.
-It runs as a plain script, so it imports only the standard library and exchanges built-in types.
-"""
+"""Sends each stream's packets at even intervals, and counts them where they arrive."""
 
 import heapq
 import math
 import os
 import socket
 import struct
-import sys
 import time
+from abc import ABC, abstractmethod
 from collections import defaultdict
-from multiprocessing.connection import Connection
+from collections.abc import Callable
 from random import Random
 from typing import Any
 
-PORT = 9
-HEADERS = {4: 14 + 20 + 8, 6: 14 + 40 + 8}
-# The payload starts with a random mark that identifies this generator, and a sequence number.
-STAMP = struct.Struct("!IQ")
+from . import HEADERS, STAMP
 
-_IPV4_UDP = struct.Struct("!HHIHHIIHHHHIQ")
-_IPV6_UDP = struct.Struct("!IHH16s16sHHHHIQ")
-_TTL_AND_UDP = 64 << 8 | 17
 _TIMESPEC = struct.Struct("ll")
 _SO_TIMESTAMPNS = 35
 _SOL_PACKET, _PACKET_STATISTICS = 263, 6
-# A prime above any number of address pairs, so that stepping by it visits each pair once.
-_STRIDE = 2_654_435_761
 _READ_EVERY = 0.02
 _GIVE_UP_AFTER = 10.0
 _LONGEST_STEP = 0.02
 _CATCH_UP = 1.25
-
-Block = tuple[int, int]
-"""A first address and a count."""
-Key = tuple[int, int, int, bytes, tuple[Block, ...], tuple[Block, ...]]
-"""A stream: source host, destination host, IP version, Ethernet header, and both ends' blocks."""
 
 
 class PairCounters:
     """Counters for the packets that one pair sent in one lap, the time between two reports."""
 
     def __init__(self) -> None:
-        self.sent = self.received = 0
+        self.sent = self.received = self.reordered = 0
         self.delay = self.longest_gap = self.last_arrival = 0.0
         self.first_loss, self.last_loss = math.inf, -math.inf
 
@@ -53,74 +36,61 @@ class PairCounters:
         self.last_loss = max(self.last_loss, sent_at)
 
 
-class Stream:
-    """Evenly paced packets that cycle through many flows."""
+class Sender(ABC):
+    """Sends one stream's packets. The generator sets its `pair` of hosts and its `period`."""
 
-    def __init__(self, key: Key, size: int, flows: int, random: Random) -> None:
-        source, self.destination, self.version, self.ethernet, self.sources, self.targets = key
-        self.source = source
-        self.pair = (source, self.destination)
-        self.flows = flows
-        self.first_flow = random.randrange(1 << 30)
-        self.count = 0
-        self.udp_length = size - HEADERS[self.version] + 8
-        self.padding = bytes(self.udp_length - 8 - STAMP.size)
-        self.period = math.inf
+    pair: tuple[int, int]
+    period: float
 
-    def frame(self, mark: int, number: int) -> bytes:
-        flow = self.first_flow + self.count % self.flows
-        self.count += 1
-        rest, which = divmod(flow, len(self.sources))
-        source, source_count = self.sources[which]
-        rest, which = divmod(rest, len(self.targets))
-        target, target_count = self.targets[which]
-        rest, offset = divmod(rest * _STRIDE, source_count)
-        source += offset
-        target += rest % target_count
-        port, length = 10000 + flow % 50000, self.udp_length
-        # 2^16 is 1 modulo 0xffff, so the checksum can add wide fields without splitting them.
-        total = source + target + 17 + 2 * length + port + PORT + mark + number
-        udp = (port, PORT, length, 0xFFFF - total % 0xFFFF, mark, number)
-        if self.version == 4:
-            checksum = -(0x4500 + length + 20 + _TTL_AND_UDP + source + target) % 0xFFFF
-            packet = _IPV4_UDP.pack(
-                0x4500, length + 20, 0, _TTL_AND_UDP, checksum, source, target, *udp
-            )
-        else:
-            addresses = source.to_bytes(16), target.to_bytes(16)
-            packet = _IPV6_UDP.pack(6 << 28, length, 17 << 8 | 64, *addresses, *udp)
-        return self.ethernet + packet + self.padding
+    @abstractmethod
+    def send(self, mark: int, number: int) -> None: ...
+
+    def overtaken(self, number: int) -> bool:
+        """Note an arrival, and say whether a later packet of its flow came first, if known."""
+        return False
+
+    def close(self) -> None:  # noqa: B027
+        """The stream has ended."""
 
 
 class Generator:
+    """`taps` has each host's packet socket. `open_sender` is given a key of `play`'s rates."""
+
     def __init__(
-        self, descriptors: list[int], size: int, flows: int, tick: float, drain: float, seed: int
+        self,
+        taps: list[socket.socket],
+        open_sender: Callable[[Any], Sender],
+        random: Random,
+        size: int,
+        tick: float,
+        drain: float,
     ) -> None:
-        self.sockets = [socket.socket(fileno=descriptor) for descriptor in descriptors]
+        self.sockets, self.open_sender = taps, open_sender
         for sock in self.sockets:
             sock.setblocking(False)
             sock.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-        self.size, self.flows, self.tick, self.drain = size, flows, tick, drain
-        self.random = Random(seed)
+        self.random, self.size, self.tick, self.drain = random, size, tick, drain
         self.mark = int.from_bytes(os.urandom(4))
-        self.streams: dict[Key, Stream] = {}
-        self.schedule: list[tuple[float, int, Stream]] = []
-        self.in_flight: dict[int, tuple[PairCounters, int, float]] = {}
+        self.streams: dict[Any, Sender] = {}
+        self.schedule: list[tuple[float, int, Sender]] = []
+        self.in_flight: dict[int, tuple[PairCounters, Sender, float]] = {}
         self.counters: dict[tuple[int, int], PairCounters] = defaultdict(PairCounters)
         self.number = self.oldest = self.strays = 0
         self.longest_pause = 0.0
         self.clock = self.woke = self.read_at = self.lap_began = time.monotonic()
         self.deadline = math.inf
 
-    def play(self, rates: dict[Key, float]) -> None:
+    def play(self, rates: dict[Any, float]) -> None:
         """Change rates. A stream that continues keeps its phase."""
         phases = {stream: (due - self.clock) / stream.period for due, _, stream in self.schedule}
         self.schedule = []
+        for key in self.streams.keys() - rates.keys():
+            self.streams.pop(key).close()
         for order, (key, rate) in enumerate(rates.items()):
             if key not in self.streams:
-                self.streams[key] = Stream(key, self.size, self.flows, self.random)
+                self.streams[key] = self.open_sender(key)
             stream = self.streams[key]
-            stream.period = 8 * self.size / rate
+            stream.pair, stream.period = key[:2], 8 * self.size / rate
             phase = phases.get(stream, self.random.random())
             self.schedule.append((self.clock + phase * stream.period, order, stream))
         heapq.heapify(self.schedule)
@@ -145,6 +115,11 @@ class Generator:
         idle = self.schedule[0][0] - self.clock if sending else math.inf
         return max(min(idle, _LONGEST_STEP / 2), self.tick)
 
+    def progress(self) -> tuple[int, int]:
+        """The packets sent and received so far in this lap."""
+        counters = self.counters.values()
+        return sum(each.sent for each in counters), sum(each.received for each in counters)
+
     def lap(self) -> dict[str, Any]:
         """Start new counters, and report the old ones once their packets arrive or are lost."""
         counters, self.counters = self.counters, defaultdict(PairCounters)
@@ -161,28 +136,35 @@ class Generator:
                 waiting, changed = count, self.read_at
         self._count_lost(boundary, math.inf)
         strays, self.strays = self.strays, 0
-        statistics = (s.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8) for s in self.sockets)
         return {
             "seconds": seconds,
             "longest_pause": pause,
             "strays": strays,
-            "overruns": sum(struct.unpack("II", counts)[1] for counts in statistics),
+            "overruns": self._overruns(),
             "pairs": {pair: vars(counts) for pair, counts in counters.items()},
         }
+
+    def _overruns(self) -> int:
+        """The packets that arrived since the last call, and found no room at a tap."""
+        statistics = (s.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, 8) for s in self.sockets)
+        return sum(struct.unpack("II", counts)[1] for counts in statistics)
 
     def _send(self) -> None:
         schedule, now = self.schedule, time.time()
         while schedule and schedule[0][0] <= self.clock:
             due, order, stream = schedule[0]
             heapq.heapreplace(schedule, (due + stream.period, order, stream))
-            counts = self.counters[stream.pair]
-            counts.sent += 1
-            self.in_flight[self.number] = (counts, stream.destination, now)
-            try:  # noqa: SIM105
-                self.sockets[stream.source].send(stream.frame(self.mark, self.number))
-            except OSError:
-                pass  # The host's own link is down, and the packet counts as lost.
-            self.number += 1
+            self._send_one(stream, now)
+
+    def _send_one(self, stream: Sender, now: float) -> None:
+        counts = self.counters[stream.pair]
+        counts.sent += 1
+        self.in_flight[self.number] = (counts, stream, now)
+        try:  # noqa: SIM105
+            stream.send(self.mark, self.number)
+        except OSError:
+            pass  # The host's own link is down, and the packet counts as lost.
+        self.number += 1
 
     def _receive(self) -> None:
         for host, sock in enumerate(self.sockets):
@@ -198,10 +180,11 @@ class Generator:
                 if mark != self.mark:
                     continue
                 packet = self.in_flight.get(number)
-                if packet is None or packet[1] != host:
+                if packet is None or packet[1].pair[1] != host:
                     self.strays += 1
                     continue
-                counts, _, sent_at = self.in_flight.pop(number)
+                counts, stream, sent_at = self.in_flight.pop(number)
+                counts.reordered += stream.overtaken(number)
                 # The kernel's time of arrival, which does not depend on when it is read.
                 seconds, nanoseconds = _TIMESPEC.unpack(control[0][2])
                 arrival = seconds + nanoseconds * 1e-9
@@ -219,37 +202,3 @@ class Generator:
                 packet[0].lose(packet[2])
                 del self.in_flight[self.oldest]
             self.oldest += 1
-
-
-def serve(channel: Connection) -> None:
-    """Run and answer (command, argument) messages until the channel closes."""
-    settings, rates, seconds = channel.recv()
-    generator = Generator(**settings)
-    generator.play(rates)
-    generator.clock = generator.woke = generator.lap_began = time.monotonic()
-    generator.deadline = generator.clock + seconds
-    channel.send(None)
-    while True:
-        time.sleep(generator.step())
-        if generator.read_at != generator.woke or not channel.poll():
-            continue
-        command, argument = channel.recv()
-        if command == "play":
-            generator.play(argument)
-            channel.send(None)
-        elif command == "progress":
-            counters = generator.counters.values()
-            channel.send((sum(t.sent for t in counters), sum(t.received for t in counters)))
-        else:
-            if command == "stop":
-                generator.deadline = generator.clock
-            while command == "wait" and generator.clock < generator.deadline:
-                time.sleep(generator.step())
-            channel.send(generator.lap())
-
-
-if __name__ == "__main__":
-    try:
-        serve(Connection(int(sys.argv[1])))
-    except (EOFError, ConnectionError):
-        sys.exit()
