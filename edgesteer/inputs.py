@@ -22,6 +22,7 @@ import typer
 
 from edgesteer.output import complain
 from mininet_topos import builtin
+from mininet_topos.sockets import MOST_SOCKETS, Sockets
 from te_core.arrays import Floats
 from te_core.errors import InputError, unknown
 from te_core.formats import Series, load_demands, load_network, load_series
@@ -213,6 +214,26 @@ class SeriesInput(TrafficFlags):
 
     def load(self, network: Network, warn: Warn = warn) -> Series:
         return self.read_series(self.series, network, warn)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SocketFlags(Group):
+    """How a lab plays its demands."""
+
+    flows: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="Play N flows a pair from ordinary sockets, not 50,000 as raw frames."
+        ),
+    ] = None
+    tcp: Annotated[
+        bool, typer.Option("--tcp", help="Play TCP connections: one a pair, or --flows.")
+    ] = False
+
+    def sockets(self) -> Sockets | None:
+        if self.flows is not None and not 1 <= self.flows <= MOST_SOCKETS:
+            raise InputError(f"must be from 1 to {MOST_SOCKETS:,}", place="--flows")
+        return Sockets(self.flows or 1, self.tcp) if self.flows or self.tcp else None
 
 
 @dataclass(frozen=True, kw_only=True)

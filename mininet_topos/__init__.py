@@ -5,6 +5,7 @@ Start at `lab`, which emulates a network from three parts: `sandbox` (namespaces
 hosts, and `topologies` makes a network and a layout from a Mininet `Topo`. `controller` runs a
 controller in a lab, `routers` is a lab of FRR routers, `scenarios` has the demos, and `interactive`
 has Mininet's prompt. `builtin` names the files in `networks/`, and `topo` offers them to `mn`.
+`sockets` is the choice of ordinary sockets over raw frames for the traffic.
 """
 
 import sys

@@ -24,6 +24,7 @@ from mininet_topos.builtin import resolve
 from mininet_topos.controller import Controller
 from mininet_topos.lab import Lab
 from mininet_topos.scaling import lab_factor, scale
+from mininet_topos.sockets import Sockets
 from mininet_topos.traffic.flows import SOURCE_PORTS, Flow, Flows
 from te_core.arrays import Floats
 from te_core.formats import load_network
@@ -115,7 +116,7 @@ class Replay(AbstractContextManager["Replay"]):
         self.traffic = lab.play(
             self._flows,
             _LONGEST_SECONDS,
-            transport="udp",
+            sockets=Sockets(),
             frame_bytes=self._frame_bytes,
             drain=0.15,
             seed=seed,
@@ -162,10 +163,10 @@ def trials(
         ecmp_mlu, _ = replay.measure()
         for scheme in schemes:
             replay.seek(0)
-            switch(controller, BASELINE)
-            if replay.churns:
+            if replay.churns and scheme == schemes[0]:
                 # The scheme starts from the latest measurement, which must be of these flows.
                 controller.wait_turns(2)
+            switch(controller, BASELINE)
             yield {
                 "scheme": scheme,
                 "ecmp_mlu": ecmp_mlu,

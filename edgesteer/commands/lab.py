@@ -16,6 +16,7 @@ from edgesteer.inputs import (
     NetworkFlags,
     OptionalDemandsInput,
     SchemeInput,
+    SocketFlags,
     grouped,
     warn,
     with_controlled,
@@ -91,6 +92,7 @@ def lab(
     network: _NetworkOrTopo,
     demands: OptionalDemandsInput,
     scheme: SchemeInput,
+    traffic: SocketFlags,
     controller: Annotated[
         str | None,
         typer.Option(
@@ -126,6 +128,9 @@ def lab(
     port = parse_address(controller)[1] if controller else 6653
     if controller and rest_port is not None:
         raise InputError("an outside controller serves REST itself", place="--rest-port")
+    if (sockets := traffic.sockets()) and (export or demands.demands is None):
+        cause = "--export plays no traffic" if export else "needs --demands"
+        raise InputError(cause, place=sockets.flag)
     largest = _capacity(max_capacity, "--max-capacity")
     most_demand = max(TOTAL_DEMAND, 10 * largest)
     full_size, layout = network.load()
@@ -164,7 +169,7 @@ def lab(
         else:
             _start_controller(stack, running, scheme, rest_port)
         _say("Try names, pingall, loads, traffic and help. Leave with exit or Ctrl-C.")
-        Prompt(running, None if matrix is None else matrix * factor, seconds, _show)
+        Prompt(running, None if matrix is None else matrix * factor, seconds, _show, sockets)
 
 
 def _capacity(text: str, option: str) -> float:

@@ -5,6 +5,7 @@ import sys
 import termios
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from mininet.log import output, setLogLevel
 
 from mininet_topos.interactive.mininet_view import LabNet
 from mininet_topos.lab import Lab
-from mininet_topos.traffic.player import Traffic
+from mininet_topos.sockets import Sockets
+from mininet_topos.traffic.player import Report, Traffic
 from mininet_topos.traffic.reachability import transfer
 from te_core.arrays import Floats
 from te_core.errors import EdgesteerError, InputError, unknown
@@ -31,8 +33,16 @@ class Prompt(CLI):  # type: ignore[misc]
     `demands` start playing at once, for at most `seconds` each time that they are started.
     """
 
-    def __init__(self, lab: Lab, demands: Floats | None, seconds: float, show: ShowTable) -> None:
-        self._lab, self._demands, self._seconds, self._show = lab, demands, seconds, show
+    def __init__(
+        self,
+        lab: Lab,
+        demands: Floats | None,
+        seconds: float,
+        show: ShowTable,
+        sockets: Sockets | None,
+    ) -> None:
+        self._lab, self._demands, self._show, self._sockets = lab, demands, show, sockets
+        self._play = partial(lab.play, seconds=seconds, sockets=sockets)
         self._traffic: Traffic | None = None
         wiring = lab.wiring
         self._nodes = {
@@ -46,7 +56,7 @@ class Prompt(CLI):  # type: ignore[misc]
         setLogLevel("output")
         net = LabNet(lab)
         if demands is not None:
-            self._traffic = lab.play(demands, seconds)
+            self._traffic = self._play(demands)
         super().__init__(net, stdin=sys.stdin)
 
     def run(self) -> None:
@@ -112,13 +122,13 @@ class Prompt(CLI):  # type: ignore[misc]
             factor = 1.0 if line == "on" else _number(line, "factor", 0, 100)
             if self._traffic:
                 self._traffic.close()
-            self._traffic = self._lab.play(self._demands * factor, self._seconds)
+            self._traffic = self._play(self._demands * factor)
         elif self._traffic is None:
             output("The traffic is off.\n")
         else:
             report = self._traffic.stop() if line else self._traffic.lap()
             self._traffic = None if line else self._traffic
-            output(f"{report.sent} packets sent in {report.seconds:.1f} s, {report.lost} lost\n")
+            output(f"{_counts(report, self._sockets)}\n")
 
     def do_loss(self, line: str) -> None:
         """Silently drop a percentage of the packets from one switch to another. 0 ends it.
@@ -174,6 +184,15 @@ class Prompt(CLI):  # type: ignore[misc]
         if links := [ln for ln in self._lab.network.links if (ln.source, ln.target) == ends]:
             return links
         raise InputError(f"there is no link from {source!r} to {target!r}")
+
+
+def _counts(report: Report, sockets: Sockets | None) -> str:
+    sent = f"sent in {report.seconds:.1f} s, {report.lost}"
+    if sockets is None:
+        return f"{report.sent} packets {sent} lost"
+    if not sockets.tcp:
+        return f"{report.sent} packets {sent} lost, {report.reordered} reordered"
+    return f"{report.sent} segments {sent} of them again, {report.unconnected} flows unconnected"
 
 
 def _number(text: str, what: str, low: float, high: float) -> float:

@@ -9,6 +9,7 @@ from importlib import import_module
 from pkgutil import iter_modules
 from typing import Any, Protocol
 
+from mininet_topos.sockets import Sockets
 from te_core.errors import InputError, unknown
 
 
@@ -20,11 +21,18 @@ class Options:
     settings: Mapping[str, Any] = field(default_factory=dict)
     seconds: float | None = None
     openflow: str = "1.5"
+    sockets: Sockets | None = None
 
     def only_scheme(self, scheme: str) -> None:
         """Refuse any other scheme, for a scenario that is about one."""
         if self.scheme not in (None, scheme):
             raise InputError(f"this demo runs the {scheme} scheme only", place="--scheme")
+
+    def only_raw_traffic(self) -> None:
+        """Refuse sockets, for a scenario that depends on the traffic being as it chose."""
+        if self.sockets:
+            cause = "this demo plays its own traffic: use abilene or cte-example"
+            raise InputError(cause, place=self.sockets.flag)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from mininet_topos.controller import Controller
 from mininet_topos.lab import Lab
 from mininet_topos.scenarios import Options, Outcome, Screen
 from mininet_topos.scenarios._display import LinkTable, announce
+from mininet_topos.traffic.player import FRAME_BYTES
 from te_core.arrays import Floats
 from te_core.model import Network, Observation
 from te_core.schemes.planning import propose
@@ -51,7 +52,11 @@ def rebalance(
         display = _Display(lab, controller, screen)
 
         size = int(np.clip(matrices[0].sum() / 8 / _PACKETS_A_SECOND, 400, 1400))
-        traffic = lab.play(matrices[0], seconds + _SLACK_SECONDS, frame_bytes=size)
+        if options.sockets and options.sockets.tcp:
+            # With small segments, their acknowledgements would add much to the demands.
+            size = FRAME_BYTES
+        longest = seconds + _SLACK_SECONDS
+        traffic = lab.play(matrices[0], longest, frame_bytes=size, sockets=options.sockets)
         screen.say("Playing traffic over shortest paths.")
         baseline = display.phase("shortest paths", phase, turns=1)
         controller.reload(scheme=scheme)
@@ -68,6 +73,13 @@ def rebalance(
         f"and no routing less than {best:.0%}."
     )
     more = {"scheme": scheme, "optimal_mlu": best, "igp_mlu": status["igp_mlu"]}
+    if options.sockets:
+        more |= options.sockets._asdict()
+        if not options.sockets.tcp:
+            more["packets_reordered"] = report.reordered
+            screen.say(f"{report.reordered} packets arrived out of order.")
+        elif report.unconnected:
+            screen.say(f"{report.unconnected} flows had no connection at the end.")
     return Outcome(baseline, final, status["planned_mlu"], report.sent, report.lost, more)
 
 

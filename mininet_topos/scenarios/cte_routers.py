@@ -48,6 +48,7 @@ def setting(factor: float = 0.2) -> tuple[Network, dict[tuple[Prefix, Prefix], f
 
 
 def run(options: Options, screen: Screen) -> Outcome:
+    options.only_raw_traffic()
     options.only_scheme("cte")
     network, demands = setting()
     phase = (options.seconds or _SECONDS) / 2

@@ -49,6 +49,7 @@ def busiest_core_link(network: Network, state: dict[str, Any]) -> str:
 
 
 def run(options: Options, screen: Screen) -> Outcome:
+    options.only_raw_traffic()
     options.only_scheme("tunnels")
     network, demands = setting()
     settings = {"retry_after": _RETRY_AFTER, **options.settings}

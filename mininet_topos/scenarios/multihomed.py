@@ -21,6 +21,7 @@ _COLUMNS = ["Provider", ">Delay", ">Loss", ">Virtual delay", ">Share"]
 
 
 def run(options: Options, screen: Screen) -> Outcome:
+    options.only_raw_traffic()
     options.only_scheme("multihoming")
     seconds = options.seconds or DEFAULT_SECONDS
     settings = {"period": min(max(seconds / _PERIODS, 0.15), 1.0), **options.settings}

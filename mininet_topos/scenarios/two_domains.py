@@ -121,6 +121,7 @@ def two_domains(
 
 
 def run(options: Options, screen: Screen) -> Outcome:
+    options.only_raw_traffic()
     seconds = options.seconds or _DEFAULT_SECONDS
     with two_domains(options) as both:
         screen.say("Two controllers are up: west has Abilene, and east has NSFNET.")

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from random import Random
 from typing import NamedTuple
 
+from mininet_topos.sockets import MOST_SOCKETS
 from mininet_topos.traffic.generator import FlowKey
 from mininet_topos.traffic.hosts import Host
 from mininet_topos.traffic.streams import Demands, Streams
 from te_core.errors import InputError
 
-MOST_SOCKETS = 10_000
 SOURCE_PORTS = range(10_000, 60_000)
 
 

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from multiprocessing import Pipe
 from pathlib import Path
 from threading import Lock
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from mininet_topos.errors import LabError
+from mininet_topos.sockets import Sockets
 from mininet_topos.traffic import generator
 from mininet_topos.traffic.flows import Flows, socket_rates
 from mininet_topos.traffic.hosts import Host
@@ -23,12 +24,9 @@ from te_core.errors import InputError
 
 FRAME_BYTES = 1400
 _BUFFER = 64 << 20
-_FRAME_FLOWS = 50_000
 # Linux refuses a smaller segment size.
 _SMALLEST_TCP_FRAME = 162
 _SPARE_DESCRIPTORS = 64
-
-Transport = Literal["frames", "udp", "tcp"]
 
 
 @dataclass(frozen=True)
@@ -93,10 +91,10 @@ class Report:
 class Traffic(AbstractContextManager["Traffic"]):
     """Traffic that starts at once, and ends after `seconds` at the latest.
 
-    Rates count whole Ethernet frames of `frame_bytes`, as switch counters and shapers do. As raw
-    UDP `frames`, each pair cycles through `flows` flows (by default 50,000), which differ in both
-    addresses and in the source port. As `udp` or `tcp`, it is shared equally by `flows` ordinary
-    sockets (by default one), with source ports from `seed`. Those can also be listed, as `Flows`.
+    Rates count whole Ethernet frames of `frame_bytes`, as switch counters and shapers do. Each
+    pair's raw UDP frames cycle through `flows` flows, which differ in both addresses and in the
+    source port. `sockets` replaces them with ordinary sockets, whose ports come from `seed`, or
+    from a list of `Flows` in place of the demands.
 
     Packets that fall due within one `tick` leave together. A lap is the time between two reports.
     A missing packet counts as lost once no packet of its lap has arrived for `drain` seconds.
@@ -109,20 +107,19 @@ class Traffic(AbstractContextManager["Traffic"]):
         demands: Demands | Flows,
         seconds: float,
         *,
-        transport: Transport = "frames",
+        sockets: Sockets | None = None,
         version: int | None = None,
         frame_bytes: int = FRAME_BYTES,
-        flows: int | None = None,
+        flows: int = 50_000,
         tick: float = 0.004,
         drain: float = 0.5,
         seed: int = 0,
         nodes: Sequence[str] = (),
     ) -> None:
         smallest = generator.HEADERS[6] + generator.STAMP.size
+        transport = "frames" if sockets is None else "tcp" if sockets.tcp else "udp"
         if transport == "tcp":
             smallest = _SMALLEST_TCP_FRAME
-        if flows is None:
-            flows = _FRAME_FLOWS if transport == "frames" else 1
         if not smallest <= frame_bytes <= 1514:
             raise InputError(f"a frame must have {smallest} to 1514 bytes, not {frame_bytes}")
         if not (0 < seconds < math.inf and flows > 0 and 0 < tick <= 0.01):
@@ -130,7 +127,7 @@ class Traffic(AbstractContextManager["Traffic"]):
         if not hosts:
             raise InputError("traffic needs hosts, and the network has none")
         self._names = list(hosts)
-        self._hosts, self._transport, self._flows, self._seed = hosts, transport, flows, seed
+        self._hosts, self._sockets, self._seed = hosts, sockets, seed
         self._frame_bytes = frame_bytes
         self._streams = Streams(list(hosts.values()), version, nodes)
         self._rows = [self._streams.nodes.index(host.node.name) for host in hosts.values()]
@@ -186,13 +183,13 @@ class Traffic(AbstractContextManager["Traffic"]):
         self._channel.close()
 
     def _rates(self, demands: Demands | Flows) -> Mapping[Any, float]:
-        if self._transport == "frames":
+        if self._sockets is None:
             if isinstance(demands, list):
-                raise InputError("listed flows need the udp or the tcp transport")
+                raise InputError("listed flows need sockets")
             return self._streams.rates(demands)
-        rates = socket_rates(self._hosts, self._streams, demands, self._flows, self._seed)
+        rates = socket_rates(self._hosts, self._streams, demands, self._sockets.flows, self._seed)
         # The generator holds both ends of a connection, and three descriptors for each host.
-        needed = len(rates) * (1 + (self._transport == "tcp")) + 3 * len(self._hosts)
+        needed = len(rates) * (1 + self._sockets.tcp) + 3 * len(self._hosts)
         if needed + _SPARE_DESCRIPTORS > (limit := _file_limit()):
             raise LabError(f"{len(rates):,} flows need more open files than the limit, {limit:,}")
         return rates

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from mininet_topos.errors import LabError
+from mininet_topos.sockets import Sockets
 from mininet_topos.traffic.reachability import failed_pings, failed_transfers
 from mininet_topos.waiting import wait_until
 from te_core import Link, Network, Node
@@ -65,6 +66,49 @@ def test_switches_are_as_the_network_says_and_silent(lab):
     addresses = json.loads(lab.run("ip", "-j", "address"))
     assert [entry["ifname"] for entry in addresses if entry["addr_info"]] == ["lo"]
     assert lab.run("ip", "route") == ""
+
+
+@pytest.mark.parametrize("version", [4, 6])
+@pytest.mark.parametrize("tcp", [False, True])
+def test_sockets_send_frames_of_the_asked_size(lab, version, tcp):
+    before = lab.counters()
+    options = {"sockets": Sockets(3, tcp), "version": version, "frame_bytes": 500}
+    with lab.play({("A", "B"): 1e6}, 30, **options) as traffic:
+        play_more(traffic, 200)
+        listed = lab.run("ss", "-Han", "--tcp" if tcp else "--udp", host="A")
+        report = traffic.stop()
+    assert len([line for line in listed.splitlines() if "*:9 " not in line]) == 3
+    assert report.received >= 200 and report.unconnected == 0
+    after = lab.counters()
+    size = (after.bytes - before.bytes)[0] / (after.packets - before.packets)[0]
+    assert size == pytest.approx(500, rel=0.1 if tcp else 0.01)
+
+
+def test_tcp_reports_retransmissions_and_flows_that_cannot_connect(lab):
+    with lab.play({("B", "A"): 1e6, ("A", "spliced"): 1e5}, 30, sockets=Sockets(2, True)) as tcp:
+        play_more(tcp, 20)
+        lab.cables.set_loss("B-A", 0.2)
+        try:
+            wait_until(lambda: tcp.lap().lost, "a retransmission")
+        finally:
+            lab.cables.set_loss("B-A", 0)
+        assert tcp.stop().unconnected == 2
+
+
+def test_an_overloaded_link_shows_its_excess_and_leaving_it_reorders(lab):
+    slow, fast = (n for n, link in enumerate(NETWORK.links) if link.source + link.target == "BA")
+    bypass = f"priority=60000,udp,in_port={NETWORK.nodes[1].host_port}"
+    before, unsent = lab.counters(), lab.unsent_bytes(1000)
+    with lab.play({("B", "A"): 4e6}, 30, sockets=Sockets(), frame_bytes=1000) as traffic:
+        play_more(traffic, 200)
+        assert traffic.lap().reordered == 0
+        try:
+            lab.ofctl("add-flow", "B", f"{bypass},actions={NETWORK.links[fast].source_port}")
+            wait_until(lambda: lab.counters().packets[fast] > before.packets[fast] + 20, "a move")
+        finally:
+            lab.ofctl("del-flows", "B", "--strict", bypass)
+        assert traffic.stop().reordered > 0
+    assert (lab.unsent_bytes(1000) - unsent)[slow] > 20_000
 
 
 @pytest.mark.parametrize("version", [4, 6])

@@ -112,6 +112,16 @@ def test_the_lab_starts_its_own_controller_and_offers_rest(sandbox):
         assert process.wait(30) == 0
 
 
+def test_the_lab_plays_tcp(sandbox):
+    options = ("two.yaml", "--demands", "gravity", "--tcp", "--flows", "3")
+    with prompt(sandbox, *LAB, *options) as (process, _):
+        counts = r"[1-9]\d* segments sent in .* again, 0 flows unconnected"
+        wait_until(lambda: re.search(counts, ask(process, "traffic")), "all flows to connect")
+        assert ask(process, "h1 ss -Htn state established dport = 9").count(":9") == 3
+        print("exit", file=process.stdin, flush=True)
+        assert process.wait(30) == 0
+
+
 @pytest.mark.parametrize(
     ("mn", "topo"),
     [("/usr/bin/mn", "abilene"), (Path(sys.executable).with_name("mn"), "network,two.yaml")],

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from edgesteer.app import app
-from edgesteer.inputs import SchemeFlags, grouped
+from edgesteer.inputs import SchemeFlags, SocketFlags, grouped
 from edgesteer.output import JsonFlag, print_json, stderr, stdout
 from mininet_topos.scenarios import Options, scenario, scenario_names
 from te_core.errors import InputError
@@ -19,6 +19,7 @@ _LONGEST = 24 * 3600
 @grouped
 def demo(
     flags: SchemeFlags,
+    traffic: SocketFlags,
     name: Annotated[
         str, typer.Argument(metavar="SCENARIO", help=f"One of {', '.join(scenario_names())}.")
     ] = "abilene",
@@ -40,13 +41,15 @@ def demo(
     if flags.assignments and scheme is None and name != "abilene":
         raise InputError("name the scheme too, with --scheme", place="--set")
     tuned = scheme or DEFAULT_SCHEME
-    options = Options(scheme, flags.settings_for([tuned])[tuned], seconds, openflow)
+    settings = flags.settings_for([tuned])[tuned]
+    options = Options(scheme, settings, seconds, openflow, traffic.sockets())
     if name in scenario_names():
         require()
     run = scenario(name)
     with LiveView(stderr if as_json else stdout) as view:
         outcome = run(options, view)
-        view.say(f"{outcome.packets_sent} packets were sent, and {outcome.packets_lost} lost.")
+        fate = "were retransmissions" if traffic.tcp else "lost"
+        view.say(f"{outcome.packets_sent} packets were sent, and {outcome.packets_lost} {fate}.")
     if as_json:
         document = asdict(outcome)
         print_json({"scenario": name, **document.pop("more"), **document})

@@ -20,6 +20,8 @@ _RESET_ON_CLOSE = struct.pack("ii", 1, 0)
 
 
 class TcpSender(Sender):
+    counted: tuple[int, int]
+
     def __init__(self, key: FlowKey, namespace: int, size: int) -> None:
         self.key, self.namespace = key, namespace
         self.segment_size = size - HEADERS[key[2]] - _BEYOND_UDP_HEADER

@@ -32,12 +32,21 @@ def test_a_machine_that_cannot_run_it_hears_why(cli, monkeypatch, platform, user
         (["--max-capacity", "0"], "--max-capacity"),
         (["--max-capacity", "fast"], "--max-capacity"),
         (["--scheme", "ctee"], "did you mean 'cte'"),
+        (["--flows", "0"], "--flows: must be from 1 to 10,000"),
+        (["--flows", "10001", "--tcp"], "--flows: must be from 1 to 10,000"),
+        (["--demands", "gravity", "--flows", "4"], "--flows: --export plays no traffic"),
     ],
 )
 def test_bad_options(cli, tmp_path, options, cause):
     result = cli("lab", "abilene", "--export", tmp_path, *options)
     assert (result.status, list(tmp_path.iterdir())) == (2, [])
     assert cause in result.err
+
+
+def test_sockets_need_demands(cli):
+    result = cli("lab", "abilene", "--tcp")
+    assert result.status == 2
+    assert "--tcp: needs --demands" in result.err
 
 
 def test_export_writes_what_the_controller_reads(cli, tmp_path):
