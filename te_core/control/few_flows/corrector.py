@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from te_core.control.few_flows.counting import risky_starts, without_extra_slots
+from te_core.control.few_flows.counting import without_extra_slots
 from te_core.control.few_flows.fractions import Fractions
 from te_core.control.few_flows.mover import Aims, Mover
+from te_core.control.few_flows.probes import Probes, risky_starts
 from te_core.control.few_flows.steering import Entries, Steering, laid_over, moved_destinations
 from te_core.control.few_flows.verdict import Suspects, Verdict
-from te_core.control.few_flows.watching import Survey, Uncounted, splits_of
+from te_core.control.few_flows.watching import LUMPY, Survey, Uncounted, splits_of
 from te_core.control.intent import Intent
 from te_core.control.plan_checks import is_safe, is_well_formed
 from te_core.control.shortening import diversions
@@ -26,10 +27,10 @@ from te_core.schemes.base import Notice, Scheme
 
 # A heavy flow has this share of the load of the plan's busiest link. Below this MLU there is none.
 _HEAVY, _IDLE = 0.005, 0.01
-# A slot this many times its even share starts the correction, and one of the second keeps it going.
-_STARTS, _CONTINUES = 4.0, 2.5
-# The measurements that a hold outlasts its reason, and that a pair is trusted after a count.
-_PATIENCE, _TRUST = 3, 200
+# Once the correction has begun, a slot with this many times its even share keeps it going.
+_STILL_LUMPY = 2.5
+# The measurements that a hold outlasts its reason.
+_PATIENCE = 3
 # Bounds the work of a turn. The destinations beyond it follow the scheme.
 _MOST_PAIRS = 1500
 
@@ -71,10 +72,7 @@ class Corrector:
         self._held: dict[int, int] = {}
         self._lumpy: set[int] = set()
         self._calm = _PATIENCE
-        self._measurements = 0
-        #: The entries to count before the plan changes, and when others last were.
-        self._to_count: list[State] = []
-        self._counted_at: dict[State, int] = {}
+        self._probes = Probes()
         self._splits: tuple[ForwardingState | None, dict[State, int]] = None, {}
         self._intent: Intent | None = None
         self._uncounted = Uncounted()
@@ -112,20 +110,15 @@ class Corrector:
         self, network: Network, tables: Sequence[Table], seen: Observation, igp_mlu: float
     ) -> bool:
         """Whether these tables must wait a turn, because they would harm a single flow."""
-        if self.installed is None or seen.slots is None or igp_mlu < _IDLE:
+        if self.installed is None or seen.slots is None:
             return False
-        known = {
-            *Survey(network, self.installed, seen).shares,
-            *(s for s, at in self._counted_at.items() if self._measurements < at + _TRUST),
-        }
-        self._to_count = [
-            state
-            for state in risky_starts(network, tables, seen.demands, igp_mlu, known)
-            if network.controlled[state[0]] and state[0] not in self._uncounted.nodes
-            if state[1].destination not in self._held
+        risky = [
+            (node, key)
+            for node, key in risky_starts(network, tables, seen.demands, igp_mlu)
+            if network.controlled[node] and node not in self._uncounted.nodes
+            if key.destination not in self._lumpy
         ]
-        self._counted_at |= dict.fromkeys(self._to_count, self._measurements)
-        return bool(self._to_count)
+        return self._probes.ask(Survey(network, self.installed, seen), risky)
 
     def correct(self, now: Situation) -> Correction:
         """Take a turn. Afterwards `installed` is the state to install."""
@@ -140,10 +133,10 @@ class Corrector:
         lumpy: set[State] = set()
         if active and now.expected.mlu >= _IDLE:
             notices += self._note_uncounted(survey, 4 * least)
-            times = _CONTINUES if self._calm < _PATIENCE else _STARTS
+            times = _STILL_LUMPY if self._calm < _PATIENCE else LUMPY
             lumpy = survey.lumpy(least, times, now.aims.shared_hash)
         allowed = (
-            now.scheme.allowed_hops(network) if self._held or lumpy or self._to_count else None
+            now.scheme.allowed_hops(network) if self._held or lumpy or self._probes.wanted else None
         )
         steering = Steering(network, now.planned, allowed, now.intent.pins, self._uncounted.nodes)
         if not now.scheme.corrected:
@@ -197,7 +190,6 @@ class Corrector:
 
     def _review_holds(self, now: Situation, lumpy: Collection[State], least: float) -> list[int]:
         """Hold and release destinations. Returns those that are held and have traffic."""
-        self._measurements += 1
         found = {key.destination for _, key in lumpy}
         self._calm = 0 if found else self._calm + 1
         self._lumpy = found or (self._lumpy if self._calm < _PATIENCE else set())
@@ -220,7 +212,7 @@ class Corrector:
 
     def _held_entries(self, steering: Steering, tables: Sequence[Table]) -> dict[int, Entries]:
         """The installed entries of the held destinations, as far as they may stay."""
-        to_count, self._to_count = self._to_count, []
+        to_count, self._probes.wanted = self._probes.wanted, []
         self._held |= {key.destination: _PATIENCE for _, key in to_count}
         held = {d: entries for d in self._held if (entries := steering.lasting(tables, d))}
         self._held = {destination: self._held[destination] for destination in held}

@@ -5,23 +5,15 @@ split whose busy slot may hold several flows gets four slots for each that it ha
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from te_core.arrays import Floats
-from te_core.control.few_flows.flows import onward_state
 from te_core.control.few_flows.placement import Outcome
-from te_core.control.few_flows.steering import Entries, entry_at, first_state, laid_over
+from te_core.control.few_flows.steering import Entries, laid_over
 from te_core.control.few_flows.watching import MOST_BUCKETS
 from te_core.dataplane.tables import FINE_SLOTS, SLOTS, State, Table
-from te_core.model import Network
 
 # A slot is worth parting if it has this share of the load of a link that is this near the MLU.
 _LARGE_SHARE, _NEAR_THE_TOP = 0.2, 0.9
-# A pair is a risk if it alone could fill a link this much further than shortest paths fill any.
-_RISK = 1.1
-_PAIRS_CHECKED = 64
 
 
 def with_more_slots(
@@ -60,28 +52,3 @@ def without_extra_slots(tables: Sequence[Table]) -> list[Table]:
         if len(entry) == FINE_SLOTS or (len(entry) == SLOTS and len(set(entry)) == 1)
     }
     return laid_over(tables, [plain])
-
-
-def risky_starts(
-    network: Network,
-    tables: Sequence[Table],
-    demands: Floats,
-    igp_mlu: float,
-    known: Collection[State],
-) -> Iterator[State]:
-    """The first entries of the pairs that `tables` would harm if they were single flows."""
-    narrowest = network.capacities[network.up].min(initial=np.inf)
-    suspects = np.argwhere(demands > _RISK * igp_mlu * narrowest).tolist()
-    suspects.sort(key=lambda pair: -demands[pair[0], pair[1]])
-    for source, destination in suspects[:_PAIRS_CHECKED]:
-        start = first_state(tables, source, destination)
-        frontier, seen, links = [start], {start}, set()
-        while frontier and start not in known:
-            for hop in set(entry_at(tables, state := frontier.pop())):
-                links.add(hop.link)
-                if (onward := onward_state(network, state, hop)) not in seen:
-                    seen.add(onward)
-                    frontier.append(onward)
-        capacity = network.capacities[list(links)].min(initial=np.inf)
-        if demands[source, destination] > _RISK * igp_mlu * capacity:
-            yield start

@@ -1,7 +1,7 @@
 """Follows one destination's flows through its entries, while their slots are being moved."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +69,9 @@ class Routing:
     def width(self, state: State) -> int:
         return max(len(self._entries.get(state, ())), SLOTS)
 
+    def all_slots(self, state: State) -> Sequence[int]:
+        return range(self.width(state))
+
     def idle_slots(self, state: State) -> list[int]:
         """The slots that no known traffic has, if they are most of them."""
         if state not in self._idle:
@@ -82,8 +85,10 @@ class Routing:
             self._idle[state] = idle if known and 2 * len(idle) >= width else []
         return self._idle[state]
 
-    def moved(self, state: State, slots: Iterable[int], hop: Hop) -> Entry:
+    def moved(self, state: State, slots: Sequence[int], hop: Hop) -> Entry:
         """The entry at `state`, with these slots on `hop`."""
+        if len(slots) == self.width(state):
+            return (hop,) * len(slots)
         entry = list(widened(self.split(state).entry, self.width(state)))
         for slot in slots:
             entry[slot] = hop
@@ -91,10 +96,9 @@ class Routing:
 
     def trial(self, entries: Entries) -> Change | None:
         """What these entries would change, or None if packets could loop."""
+        if self.would_loop(entries):
+            return None
         splits = {state: self._split_of(state, entry) for state, entry in entries.items()}
-        for state, split in splits.items():
-            if self.leads_to(state, split.hops - self.split(state).hops, splits):
-                return None
         ways = {
             flow: self._walk(flow, splits)
             for flow, way in self.ways.items()
@@ -116,16 +120,20 @@ class Routing:
         self.ways.update(change.ways)
         return undo
 
-    def leads_to(self, state: State, hops: Iterable[Hop], changed: Mapping[State, Split]) -> bool:
-        """Whether any slots lead from these hops of `state` back to it."""
-        frontier = [self.onward(state, hop) for hop in hops]
-        seen = set(frontier)
-        while frontier and state not in seen:
-            at = frontier.pop()
-            fresh = {self.onward(at, hop) for hop in (changed.get(at) or self.split(at)).hops}
-            frontier += fresh - seen
-            seen |= fresh
-        return state in seen
+    def would_loop(self, entries: Entries) -> bool:
+        """Whether a hop that these entries add leads back to where it starts, by any slots."""
+        changed = {state: set(entry) for state, entry in entries.items()}
+        for state, hops in changed.items():
+            frontier = [self.onward(state, hop) for hop in hops - self.split(state).hops]
+            seen = set(frontier)
+            while frontier and state not in seen:
+                at = frontier.pop()
+                fresh = {self.onward(at, hop) for hop in changed.get(at) or self.split(at).hops}
+                frontier += fresh - seen
+                seen |= fresh
+            if state in seen:
+                return True
+        return False
 
     def onward(self, state: State, hop: Hop) -> State:
         key = state[1]

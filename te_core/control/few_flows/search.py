@@ -6,25 +6,23 @@ the load on may start a chain, in which each move relieves the link that the las
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from math import inf
 from random import Random
 from typing import NamedTuple
 
-import numpy as np
-
 from te_core.arrays import Floats
 from te_core.control.few_flows.flows import Flow
+from te_core.control.few_flows.moves import single_steps, whole_path
 from te_core.control.few_flows.routing import Change, Routing, Way
-from te_core.control.few_flows.steering import Entries, widened
-from te_core.dataplane.tables import Hop, State
+from te_core.control.few_flows.steering import Entries
 
 # Bounds one search, in moves tried, to about a third of a second.
-_BUDGET = 4000
+_BUDGET, _PRICING = 4000.0, 0.03
 _CHAIN, _TRIES, _FLOWS_TRIED = 6, 3, 16
 # A chain must save this share of the cost of the link that it set out to relieve.
 _LEAST_SAVING = 0.02
 # A link is worth relieving if it is this near the busiest one, or overloaded.
 _NEAR_THE_TOP = 0.93
-_LIGHT_SLOTS = 1, 4
 
 
 def peak_cost(utilisation: float, capacity: float) -> float:
@@ -152,22 +150,33 @@ class Search:
         if len(flows) > _FLOWS_TRIED:
             half = _FLOWS_TRIED // 2
             flows = flows[:half] + self._random.sample(flows[half:], half)
-        wishes = {
-            (crossing[flow], *wish): None
+        changes = {
+            (crossing[flow], *entries.items()): entries
             for flow in flows
-            for wish in _wishes(crossing[flow], flow, link)
+            for entries in self._changes(crossing[flow], flow, link)
         }
-        tried = (
-            self._move(routing, entries)
-            for routing, state, slots, hop in wishes
-            for entries in _ways_to_move(routing, state, slots, hop)
-        )
+        tried = (self._move(routing, entries) for (routing, *_), entries in changes.items())
         return [
             move
             for move in tried
             if move and move.rise.get(link, 0.0) < -1e-9 and fixed.isdisjoint(move.change.ways)
             if not any(self._aim.barred(flow, way) for flow, way in move.change.ways.items())
         ]
+
+    def _changes(self, routing: Routing, flow: Flow, avoided: int) -> Iterator[Entries]:
+        own = self._shares(flow, routing.ways[flow])
+
+        def price(link: int) -> float:
+            self._budget -= _PRICING
+            capacity = self._capacities[link]
+            without = self._utilisation[link] - flow.want * own.get(link, 0.0) / capacity
+            cost = self._aim.cost
+            more = cost(without + flow.want / capacity, capacity) - cost(without, capacity)
+            return inf if link == avoided else more
+
+        yield from single_steps(routing, flow, avoided)
+        if flow.heavy:
+            yield from whole_path(routing, flow, price)
 
     def _move(self, routing: Routing, entries: Entries) -> _Move | None:
         self._budget -= 1
@@ -204,43 +213,3 @@ class Search:
         for link, rise in move.rise.items():
             self._utilisation[link] += rise
         return _Move(routing, undo, {link: -rise for link, rise in move.rise.items()}, -move.cost)
-
-
-def _wishes(
-    routing: Routing, flow: Flow, link: int
-) -> Iterator[tuple[State, tuple[int, ...], Hop]]:
-    """The slots that could take a flow off `link` before it gets there, and their other hops."""
-    way = routing.ways[flow]
-    for state in way.states:
-        split, light = routing.split(state), routing.traffic.light.get(state)
-        taken = sorted(hop for hop in split.hops if hop.link in way.links)
-        if state in routing.options:
-            everything = tuple(range(routing.width(state)))
-            choices = [everything]
-            if flow.heavy:
-                choices.append(tuple(routing.slots_of(flow, state)))
-            elif light is not None:
-                entry = widened(split.entry, len(light))
-                busy = np.argsort(-light, kind="stable")[: np.count_nonzero(light)].tolist()
-                for hop in taken:
-                    largest = [slot for slot in busy if entry[slot] == hop]
-                    choices += [tuple(largest[:count]) for count in _LIGHT_SLOTS]
-            for hop in routing.options[state]:
-                if taken != [hop]:
-                    yield from ((state, slots, hop) for slots in choices if slots)
-        if flow.heavy and any(hop.link == link for hop in taken):
-            return
-
-
-def _ways_to_move(
-    routing: Routing, state: State, slots: Sequence[int], hop: Hop
-) -> Iterator[Entries]:
-    """The entries that move these slots. A next node that would send them back must change too."""
-    entries = {state: routing.moved(state, slots, hop)}
-    if hop in routing.split(state).hops or not routing.leads_to(state, [hop], {}):
-        yield entries
-        return
-    beyond = routing.onward(state, hop)
-    for second in routing.options.get(beyond, ()):
-        if routing.onward(beyond, second) != state:
-            yield entries | {beyond: routing.moved(beyond, range(routing.width(beyond)), second)}

@@ -11,11 +11,13 @@ from te_core.arrays import Floats
 from te_core.control.few_flows.flows import hop_shares
 from te_core.control.few_flows.steering import entry_at, first_state
 from te_core.dataplane.forwarding import ForwardingState
-from te_core.dataplane.tables import INGRESS, SLOTS, UNTAGGED, Key, State
+from te_core.dataplane.tables import INGRESS, SLOTS, UNTAGGED, State
 from te_core.model import HopGraph, Network, Observation, Plan, SlotCounts
 
 #: The most buckets that one measurement reads, however large the network is.
 MOST_BUCKETS = 256 * SLOTS
+#: A slot with this many times its even share shows that the flows are few.
+LUMPY = 4.0
 # A slot's packets must stand out by this many standard deviations, and be at least this many.
 _DEVIATIONS, _FEWEST_PACKETS = 6.0, 16
 # The measurements in a row in which a switch must fail to count, before it is given up on.

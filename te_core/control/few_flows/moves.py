@@ -1,0 +1,76 @@
+"""The changes of entries that could take a flow off a link."""
+
+from collections.abc import Callable, Iterator
+from heapq import heappop, heappush
+from math import inf
+
+import numpy as np
+
+from te_core.control.few_flows.flows import Flow
+from te_core.control.few_flows.routing import Routing
+from te_core.control.few_flows.steering import Entries, widened
+from te_core.dataplane.tables import Hop, State
+
+# Light traffic moves in this many of its largest slots at once.
+_LIGHT_SLOTS = 1, 4
+
+
+def single_steps(routing: Routing, flow: Flow, link: int) -> Iterator[Entries]:
+    """Another hop at one entry before `link`: for the flow's own slots, or for all."""
+    way = routing.ways[flow]
+    for state in way.states:
+        split, light = routing.split(state), routing.traffic.light.get(state)
+        taken = sorted(hop for hop in split.hops if hop.link in way.links)
+        choices = [routing.all_slots(state)]
+        if flow.heavy:
+            choices.append(routing.slots_of(flow, state))
+        elif light is not None:
+            entry = widened(split.entry, len(light))
+            busy = np.argsort(-light, kind="stable")[: np.count_nonzero(light)].tolist()
+            for hop in taken:
+                largest = [slot for slot in busy if entry[slot] == hop]
+                choices += [largest[:count] for count in _LIGHT_SLOTS]
+        for hop in routing.options.get(state, ()):
+            if taken != [hop]:
+                yield from ({state: routing.moved(state, slots, hop)} for slots in choices if slots)
+        if flow.heavy and any(hop.link == link for hop in taken):
+            return
+
+
+def whole_path(routing: Routing, flow: Flow, price: Callable[[int], float]) -> Iterator[Entries]:
+    """The entries that put a heavy flow on its cheapest path, if there are any.
+
+    The hops of all slots together must form no loop. If moving the flow's own slots leaves one,
+    whole entries move: first those that are new to the flow, and then all on the path.
+    """
+    path = {
+        state: hop
+        for state, hop in _cheapest_path(routing, flow, price)
+        if state in routing.options and routing.split(state).hops != {hop}
+    }
+    passed = set(routing.ways[flow].states)
+    for whole in (set(), path.keys() - passed, path.keys()):
+        slots = {s: routing.all_slots(s) if s in whole else routing.slots_of(flow, s) for s in path}
+        entries = {state: routing.moved(state, slots[state], hop) for state, hop in path.items()}
+        if entries and not routing.would_loop(entries):
+            yield entries
+            return
+
+
+def _cheapest_path(
+    routing: Routing, flow: Flow, price: Callable[[int], float]
+) -> list[tuple[State, Hop]]:
+    """Dijkstra's algorithm, over the hops that each entry may take."""
+    queue: list[tuple[float, State, list[tuple[State, Hop]]]] = [(0.0, flow.start, [])]
+    done = set()
+    while queue:
+        cost, state, path = heappop(queue)
+        if state[0] == routing.traffic.destination:
+            return path
+        if state not in done:
+            done.add(state)
+            for hop in routing.options.get(state) or routing.split(state).hops:
+                onward = routing.onward(state, hop)
+                if onward not in done and (more := price(hop.link)) < inf:
+                    heappush(queue, (cost + more, onward, [*path, (state, hop)]))
+    return []
