@@ -4,7 +4,7 @@ An entry with one hop gets a select group whose slots all have that hop, only fo
 split whose busy slot may hold several flows gets four slots for each that it had.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 from te_core.control.few_flows.placement import Outcome
@@ -21,16 +21,10 @@ def with_more_slots(
 ) -> dict[int, Entries]:
     """Count every entry with twice `least` bit/s, and part large slots if the switches can."""
     volumes: dict[State, float] = defaultdict(float)
-    large = set()
-    top = outcome.utilisation >= _NEAR_THE_TOP * min(outcome.mlu, 1.0)
-    loads = outcome.utilisation * outcome.capacities
     for flow, way in outcome.ways.items():
         for state in way.states:
             volumes[state] += flow.rate
-        if fine and any(
-            top[link] and flow.rate >= _LARGE_SHARE * loads[link] for link in way.links
-        ):
-            large.update(flow.slots.keys() & way.states)
+    large = _worth_parting(outcome) if fine else set()
     result = {destination: dict(own) for destination, own in entries.items()}
     spare = MOST_BUCKETS - sum(
         len(e) for own in result.values() for e in own.values() if len(e) > 1
@@ -52,3 +46,23 @@ def without_extra_slots(tables: Sequence[Table]) -> list[Table]:
         if len(entry) == FINE_SLOTS or (len(entry) == SLOTS and len(set(entry)) == 1)
     }
     return laid_over(tables, [plain])
+
+
+def _worth_parting(outcome: Outcome) -> set[State]:
+    """Where a large flow begins, as it may be several, and where it is known to share a slot."""
+    loads, near_the_top = (
+        outcome.utilisation * outcome.capacities,
+        _NEAR_THE_TOP * min(outcome.mlu, 1.0),
+    )
+    sharers = Counter(seat for flow in outcome.ways for seat in flow.slots.items())
+    return {
+        state
+        for flow, way in outcome.ways.items()
+        if flow.heavy
+        and any(
+            outcome.utilisation[link] >= near_the_top and flow.rate >= _LARGE_SHARE * loads[link]
+            for link in way.links
+        )
+        for state in way.states
+        if state == flow.start or sharers[state, flow.slots.get(state, -1)] > 1
+    }

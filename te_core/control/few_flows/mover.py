@@ -3,9 +3,6 @@
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-import numpy as np
-
-from te_core.arrays import Floats
 from te_core.control.estimation import measured_loads
 from te_core.control.few_flows.counting import with_more_slots
 from te_core.control.few_flows.flows import Flow, infer
@@ -26,7 +23,9 @@ _BARRED_FOR = 60
 _FOLLOW_UP = 0.4
 # Once the wire is at rest, it must be this many times `min_gain` off to be worth more slots.
 _LATE = 3.0
-_NEAR_THE_TOP = 0.9
+# After a search that found nothing, a link's load must change by this many times `min_gain`.
+_STIR = 2.0
+_NEARLY_FULL, _LARGE = 0.9, 0.1
 
 
 class Aims(NamedTuple):
@@ -49,8 +48,8 @@ class Mover:
         #: The destinations whose traffic the last turn moved. None means any.
         self._disturbed: Collection[int] | None = ()
         self._following_up = False
-        #: Each link's utilisation when a search last found nothing.
-        self._resting_at: Floats | None = None
+        #: The flows for which a search last found nothing.
+        self._resting_at: Outcome | None = None
         self._followed: ForwardingState | None = None
         self._measurements = 0
         #: By a flow's start and a path that it left: its slot there if known, and when it left.
@@ -89,7 +88,7 @@ class Mover:
             if not resting:
                 measured = measured_loads(steering.network, survey.seen)
                 best = placement.improved(aims.goal, gain, self._is_barred, measured)
-                self._resting_at = present.utilisation if best is present else None
+                self._resting_at = present if best is present else None
             self._following_up = best is not present
             followed, self._followed = self._followed, steering.planned
             if best is present and followed and not followed.same_rules(steering.planned):
@@ -116,16 +115,13 @@ class Mover:
         return Step(entries, moved, notices)
 
     def _is_resting(self, present: Outcome, aims: Aims) -> bool:
-        """Whether the busy links are as they were when a search found nothing."""
-        if self._resting_at is None:
+        """Whether the links are as they were when a search found nothing."""
+        if (before := self._resting_at) is None:
             return False
-        highest = np.maximum(self._resting_at, present.utilisation)
-        busy = highest >= _NEAR_THE_TOP * min(present.mlu, 1.0)
-        # Which flows share a full link does not show in its utilisation.
-        change = abs(present.utilisation - self._resting_at)[busy].max(initial=0.0)
-        return bool(change < aims.min_gain * present.mlu) and self.heavy_flows == sum(
-            flow.heavy for flow in present.ways
-        )
+        change = abs(present.utilisation - before.utilisation).max()
+        # Another flow on a full link does not show in its utilisation.
+        full = present.mlu > _NEARLY_FULL and _large_flows(before) != _large_flows(present)
+        return bool(change < _STIR * aims.min_gain * present.mlu) and not full
 
     def _bar_returns(self, old: Outcome, new: Outcome) -> None:
         oldest = self._measurements - _BARRED_FOR
@@ -142,6 +138,11 @@ class Mover:
             for slot, when in (slots or {}).items()
             if slot is None or _first_slot(flow) in (None, slot)
         )
+
+
+def _large_flows(outcome: Outcome) -> int:
+    least = _LARGE * max(flow.rate for flow in outcome.ways)
+    return sum(flow.heavy and flow.rate >= least for flow in outcome.ways)
 
 
 def _first_slot(flow: Flow) -> int | None:

@@ -15,26 +15,19 @@ from te_core.dataplane.tables import Hop, State
 _LIGHT_SLOTS = 1, 4
 
 
-def single_steps(routing: Routing, flow: Flow, link: int) -> Iterator[Entries]:
-    """Another hop at one entry before `link`: for the flow's own slots, or for all."""
+def light_slots(routing: Routing, flow: Flow) -> Iterator[Entries]:
+    """Another hop at one entry that light traffic passes: for its largest slots, or for all."""
     way = routing.ways[flow]
-    for state in way.states:
-        split, light = routing.split(state), routing.traffic.light.get(state)
-        taken = sorted(hop for hop in split.hops if hop.link in way.links)
-        choices = [routing.all_slots(state)]
-        if flow.heavy:
-            choices.append(routing.slots_of(flow, state))
-        elif light is not None:
-            entry = widened(split.entry, len(light))
-            busy = np.argsort(-light, kind="stable")[: np.count_nonzero(light)].tolist()
-            for hop in taken:
-                largest = [slot for slot in busy if entry[slot] == hop]
-                choices += [largest[:count] for count in _LIGHT_SLOTS]
-        for hop in routing.options.get(state, ()):
-            if taken != [hop]:
-                yield from ({state: routing.moved(state, slots, hop)} for slots in choices if slots)
-        if flow.heavy and any(hop.link == link for hop in taken):
-            return
+    for state in filter(routing.options.__contains__, way.states):
+        split, light = routing.split(state), routing.traffic.light.get(state, np.zeros(0))
+        entry = widened(split.entry, len(light))
+        busy = np.argsort(-light, kind="stable")[: np.count_nonzero(light)].tolist()
+        for old, _ in split.spread:
+            largest = [slot for slot in busy if entry[slot] == old]
+            choices = [routing.all_slots(state), *(largest[:count] for count in _LIGHT_SLOTS)]
+            for hop in routing.options[state]:
+                if hop != old:
+                    yield from ({state: routing.moved(state, s, hop)} for s in choices if s)
 
 
 def whole_path(routing: Routing, flow: Flow, price: Callable[[int], float]) -> Iterator[Entries]:

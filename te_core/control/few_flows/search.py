@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 from te_core.arrays import Floats
 from te_core.control.few_flows.flows import Flow
-from te_core.control.few_flows.moves import single_steps, whole_path
+from te_core.control.few_flows.moves import light_slots, whole_path
 from te_core.control.few_flows.routing import Change, Routing, Way
 from te_core.control.few_flows.steering import Entries
 
 # Bounds one search, in moves tried, to about a third of a second.
 _BUDGET, _PRICING = 4000.0, 0.03
-_CHAIN, _TRIES, _FLOWS_TRIED = 6, 3, 16
+_CHAIN, _TRIES, _FLOWS_TRIED = 10, 6, 16
 # A chain must save this share of the cost of the link that it set out to relieve.
 _LEAST_SAVING = 0.02
 # A link is worth relieving if it is this near the busiest one, or overloaded.
@@ -124,11 +124,14 @@ class Search:
         moved: set[Flow] = set()
         risen: dict[int, float] = defaultdict(float)
         total = 0.0
-        while len(undo) < length and (moves := self._moves(link, moved)):
-            moves.sort(key=lambda move: move.cost)
-            # Chains from the same link must differ, or they would fail in the same way.
-            varied = length > 1 and not undo and moves[0].cost > needed
-            move = self._random.choice(moves[:4]) if varied else moves[0]
+        while len(undo) < length:
+            flows = self._flows_on(link, moved)
+            if flows and length > 1 and not undo:
+                # The cheapest move is that of a tiny flow, which would open no way for others.
+                flows = self._random.choices(flows, [flow.want for flow in flows])
+            if not (moves := self._moves(link, flows, moved)):
+                break
+            move = min(moves, key=lambda move: move.cost)
             undo.append(self._apply(move))
             if (total := total + move.cost) < needed:
                 return True
@@ -142,20 +145,25 @@ class Search:
             self._apply(move)
         return False
 
-    def _moves(self, link: int, fixed: set[Flow]) -> list[_Move]:
-        """The moves that take load off `link`, and leave the `fixed` flows where they are."""
+    def _flows_on(self, link: int, fixed: set[Flow]) -> list[Flow]:
+        """The largest flows on the link that may move, and a sample of the others."""
         crossing = self._crossing[link]
         flows = [flow for flow in crossing if flow not in fixed]
         flows.sort(key=lambda flow: -flow.want * crossing[flow].ways[flow].links[link])
         if len(flows) > _FLOWS_TRIED:
             half = _FLOWS_TRIED // 2
             flows = flows[:half] + self._random.sample(flows[half:], half)
+        return flows
+
+    def _moves(self, link: int, flows: list[Flow], fixed: set[Flow]) -> list[_Move]:
+        """The moves that take these flows off `link`, and leave the `fixed` ones where they are."""
+        crossing = self._crossing[link]
         changes = {
-            (crossing[flow], *entries.items()): entries
+            (crossing[flow], tuple(entries.items())): entries
             for flow in flows
             for entries in self._changes(crossing[flow], flow, link)
         }
-        tried = (self._move(routing, entries) for (routing, *_), entries in changes.items())
+        tried = (self._move(routing, entries) for (routing, _), entries in changes.items())
         return [
             move
             for move in tried
@@ -174,9 +182,7 @@ class Search:
             more = cost(without + flow.want / capacity, capacity) - cost(without, capacity)
             return inf if link == avoided else more
 
-        yield from single_steps(routing, flow, avoided)
-        if flow.heavy:
-            yield from whole_path(routing, flow, price)
+        return whole_path(routing, flow, price) if flow.heavy else light_slots(routing, flow)
 
     def _move(self, routing: Routing, entries: Entries) -> _Move | None:
         self._budget -= 1
