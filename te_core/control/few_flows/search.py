@@ -18,7 +18,9 @@ from te_core.control.few_flows.steering import Entries
 
 # Bounds one search, in moves tried, to about a third of a second.
 _BUDGET, _PRICING = 4000.0, 0.03
-_CHAIN, _TRIES, _FLOWS_TRIED = 10, 6, 16
+_CHAIN, _TRIES, _FLOWS_TRIED = 10, 24, 16
+# Prices are raised at random by up to this factor, so that a second try finds another path.
+_JITTER = 1.5
 # A chain must save this share of the cost of the link that it set out to relieve.
 _LEAST_SAVING = 0.02
 # A link is worth relieving if it is this near the busiest one, or overloaded.
@@ -31,8 +33,8 @@ def peak_cost(utilisation: float, capacity: float) -> float:
 
 
 def loss_cost(utilisation: float, capacity: float) -> float:
-    """The bit/s that flows want and do not get. The small square evens out the rest."""
-    return capacity * (max(utilisation - 1, 0.0) + 0.01 * utilisation**2)
+    """The bit/s that flows want and do not get, plus a little for long paths and uneven loads."""
+    return capacity * (max(utilisation - 1, 0.0) + 0.15 * utilisation + 0.01 * utilisation**2)
 
 
 class Aim(NamedTuple):
@@ -180,7 +182,7 @@ class Search:
             without = self._utilisation[link] - flow.want * own.get(link, 0.0) / capacity
             cost = self._aim.cost
             more = cost(without + flow.want / capacity, capacity) - cost(without, capacity)
-            return inf if link == avoided else more
+            return inf if link == avoided else more * self._random.uniform(1, _JITTER)
 
         return whole_path(routing, flow, price) if flow.heavy else light_slots(routing, flow)
 
