@@ -1,6 +1,6 @@
 """The changes of entries that could take a flow off a link."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from heapq import heappop, heappush
 from math import inf
 
@@ -30,17 +30,25 @@ def light_slots(routing: Routing, flow: Flow) -> Iterator[Entries]:
                     yield from ({state: routing.moved(state, s, hop)} for s in choices if s)
 
 
-def whole_path(routing: Routing, flow: Flow, price: Callable[[int], float]) -> Iterator[Entries]:
-    """The entries that put a heavy flow on its cheapest path, if there are any.
+def whole_paths(routing: Routing, flow: Flow, price: Callable[[int], float]) -> Iterator[Entries]:
+    """The entries that put a heavy flow on its cheapest path, and on the cheapest ordinary one.
 
-    The hops of all slots together must form no loop. If moving the flow's own slots leaves one,
-    whole entries move: first those that are new to the flow, and then all on the path.
+    An ordinary path takes only hops that are in use or on a shortest path, so it seldom makes a loop.
     """
-    path = {
-        state: hop
-        for state, hop in _cheapest_path(routing, flow, price)
-        if state in routing.options and routing.split(state).hops != {hop}
-    }
+    paths = [_cheapest_path(routing, flow, price, ordinary) for ordinary in (False, True)]
+    for path in dict.fromkeys(map(tuple, paths)):
+        yield from _entries_for(routing, flow, path)
+
+
+def _entries_for(
+    routing: Routing, flow: Flow, hops: Iterable[tuple[State, Hop]]
+) -> Iterator[Entries]:
+    """The hops of all slots together must form no loop.
+
+    If moving the flow's own slots leaves one, whole entries move: first those that are new to the
+    flow, and then all on the path.
+    """
+    path = {s: hop for s, hop in hops if s in routing.options and routing.split(s).hops != {hop}}
     passed = set(routing.ways[flow].states)
     for whole in (set(), path.keys() - passed, path.keys()):
         slots = {s: routing.all_slots(s) if s in whole else routing.slots_of(flow, s) for s in path}
@@ -51,7 +59,7 @@ def whole_path(routing: Routing, flow: Flow, price: Callable[[int], float]) -> I
 
 
 def _cheapest_path(
-    routing: Routing, flow: Flow, price: Callable[[int], float]
+    routing: Routing, flow: Flow, price: Callable[[int], float], ordinary: bool
 ) -> list[tuple[State, Hop]]:
     """Dijkstra's algorithm, over the hops that each entry may take."""
     queue: list[tuple[float, State, list[tuple[State, Hop]]]] = [(0.0, flow.start, [])]
@@ -62,7 +70,9 @@ def _cheapest_path(
             return path
         if state not in done:
             done.add(state)
-            for hop in routing.options.get(state) or routing.split(state).hops:
+            others = routing.options.get(state, {}).items()
+            added = {hop for hop, shortest in others if shortest or not ordinary}
+            for hop in routing.split(state).hops | added:
                 onward = routing.onward(state, hop)
                 if onward not in done and (more := price(hop.link)) < inf:
                     heappush(queue, (cost + more, onward, [*path, (state, hop)]))

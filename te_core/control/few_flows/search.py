@@ -6,13 +6,14 @@ the load on may start a chain, in which each move relieves the link that the las
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
 from math import inf
 from random import Random
 from typing import NamedTuple
 
 from te_core.arrays import Floats
 from te_core.control.few_flows.flows import Flow
-from te_core.control.few_flows.moves import light_slots, whole_path
+from te_core.control.few_flows.moves import light_slots, whole_paths
 from te_core.control.few_flows.routing import Change, Routing, Way
 from te_core.control.few_flows.steering import Entries
 
@@ -176,6 +177,7 @@ class Search:
     def _changes(self, routing: Routing, flow: Flow, avoided: int) -> Iterator[Entries]:
         own = self._shares(flow, routing.ways[flow])
 
+        @cache
         def price(link: int) -> float:
             self._budget -= _PRICING
             capacity = self._capacities[link]
@@ -184,7 +186,7 @@ class Search:
             more = cost(without + flow.want / capacity, capacity) - cost(without, capacity)
             return inf if link == avoided else more * self._random.uniform(1, _JITTER)
 
-        return whole_path(routing, flow, price) if flow.heavy else light_slots(routing, flow)
+        return whole_paths(routing, flow, price) if flow.heavy else light_slots(routing, flow)
 
     def _move(self, routing: Routing, entries: Entries) -> _Move | None:
         self._budget -= 1
