@@ -62,8 +62,8 @@ def settle(
 def activity(first: dict[str, Any], settled: dict[str, Any], last: dict[str, Any]) -> Row:
     """What the controller did, from its status at the start, after settling and at the end."""
     return {
-        "slots_moved": last.get("slots_moved", 0) - first.get("slots_moved", 0),
+        "slots_moved": last["slots_moved"] - first["slots_moved"],
         "late_modifications": last["modifications"] - settled["modifications"],
-        "heavy_flows": last.get("heavy_flows"),
-        "off_plan": last.get("off_plan"),
+        "heavy_flows": last["heavy_flows"],
+        "off_plan": last["off_plan"],
     }

@@ -68,6 +68,7 @@ export function notices() {
     stale && notice("stale", "Stale data.", `${sentence(stale.cause)}.`, `What you see is ${age(stale.seconds)} old.`),
     status.problem && notice("solver", "The latest turn failed.", sentence(status.problem)),
     status.paused && notice("paused", "Paused.", `${sentence(status.paused)}.`),
+    status.off_plan && notice("off-plan", "The load is above the plan.", `${sentence(status.off_plan)}.`),
     status.unmeasured.length > 0 && notice("unmeasured", "No counters from:", shortList(status.unmeasured)),
     disconnected.length > 0 && notice("away", "Not connected:", shortList(disconnected.map((each) => each.name))),
     stopped.length > 0 && notice("stopped", "An update has stopped.", shortList(stopped, 2)),

@@ -151,6 +151,15 @@ def test_guesses_a_pause_and_unmeasured_nodes_are_told_while_they_last(page, fou
     expect(page.get_by_role("alert")).to_have_count(0)
 
 
+def test_why_the_load_is_off_the_plan_is_told_as_text_while_it_lasts(page, found):
+    found.become([("s1", "s2")])
+    found.status = {"off_plan": "one flow from <b>s1</b> cannot be split"}
+    told = "The load is above the plan. One flow from <b>s1</b> cannot be split."
+    expect(page.get_by_role("alert")).to_have_text(told)
+    found.status = {}
+    expect(page.get_by_role("alert")).to_have_count(0)
+
+
 def test_what_is_selected_may_leave_the_network(page, found):
     inspector = page.locator("#inspector")
     for selection, after in (

@@ -26,7 +26,9 @@ def status(answer: Document) -> None:
         f"{answer['plans']} plans; latest: {answer['decision'] or 'none'}"
     )
     _say(f"Switches  {count - len(behind)} of {count} in sync" if count else _NO_SWITCH)
-    # A controller of the first release has neither field.
+    # A controller of the first release has none of these fields.
+    if answer.get("off_plan"):
+        _say(f"Off plan  {answer['off_plan']}")
     if answer.get("paused"):
         _say(f"Paused    {answer['paused']}")
     if answer.get("unmeasured"):

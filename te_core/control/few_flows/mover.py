@@ -109,7 +109,9 @@ class Mover:
         if placement.elastic or best.mlu > aims.goal * (1 + margin):
             stuck = placement.elastic or best.mlu > aims.goal * (1 + aims.min_gain)
             fine = stuck and clean and not aims.shared_hash
-            if (moved or not resting) and (deeper := with_more_slots(entries, best, least, fine)) != entries:
+            if (moved or not resting) and (
+                deeper := with_more_slots(entries, best, least, fine)
+            ) != entries:
                 entries, self._resting_at = deeper, None
         return Step(entries, moved, notices)
 

@@ -56,6 +56,14 @@ def test_the_status_shows_a_pause_and_unmeasured_nodes(controller, capsys):
     assert "Paused    no counters" in lines and r"Counters  none from s1, \x1b[2J" in lines
 
 
+def test_the_status_says_why_the_load_is_off_the_plan(controller, capsys):
+    status = controller.get("/v1/status")
+    views.status(status | {"off_plan": None})
+    assert "Off plan" not in capsys.readouterr().out
+    views.status(status | {"off_plan": "one flow from [red]\x1b[2J cannot be split"})
+    assert r"Off plan  one flow from [red]\x1b[2J cannot be split" in capsys.readouterr().out
+
+
 def test_a_switchs_name_stays_text_in_the_list_of_hosts(capsys):
     host = {"address": "10.0.0.1", "mac": "02:00:00:00:00:01", "port": 3, "router": True}
     views.hosts({"hosts": [host | {"node": "[red]\x1b[2J"}]})
