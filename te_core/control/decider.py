@@ -10,7 +10,7 @@ import numpy as np
 from te_core.arrays import Floats, Mask
 from te_core.control.diversions import Diversions
 from te_core.control.estimation import complete
-from te_core.control.few_flows.corrector import Corrector, Situation, Wire
+from te_core.control.few_flows.corrector import Corrector, Situation, Wire, as_corrected
 from te_core.control.few_flows.mover import Aims
 from te_core.control.few_flows.steering import laid_over
 from te_core.control.intent import Intent
@@ -150,7 +150,8 @@ class Decider:
 
     def resume(self, current: ForwardingState | None) -> None:
         """Carry on from a state that another `Decider` chose."""
-        self._current, self._scheme = self._corrector.resume(current), None
+        self._current = current and (current.uncorrected or current)
+        self._corrector, self._scheme = Corrector(current), None
 
     def adopt(self, network: Network, held: Sequence[Table | None]) -> ForwardingState:
         """Carry on from what the devices hold. One that was never read counts as on the IGP."""
@@ -165,10 +166,11 @@ class Decider:
         whole = all(table.entries for table in tables) and not any(
             is_inconsistent(entry) for table in tables for entry in table.entries.values()
         )
-        self._scheme = None
-        found = ForwardingState(plan_of(network, tables), tables, whole=whole)
-        self._current = self._corrector.adopt(network, found)
-        return self._corrector.installed or found
+        found = as_corrected(
+            network, ForwardingState(plan_of(network, tables), tables, whole=whole)
+        )
+        self.resume(found)
+        return found
 
     def describe(self) -> dict[str, Any]:
         """The scheme's own account of its state."""
@@ -224,19 +226,21 @@ class Decider:
 
     def _corrected(self, turn: _TurnInputs, decision: Decision) -> Decision:
         """The decision for the flows that there really are."""
-        corrector, planned, policy = self._corrector, self._current, turn.policy
-        assert planned is not None
+        assert self._current is not None
+        before, policy = self._corrector.installed, turn.policy
         goal = min(decision.expected.mlu, decision.igp_mlu, decision.lower_bound or np.inf)
-        before = corrector.installed
-        overlays, wire, notices = corrector.correct(
-            Situation(
-                *(turn.intent, turn.scheme, turn.seen, turn.forced),
-                *(planned, decision.expected, decision.former_mlu),
-                Aims(goal, policy.min_gain, policy.shared_hash),
-            )
+        situation = Situation(
+            intent=turn.intent,
+            scheme=turn.scheme,
+            seen=turn.seen,
+            forced=turn.forced,
+            planned=self._current,
+            expected=decision.expected,
+            former_mlu=decision.former_mlu,
+            aims=Aims(goal, policy.min_gain, policy.shared_hash),
         )
+        after, overlays, wire, notices = self._corrector.correct(situation)
         decision = replace(decision, wire=wire, notices=(*decision.notices, *notices))
-        after = corrector.installed or planned
         if not (after.uncorrected or (before and before.uncorrected)):
             return decision
         if before and before.whole and before.same_rules(after):
@@ -257,7 +261,9 @@ class Decider:
         if self._scheme is None or undo or not same:
             self._scheme = make_scheme(intent.scheme, **intent.settings)
         self._intent = intent
-        carried = self._corrector.carried(intent.network, observation) if observation else None
+        carried = None
+        if observation and observation.forwarded is not None:
+            carried = self._corrector.carried(intent.network, observation)
         seen = _completed(intent, observation, self._current, carried)
         self._diversions.follow(intent.network)
         observed = observation is not None

@@ -33,7 +33,7 @@ def light_slots(routing: Routing, flow: Flow) -> Iterator[Entries]:
 def whole_paths(routing: Routing, flow: Flow, price: Callable[[int], float]) -> Iterator[Entries]:
     """The entries that put a heavy flow on its cheapest path, and on the cheapest ordinary one.
 
-    An ordinary path takes only hops that are in use or on a shortest path, so it seldom makes a loop.
+    An ordinary path has only hops that are in use or shortest, so it seldom makes a loop.
     """
     paths = [_cheapest_path(routing, flow, price, ordinary) for ordinary in (False, True)]
     for path in dict.fromkeys(map(tuple, paths)):

@@ -13,15 +13,18 @@ from te_core.control.few_flows.steering import entry_at, first_state
 from te_core.dataplane.forwarding import ForwardingState
 from te_core.dataplane.tables import INGRESS, SLOTS, UNTAGGED, State
 from te_core.model import HopGraph, Network, Observation, Plan, SlotCounts
+from te_core.schemes.base import Notice
 
 #: The most buckets that one measurement reads, however large the network is.
 MOST_BUCKETS = 256 * SLOTS
-#: A slot with this many times its even share shows that the flows are few.
-LUMPY = 4.0
+#: A slot with this many times its even share shows that the flows are few, or that they still are.
+LUMPY, STILL_LUMPY = 4.0, 2.5
 # A slot's packets must stand out by this many standard deviations, and be at least this many.
 _DEVIATIONS, _FEWEST_PACKETS = 6.0, 16
 # The measurements in a row in which a switch must fail to count, before it is given up on.
 _SILENT_MEASUREMENTS = 3
+# So many bits are sure to move a counter that works.
+_SURE_BITS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +89,14 @@ class Survey:
                 lumpy.add(state)
         return lumpy
 
-    def watched(self, splits: Mapping[State, int]) -> list[State]:
-        """Which of these splits to count next, given their sizes: all, or else the busiest."""
+    def watched(self) -> list[State]:
+        """The splits of controlled nodes to count next: all, or else the busiest."""
+        splits = {
+            (node, key): len(entry)
+            for node in np.flatnonzero(self.network.controlled).tolist()
+            for key, entry in self.installed.tables[node].entries.items()
+            if len(entry) >= SLOTS
+        }
         if sum(splits.values()) <= MOST_BUCKETS:
             return list(splits)
         volumes = {state: volume for state in splits if (volume := self.volume(state))}
@@ -113,16 +122,6 @@ class Survey:
         return np.minimum(graph.spread(self._unrouted), totals)
 
 
-def splits_of(network: Network, state: ForwardingState) -> dict[State, int]:
-    """The select groups of controlled nodes, and the slots that each has."""
-    return {
-        (node, key): len(entry)
-        for node in np.flatnonzero(network.controlled).tolist()
-        for key, entry in state.tables[node].entries.items()
-        if len(entry) >= SLOTS
-    }
-
-
 class Uncounted:
     """Keeps track of the switches that have no bucket counters, or leave them at zero."""
 
@@ -130,10 +129,11 @@ class Uncounted:
         self.nodes: set[int] = set()
         self._silent: Counter[int] = Counter()
 
-    def measured(self, survey: Survey, least: float) -> list[int]:
-        """Take a measurement, and return the nodes that it shows to be uncounted."""
+    def measured(self, survey: Survey, least: float) -> list[Notice]:
+        """Take a measurement. Traffic below `least` bit/s proves nothing."""
         counting = {node for (node, _), counts in survey.counts.items() if counts.octets.any()}
         # Only a node's own traffic is sure to pass its split.
+        least = max(least, _SURE_BITS / survey.seen.interval)
         silent = {
             node
             for (node, key), counts in survey.counts.items()
@@ -146,4 +146,10 @@ class Uncounted:
         self._silent = Counter({node: self._silent[node] + 1 for node in silent - counting})
         found = {node for node, count in self._silent.items() if count >= _SILENT_MEASUREMENTS}
         new, self.nodes = found - self.nodes, (self.nodes | found) - counting
-        return sorted(new)
+        message = (
+            "{} does not count the bytes of each bucket, so its splits follow the plan's "
+            "fractions, and are not corrected for heavy flows"
+        )
+        return [
+            Notice("bucket-counters", message.format(survey.network.names[n])) for n in sorted(new)
+        ]

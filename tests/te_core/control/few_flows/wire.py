@@ -1,4 +1,4 @@
-"""Single flows through the decider's tables, hashed as switches would. It shares no code with it."""
+"""Single flows through the decider's tables, hashed as switches would: an independent model."""
 
 from dataclasses import dataclass, replace
 from random import Random
