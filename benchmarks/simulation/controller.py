@@ -3,7 +3,7 @@
 This does what `ryu_apps.control` and the OpenFlow driver do, and decides nothing itself.
 """
 
-from collections.abc import Callable, Container, Generator
+from collections.abc import Callable, Collection, Container, Generator
 from dataclasses import dataclass, field, replace
 from random import Random
 
@@ -19,7 +19,8 @@ from te_core.control.devices import Audit, CleanUp, Read, Wait, Write
 from te_core.control.link_state import FlapDamper, LinkState
 from te_core.control.loop import Action, Adopt, Decide, Look, Measure
 from te_core.control.settings import LoopSettings
-from te_core.model import Declared, End, Host, Network, Observation
+from te_core.dataplane.tables import State
+from te_core.model import Declared, End, Host, Network, Observation, SlotCounts
 from te_core.targets.openflow.decompiler import decompile
 from te_core.targets.openflow.installed_rules import InstalledRules
 from te_core.targets.openflow.punting import punting_rules
@@ -260,7 +261,8 @@ class Controller:
                 traffic, self._unmeasured = self._unmeasured, None
                 if traffic is None:
                     return loop.measured(None, now)
-                return loop.measured(Observation(matrix(loop.network, traffic), now, 1), now)
+                seen = Observation(matrix(loop.network, traffic), now, 1)
+                return loop.measured(self._with_slots(seen, action.watched), now)
             case Look():
                 return loop.looked(self._intents.prepare_turn(now), self._intents.physical(), now)
             case Adopt(network, held):
@@ -277,6 +279,19 @@ class Controller:
                 loop.decided(action, decision, now, now)
                 self._planned = self._seen
         return None
+
+    def _with_slots(self, seen: Observation, watched: Collection[State]) -> Observation:
+        """Half of the measurements put all traffic in a few slots. No count may make rules unsafe."""
+        random = np.random.default_rng(round(seen.demands.sum()))
+        if self.loop.forwarding is None or random.random() < 0.5:
+            return seen
+        slots = {}
+        for node, key in watched:
+            packets = np.zeros(len(self.loop.forwarding.tables[node].entries[key]))
+            packets[random.integers(len(packets), size=3)] = random.integers(1, 1000, size=3)
+            slots[node, key] = SlotCounts(packets, 1000 * packets)
+        # A measurement this long is acted on even straight after a change.
+        return replace(seen, interval=5.0, slots=slots)
 
     def _run_updater(self) -> Process:
         world = self._world

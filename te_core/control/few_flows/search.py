@@ -129,12 +129,13 @@ class Search:
         total = 0.0
         while len(undo) < length:
             flows = self._flows_on(link, moved)
-            if flows and length > 1 and not undo:
+            if opening := bool(flows) and length > 1 and not undo:
                 # The cheapest move is that of a tiny flow, which would open no way for others.
                 flows = self._random.choices(flows, [flow.want for flow in flows])
             if not (moves := self._moves(link, flows, moved)):
                 break
-            move = min(moves, key=lambda move: move.cost)
+            moves.sort(key=lambda move: move.cost)
+            move = self._random.choice(moves[:2]) if opening else moves[0]
             undo.append(self._apply(move))
             if (total := total + move.cost) < needed:
                 return True

@@ -89,12 +89,12 @@ class Wire:
 
     def turn(self, count=1):
         for _ in range(count):
-            self._decide(self._measure())
+            self._decide(self.measure())
         return self.decision
 
     def replan(self, **changes):
         """A forced turn between intervals, as after a failure or an override."""
-        seen = replace(self._measure(), interval=0.0)
+        seen = replace(self.measure(), interval=0.0)
         self.intent = replace(self.intent, **changes)
         self._decide(seen, forced=True)
 
@@ -115,7 +115,7 @@ class Wire:
     def _blurred(self, values):
         return values * (1 + self.noise * self.random.standard_normal(np.shape(values)))
 
-    def _measure(self):
+    def measure(self):
         self.time += self.interval
         rates, tables = self.rates(), self.state.tables
         demands = np.zeros((len(self.network.nodes),) * 2)
