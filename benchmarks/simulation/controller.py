@@ -281,7 +281,7 @@ class Controller:
         return None
 
     def _with_slots(self, seen: Observation, watched: Collection[State]) -> Observation:
-        """Half of the measurements put all traffic in a few slots. No count may make rules unsafe."""
+        """Every other measurement has a few heavy slots. No count may make the rules unsafe."""
         random = np.random.default_rng(round(seen.demands.sum()))
         if self.loop.forwarding is None or random.random() < 0.5:
             return seen

@@ -77,6 +77,9 @@ class Intake:
                 self._take(arrival, now)
             elif now < expiry:
                 self._early.append((expiry, arrival))
+            else:
+                cause = "its switch has not joined the network: see the events about that switch"
+                self._dropped("backlog", "frames", arrival.end, cause)
         for flood in [flood for flood, until in self._floods.items() if until <= now]:
             del self._floods[flood]
             self.changed(flood[0].dpid)

@@ -71,6 +71,11 @@ class Neighbours:
         """Probe for an address until then. None if the port has too many searches under way."""
         if address not in self._searches:
             if self._searches_by_port[cause] >= _SEARCHES_PER_PORT:
+                self.edge.events.warn(
+                    "backlog",
+                    f"{self.edge.roster.describe(cause)} asks for over {_SEARCHES_PER_PORT} "
+                    "unknown addresses at once, so the rest are not looked for: ask again",
+                )
                 return None
             self._searches_by_port[cause] += 1
             self._searches[address] = _Search(cause, now + _FIRST_PROBE, until)

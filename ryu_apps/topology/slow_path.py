@@ -157,6 +157,9 @@ class SlowPath:
         held, destination = self._held.setdefault(end, []), packet.datagram.destination
         if len(held) < _HELD_PER_PORT:
             held.append(packet)
+        elif packet.kind == "original":
+            cause = f"{_HELD_PER_PORT} packets from its port already wait for a host: send it again"
+            self._dropped("backlog", end, packet.datagram, cause)
         if len(held) == 1:
             self.neighbours.wake()
         if self.edge.locate(destination) is None:

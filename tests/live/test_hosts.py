@@ -90,6 +90,13 @@ def test_an_address_that_nobody_has_is_unreachable_and_reported(site, prompt):
     site.event("unknown-address", "10.0.0.99", "declare its router")
 
 
+def test_more_unknown_addresses_or_waiting_packets_than_it_keeps_are_reported(site, prompt):
+    send(site, "h3", "[arp('10.0.0.3', f'10.5.5.{n}') for n in range(1, 100)]")
+    site.event("backlog", "of s2", "64 unknown addresses")
+    prompt("h2 ping -q -c300 -i0.002 -W0.1 10.0.0.98")
+    site.event("backlog", "10.0.0.98", "256 packets")
+
+
 def test_the_controller_carries_nothing_across_a_partition(site, prompt):
     assert pings(prompt, "h1", "10.0.0.2")
     prompt("link s2 s3 down")

@@ -73,7 +73,8 @@ def as_corrected(network: Network, found: ForwardingState) -> ForwardingState:
     plain = without_extra_slots(found.tables)
     if plain == list(found.tables):
         return found
-    return replace(found, uncorrected=replace(found, plan=plan_of(network, plain), tables=plain))
+    plan = with_routes_of(found.plan, plan_of(network, plain))
+    return replace(found, uncorrected=replace(found, plan=plan, tables=plain))
 
 
 class Corrector:

@@ -19,11 +19,13 @@ _LARGE_SHARE, _NEAR_THE_TOP = 0.2, 0.9
 def with_more_slots(
     entries: Mapping[int, Entries], outcome: Outcome, least: float, fine: bool
 ) -> dict[int, Entries]:
-    """Count every entry with twice `least` bit/s, and part large slots if the switches can."""
+    """Count each entry that has a choice and twice `least` bit/s. With `fine`, part large slots."""
     volumes: dict[State, float] = defaultdict(float)
-    for flow, way in outcome.ways.items():
-        for state in way.states:
-            volumes[state] += flow.rate
+    for routing in outcome.routings:
+        for flow, way in routing.ways.items():
+            for state in way.states:
+                if len(routing.options.get(state, ())) > 1:
+                    volumes[state] += flow.rate
     large = _worth_parting(outcome) if fine else set()
     result = {destination: dict(own) for destination, own in entries.items()}
     spare = MOST_BUCKETS - sum(
@@ -31,7 +33,7 @@ def with_more_slots(
     )
     for state in sorted(volumes, key=lambda state: -volumes[state]):
         own, size = result[state[1].destination], FINE_SLOTS if state in large else SLOTS
-        if volumes[state] >= 2 * least and 0 < len(own.get(state, ())) < size <= spare:
+        if volumes[state] >= 2 * least and len(own[state]) < size <= spare:
             own[state] *= size // len(own[state])
             spare -= size
     return result

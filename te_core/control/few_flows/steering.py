@@ -88,18 +88,18 @@ class Steering:
     _known: dict[int, dict[State, dict[Hop, bool]]] = field(default_factory=dict)
 
     def options(self, destination: int) -> Mapping[State, Mapping[Hop, bool]]:
-        """For each entry that has a choice: its hops, and whether each is on a shortest path."""
+        """For each entry that may be corrected: its hops, and whether each is a shortest one."""
         if destination not in self._known:
             found = self._next_hops(destination) | self._routes(destination)
             self._known[destination] = {
                 state: hops
                 for state, hops in found.items()
-                if len(hops) > 1 and state[0] not in self.uncounted
+                if hops and state[0] not in self.uncounted
             }
         return self._known[destination]
 
     def entries_of(self, tables: Sequence[Table], destination: int) -> Entries:
-        """What these tables hold where there is a choice."""
+        """What these tables hold in the entries that may be corrected."""
         return {state: entry_at(tables, state) for state in self.options(destination)}
 
     def lasting(self, tables: Sequence[Table], destination: int) -> Entries:

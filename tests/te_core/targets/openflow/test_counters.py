@@ -1,8 +1,11 @@
+import numpy as np
 import pytest
 
 from te_core.dataplane.tables import INGRESS, Key
+from te_core.model import SlotCounts
 from te_core.targets.openflow.counters import (
     UNKNOWN,
+    BucketMeter,
     Counters,
     FlowCount,
     MeterCount,
@@ -63,3 +66,26 @@ def test_measuring_goes_on_from_a_reset():
 def test_a_meter_is_read_rightly_whether_or_not_a_new_rate_zeroed_it(after):
     before = reading(0, 0, 0, 0, {1: MeterCount(1000, 500)})
     assert meter_after(before, reading(1, 10000, 10000, 0, {1: after}))[1].admitted == {1: 0.75}
+
+
+def bucket_octets(meter, *octets):
+    counts = meter.update({7: SlotCounts(np.array(octets) / 100, np.array(octets))})
+    return counts[7].octets.tolist() if counts else None
+
+
+def test_buckets_count_from_the_last_reading_or_from_a_write():
+    meter = BucketMeter()
+    assert bucket_octets(meter, 500, 0) is None
+    assert bucket_octets(meter, 700, 100) == [200, 100]
+    # Counters that start again may pass their old values before they are next read.
+    meter.written([7])
+    assert bucket_octets(meter, 900, 100) == [900, 100]
+    assert bucket_octets(meter, 300, 200) == [300, 200]
+    assert bucket_octets(meter, 400, 200, 0, 0) == [400, 200, 0, 0]
+
+
+def test_a_group_that_missed_a_reading_has_no_counts_from_long_ago():
+    meter = BucketMeter()
+    bucket_octets(meter, 500, 0)
+    meter.update({})
+    assert bucket_octets(meter, 9000, 0) is None
