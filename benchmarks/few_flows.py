@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from benchmarks.few_flow_trials import elastic, paced
-from benchmarks.few_flow_trials.iperf import congestion_control
+from benchmarks.few_flow_trials.iperf import CONGESTION_CONTROL
 from benchmarks.few_flow_trials.steering import steered
 from benchmarks.harness import QuickFlag, Row, report, run
 from edgesteer.output import JsonFlag, complain
@@ -148,7 +148,7 @@ def main(
     require(*(["iperf3"] if chosen.keys() & ELASTIC else []))
     first = secrets.randbelow(10**9) if first is None else first
     numbers = range(first, first + (seeds or (1 if quick else 20)))
-    setup = {"first_seed": first, "seeds": len(numbers), "congestion_control": congestion_control()}
+    setup = {"first_seed": first, "seeds": len(numbers), "congestion_control": CONGESTION_CONTROL}
     _log(setup)
     rows, failed = [], False
     for version in versions:

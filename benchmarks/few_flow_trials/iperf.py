@@ -15,6 +15,8 @@ from mininet_topos.links.counters import Counters, read_counters
 from mininet_topos.traffic.reachability import failed_pings
 from mininet_topos.waiting import wait_until
 
+#: Linux's usual default. A machine may have another, which would give other figures.
+CONGESTION_CONTROL = "cubic"
 _PORT = 5201
 _LONGEST_SECONDS = 120
 # More than iperf3's control connection sends.
@@ -30,11 +32,6 @@ class Transfer(NamedTuple):
     destination: str
     port: int
     streams: int = 1
-
-
-def congestion_control() -> str:
-    """The machine's default, which the lab's hosts inherit."""
-    return Path("/proc/sys/net/ipv4/tcp_congestion_control").read_text().strip()
 
 
 class Iperf(AbstractContextManager["Iperf"]):
@@ -81,8 +78,10 @@ class Iperf(AbstractContextManager["Iperf"]):
     def _client(self, transfer: Transfer) -> tuple["Popen[Any]", IO[bytes]]:
         address = self._lab.hosts[transfer.destination].addresses()[0]
         output = self._stack.enter_context(TemporaryFile())  # noqa: SIM115
-        options = "-P", transfer.streams, "--cport", transfer.port, "-t", _LONGEST_SECONDS
-        return self._spawn(transfer.source, "-c", address, "-J", *options, output=output), output
+        options = "-P", transfer.streams, "--cport", transfer.port, "-C", CONGESTION_CONTROL
+        return self._spawn(
+            transfer.source, "-c", address, "-J", "-t", _LONGEST_SECONDS, *options, output=output
+        ), output
 
     def _spawn(self, host: str, *options: str | int, output: Any = DEVNULL) -> "Popen[Any]":
         namespace = self._lab.hosts[host].namespace
