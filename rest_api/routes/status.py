@@ -50,7 +50,7 @@ class Status(Model):
     planned_mlu: float | None
     igp_mlu: float | None = Field(description="What shortest paths would give for this traffic.")
     off_plan: str | None = Field(description="Why the measured MLU stays above the planned one.")
-    heavy_flows: int = Field(description="Flows that are placed one by one.")
+    heavy_flows: int = Field(description="Flows that were found in slots of their own.")
     slots_moved: int = Field(description="Slots with traffic that were moved for their sake.")
     stages: Stages | None
     unobserved_links: list[str]

@@ -112,7 +112,8 @@ class LoopRunner:
                 observation = extension.observe(observation)
         if worker.has_failed:
             worker.has_failed = False
-            worker.call(Decider.resume, self.loop.forwarding)
+            former = self.loop.turn.intent if self.loop.turn else None
+            worker.call(Decider.resume, self.loop.forwarding, former)
         decision = worker.call(
             Decider.decide, intent, observation, self.policy(observation), forced
         )

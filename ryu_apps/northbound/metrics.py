@@ -84,7 +84,7 @@ class Metrics(Extension[Section]):
             ("frozen", "Whether an override has frozen the loop", status.frozen),
             ("paused", "Whether optimisation has paused", bool(status.paused)),
             ("off_plan", "Whether the measured MLU stays above the plan", bool(status.off_plan)),
-            ("heavy_flows", "Flows that are placed one by one", status.heavy_flows),
+            ("heavy_flows", "Flows found in slots of their own", status.heavy_flows),
             ("unmeasured_nodes", "Controlled nodes that give no counters", len(status.unmeasured)),
             ("hosts", "Addresses of hosts that were learnt", self.host_count()),
             ("solver_failing", "Whether the latest turn failed", bool(status.problem)),

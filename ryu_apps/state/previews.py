@@ -56,7 +56,9 @@ class Previews:
                 )
             policy = self.policy(observation)
             try:
-                self._worker.call(Decider.resume, self.loop.forwarding)
+                self._worker.call(
+                    Decider.resume, self.loop.forwarding, turn.intent if turn else None
+                )
                 return self._worker.call(Decider.decide, intent, observation, policy, forced)
             finally:
                 self._timer = hub.spawn_after(_IDLE_SECONDS, self.stop)

@@ -12,7 +12,6 @@ from te_core.control.diversions import Diversions
 from te_core.control.estimation import complete
 from te_core.control.few_flows.corrector import Corrector, Situation, Wire, as_corrected
 from te_core.control.few_flows.mover import Aims
-from te_core.control.few_flows.steering import laid_over
 from te_core.control.intent import Intent
 from te_core.control.plan_checks import (
     can_stay,
@@ -43,8 +42,7 @@ _NEGLIGIBLE_UTILISATION = 0.001
 # next interval may correct it for this share of `min_gain`. Otherwise a gain just under `min_gain`
 # could remain, and noise would trigger the change at some random later turn.
 _CORRECTION_GAIN = 0.5
-#: The reason of a decision that changes only slots, and not the plan.
-SLOTS_CORRECTED = "slots corrected"
+_COUNTING = "counting flows before the plan changes"
 
 
 class Policy(NamedTuple):
@@ -80,6 +78,8 @@ class Decision:
     counts_deliveries: bool = False
     damped: bool = True
     wire: Wire = field(default_factory=Wire)
+    #: Whether `forwarding` changes only slots, and the scheme's plan stays.
+    slots_only: bool = False
 
 
 class _Candidate(NamedTuple):
@@ -148,10 +148,10 @@ class Decider:
         self._diversions = Diversions()
         self._corrector = Corrector()
 
-    def resume(self, current: ForwardingState | None) -> None:
-        """Carry on from a state that another `Decider` chose."""
+    def resume(self, current: ForwardingState | None, intent: Intent | None = None) -> None:
+        """Carry on from a state that another `Decider` chose, for this intent."""
         self._current = current and (current.uncorrected or current)
-        self._corrector, self._scheme = Corrector(current), None
+        self._corrector, self._scheme = Corrector(current, intent), None
 
     def adopt(self, network: Network, held: Sequence[Table | None]) -> ForwardingState:
         """Carry on from what the devices hold. One that was never read counts as on the IGP."""
@@ -213,43 +213,38 @@ class Decider:
             if not (tidied := installed and self._tidied(turn, proposal, installed)):
                 return replace(keep, reason="gain within noise")
             candidate = tidied
-        if self._counts_first(turn, candidate, keep.igp_mlu):
-            return replace(keep, reason="counting flows before the plan changes")
+        if self._counts_first(turn, candidate, keep):
+            return replace(keep, reason=_COUNTING)
         return _staged(turn, self._accept(turn, candidate, keep))
 
-    def _counts_first(self, turn: _TurnInputs, candidate: _Candidate, igp_mlu: float) -> bool:
-        can_wait = turn.former and turn.seen.interval > 0 and not turn.forced
-        if not (can_wait and turn.scheme.corrected and turn.scheme.damped):
+    def _counts_first(self, turn: _TurnInputs, candidate: _Candidate, keep: Decision) -> bool:
+        can_wait = turn.seen.interval > 0 and turn.scheme.corrected and turn.scheme.damped
+        if (
+            turn.forced
+            or not (can_wait and turn.former)
+            or candidate.state.same_rules(turn.former.state)
+        ):
             return False
-        network, tables = turn.intent.network, candidate.state.tables
-        return self._corrector.counts_first(network, tables, turn.seen, igp_mlu)
+        situation = _situation(turn, candidate.state, replace(keep, expected=candidate.loads))
+        return self._corrector.counts_first(situation, keep.igp_mlu)
 
     def _corrected(self, turn: _TurnInputs, decision: Decision) -> Decision:
         """The decision for the flows that there really are."""
         assert self._current is not None
-        before, policy = self._corrector.installed, turn.policy
-        goal = min(decision.expected.mlu, decision.igp_mlu, decision.lower_bound or np.inf)
-        situation = Situation(
-            intent=turn.intent,
-            scheme=turn.scheme,
-            seen=turn.seen,
-            forced=turn.forced,
-            planned=self._current,
-            expected=decision.expected,
-            former_mlu=decision.former_mlu,
-            aims=Aims(goal, policy.min_gain, policy.shared_hash),
-        )
-        after, overlays, wire, notices = self._corrector.correct(situation)
+        before = self._corrector.installed
+        after, wire, notices = self._corrector.correct(_situation(turn, self._current, decision))
         decision = replace(decision, wire=wire, notices=(*decision.notices, *notices))
         if not (after.uncorrected or (before and before.uncorrected)):
             return decision
+        # Stages are worked out for a fluid, from tables that are not the installed ones.
+        decision = replace(decision, via=())
         if before and before.whole and before.same_rules(after):
             reason = "no change" if decision.forwarding else decision.reason
-            return replace(decision, forwarding=None, via=(), reason=reason)
-        if decision.forwarding is None or wire.slots_moved:
-            return replace(decision, forwarding=after, via=(), reason=SLOTS_CORRECTED)
-        via = [laid_over(tables, overlays) for tables in decision.via]
-        return replace(decision, forwarding=after, via=via)
+            return replace(decision, forwarding=None, reason=reason)
+        if decision.forwarding:
+            return replace(decision, forwarding=after)
+        reason = _COUNTING if decision.reason == _COUNTING else "slots corrected"
+        return replace(decision, forwarding=after, reason=reason, slots_only=True)
 
     def _inputs(
         self, intent: Intent, observation: Observation | None, policy: Policy, forced: bool
@@ -354,6 +349,21 @@ def _completed(
         observation, installed=carried or installed, pins=intent.pins, lagged=True
     )
     return replace(complete(network, observation), installed=installed)
+
+
+def _situation(turn: _TurnInputs, planned: ForwardingState, decision: Decision) -> Situation:
+    goal = min(decision.expected.mlu, decision.igp_mlu, decision.lower_bound or np.inf)
+    return Situation(
+        intent=turn.intent,
+        scheme=turn.scheme,
+        seen=turn.seen,
+        forced=turn.forced,
+        planned=planned,
+        expected=decision.expected,
+        former_mlu=decision.former_mlu,
+        aims=Aims(goal, turn.policy.min_gain, turn.policy.shared_hash),
+        restored=turn.intent.undo if planned is turn.undo else None,
+    )
 
 
 def _unchanged(turn: _TurnInputs) -> Decision:

@@ -21,9 +21,10 @@ from typing import NamedTuple
 import numpy as np
 
 from te_core.arrays import Floats
-from te_core.control.decider import SLOTS_CORRECTED, Decision
+from te_core.control.decider import Decision
 from te_core.control.devices import Devices
 from te_core.control.events import EventSink
+from te_core.control.few_flows.watching import MOST_BUCKETS, splits_of
 from te_core.control.intent import Intent
 from te_core.control.pushed_loads import PushedLoads
 from te_core.control.settings import Configured
@@ -213,8 +214,7 @@ class Loop:
         self._measured_at = due if now - due < interval / 4 else now
         counts = self.turn and self.turn.decision.counts_deliveries
         routes = self.forwarding.plan.routes if self.forwarding and counts else Routes.of()
-        watched = self.turn.decision.wire.watched if self.turn else ()
-        return Measure(routes, self._pushed_loads.fresh(now, interval), watched)
+        return Measure(routes, self._pushed_loads.fresh(now, interval), self._watched())
 
     def measured(self, observation: Observation | None, now: float) -> Look:
         """`observation` is None if the counters were not all known."""
@@ -282,7 +282,7 @@ class Loop:
             decide_seconds=now - progress.began - progress.measure_seconds,
         )
         self._install(turn, former is None or former.intent.network != self.network, now)
-        replanned = decision.forwarding is not None and decision.reason != SLOTS_CORRECTED
+        replanned = decision.forwarding is not None and not decision.slots_only
         if replanned and (turn.cause != INTERVAL or decision.damped):
             self._events.info("plan", _summary(turn))
         for kind, message, warning in decision.notices:
@@ -298,6 +298,16 @@ class Loop:
         if read > self._devices_read:
             self._devices_read, self._start_by = read, now + self._configured.loop.switch_grace
         return read == len(managed) or (self._start_by is not None and now >= self._start_by)
+
+    def _watched(self) -> Collection[State]:
+        """Before the first turn, read the installed splits, so that the next reading has counts."""
+        if self.turn:
+            return self.turn.decision.wire.watched
+        splits = splits_of(self.network, self._held())
+        return splits if sum(splits.values()) <= MOST_BUCKETS else ()
+
+    def _held(self) -> list[Table | None]:
+        return [self._devices.held(node) for node in range(len(self.network.nodes))]
 
     def _note_pause(self, counted: bool) -> None:
         self._skipped = 0 if self._progress.measured else self._skipped + 1
@@ -323,15 +333,15 @@ class Loop:
         return replace(latest, demands=seen.demands, background=seen.background, forwarded=None)
 
     def _ask(self, request: Decide) -> Adopt | Decide:
-        self._request, network = request, request.intent.network
-        if self.forwarding is not None:
-            return request
-        return Adopt(network, [self._devices.held(node) for node in range(len(network.nodes))])
+        self._request = request
+        return (
+            request if self.forwarding is not None else Adopt(request.intent.network, self._held())
+        )
 
     def _install(self, turn: Turn, new_network: bool, now: float) -> None:
         if (new := turn.decision.forwarding) is not None:
             self.forwarding, self.change, self._aimed_at = new, turn, now
-            self.plans += 1
+            self.plans += not turn.decision.slots_only
             if new.payload is not None:
                 self._devices.rewrite()
         assert self.forwarding is not None

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import inf
 from typing import Any, NamedTuple
 
@@ -20,7 +19,7 @@ from te_core.control.intent import Intent
 from te_core.control.plan_checks import is_safe, is_well_formed
 from te_core.control.shortening import diversions
 from te_core.dataplane.forwarding import ForwardingState, plan_of, with_routes_of
-from te_core.dataplane.tables import State, Table
+from te_core.dataplane.tables import State
 from te_core.model import Evaluation, Network, Observation, Plan
 from te_core.schemes.base import Notice, Scheme
 
@@ -41,13 +40,8 @@ class Situation:
     expected: Evaluation
     former_mlu: float | None
     aims: Aims
-
-    @cached_property
-    def least(self) -> float:
-        """The rate of the least flow that counts as heavy."""
-        if self.expected.mlu < _IDLE:
-            return inf
-        return _HEAVY * float(self.expected.loads[self.expected.utilisation.argmax()])
+    #: The corrected state that `planned` was taken from, if an override's end went back to one.
+    restored: ForwardingState | None = None
 
 
 class Wire(NamedTuple):
@@ -62,8 +56,6 @@ class Wire(NamedTuple):
 
 class Correction(NamedTuple):
     state: ForwardingState
-    #: What `state` has in place of the plan's entries.
-    overlays: Sequence[Entries]
     wire: Wire
     notices: Sequence[Notice]
 
@@ -78,19 +70,18 @@ def as_corrected(network: Network, found: ForwardingState) -> ForwardingState:
 
 
 class Corrector:
-    """Carries on from `installed`, which is what the devices were last told to hold."""
+    """Carries on from `installed`, which the devices were told to hold for `intent`."""
 
-    def __init__(self, installed: ForwardingState | None = None) -> None:
+    def __init__(
+        self, installed: ForwardingState | None = None, intent: Intent | None = None
+    ) -> None:
         self.installed = installed
-        self._holds = Holds()
-        if installed and installed.uncorrected:
-            plain = installed.uncorrected.tables
-            self._holds = Holds(moved_destinations(plain, installed.tables, exact=True))
-        self._intent: Intent | None = None
+        self._intent = intent
+        self._holds = Holds(_corrected_destinations(installed))
         self._probes = Probes()
         self._uncounted = Uncounted()
         self._mover = Mover()
-        self._fractions = Fractions()
+        self._fractions = Fractions(installed)
         self._verdict = Verdict()
 
     def carried(self, network: Network, observation: Observation) -> Plan | None:
@@ -100,19 +91,21 @@ class Corrector:
             return None
         return Survey(network, state, observation).carried
 
-    def counts_first(
-        self, network: Network, tables: Sequence[Table], seen: Observation, igp_mlu: float
-    ) -> bool:
-        """Whether these tables must wait a turn, because they would harm a single flow."""
+    def counts_first(self, now: Situation, igp_mlu: float) -> bool:
+        """Whether the planned tables must wait a turn, because they would harm a single flow."""
+        network, seen = now.intent.network, now.seen
         if self.installed is None or seen.slots is None:
             return False
+        survey, demands = Survey(network, self.installed, seen), seen.pins.capped(seen.demands)
+        # A destination that is seen to have few flows is held, so the plan cannot harm it.
+        safe = self._holds.lumpy | {key.destination for _, key in self._lumpy(now, survey)}
         risky = [
             (node, key)
-            for node, key in risky_starts(network, tables, seen.demands, igp_mlu)
+            for node, key in risky_starts(network, now.planned.tables, demands, igp_mlu)
             if network.controlled[node] and node not in self._uncounted.nodes
-            if key.destination not in self._holds.lumpy
+            if key.destination not in safe
         ]
-        return self._probes.ask(Survey(network, self.installed, seen), risky)
+        return self._probes.ask(survey, risky)
 
     def correct(self, now: Situation) -> Correction:
         """Take a turn. Its `state` is then taken to be installed."""
@@ -126,10 +119,10 @@ class Corrector:
             overlays, moved = self._overlays(now, survey, fresh and not now.intent.frozen, notices)
         state = self._state(now, overlays)
         if state is None:
-            state, overlays, self._holds = now.planned, [], Holds()
+            state, self._holds = now.planned, Holds()
             notices.append(Notice("slots", "a correction was unsafe, so the plan is used as it is"))
         if not (before and before.same_rules(state)):
-            known = before and overlays
+            known = before and state.uncorrected
             self._mover.disturb(
                 moved_destinations(survey.installed.tables, state.tables) if known else None
             )
@@ -138,9 +131,9 @@ class Corrector:
             suspects = Suspects(_hindrance(now), self._uncounted.nodes, self._mover.flows)
             notices += self._verdict.measured(network, now.seen, now.former_mlu, suspects)
         watched = Survey(network, state, now.seen).watched() if now.scheme.corrected else []
-        heavy = self._mover.heavy_flows + self._fractions.heavy_flows
+        heavy = (self._mover if now.scheme.damped else self._fractions).heavy_flows
         wire = Wire(watched, heavy, moved, self._verdict.off_plan)
-        return Correction(state, overlays, wire, notices)
+        return Correction(state, wire, notices)
 
     def _follow(self, now: Situation) -> bool:
         """Drop what a changed intent outdates. True if the measurement still fits the intent."""
@@ -151,7 +144,11 @@ class Corrector:
             self._holds, self._fractions = Holds(), Fractions()
         elif not now.forced and old.network == new.network:
             return True
-        self._holds.release_all_but_lumpy()
+        size = len(new.network.nodes)
+        repinned = np.nonzero(old.pins.pairs(size) != new.pins.pairs(size))[1].tolist()
+        self._holds.keep_only(self._holds.lumpy.difference(repinned))
+        if now.restored:
+            self._holds = Holds(_corrected_destinations(now.restored))
         self._mover = Mover()
         return False
 
@@ -160,11 +157,8 @@ class Corrector:
     ) -> tuple[list[Entries], int]:
         """The entries to lay over the plan, and the slots that moved. Adds to `notices`."""
         network, pins, holds = now.intent.network, now.intent.pins, self._holds
-        lumpy: set[State] = set()
-        if acting:
-            notices += self._uncounted.measured(survey, now.least)
-            times = STILL_LUMPY if holds.lumpy else LUMPY
-            lumpy = survey.lumpy(now.least, times, now.aims.shared_hash)
+        least, lumpy = _least_heavy(now.expected), self._lumpy(now, survey) if acting else set()
+        notices += self._uncounted.measured(survey, least) if acting else []
         to_count, self._probes.wanted = self._probes.wanted, []
         allowed = now.scheme.allowed_hops(network) if holds or lumpy or to_count else None
         steering = Steering(network, now.planned, allowed, pins, self._uncounted.nodes)
@@ -172,18 +166,24 @@ class Corrector:
             entries, moved = self._fractions.follow(survey, steering, lumpy, acting)
             return [entries], moved
         if not acting:
-            return list(holds.entries(steering, survey.installed.tables, ()).values()), 0
+            return list(
+                holds.entries(steering, (now.restored or survey.installed).tables, ()).values()
+            ), 0
         busy = holds.measured(
             {key.destination for _, key in lumpy},
             now.seen.demands,
-            now.least,
+            least,
             lambda: diversions(network, now.planned.plan, pins),
         )
         held = holds.entries(steering, survey.installed.tables, to_count)
         placed = {destination: held[destination] for destination in busy if destination in held}
-        step = self._mover.step(steering, survey, placed, holds.lumpy, now.aims, now.least)
+        step = self._mover.step(steering, survey, placed, holds.lumpy, now.aims, least)
         notices += step.notices
         return list((held | step.entries).values()), step.moved
+
+    def _lumpy(self, now: Situation, survey: Survey) -> set[State]:
+        times = STILL_LUMPY if self._holds.lumpy else LUMPY
+        return survey.lumpy(_least_heavy(now.expected), times, now.aims.shared_hash)
 
     def _state(self, now: Situation, overlays: Sequence[Entries]) -> ForwardingState | None:
         """The plan's state with these entries laid over it, or None if that is not safe."""
@@ -197,6 +197,19 @@ class Corrector:
         return (
             ForwardingState(plan, tables, uncorrected=planned) if is_safe(network, plan) else None
         )
+
+
+def _least_heavy(expected: Evaluation) -> float:
+    """The rate of the least flow that counts as heavy."""
+    if expected.mlu < _IDLE:
+        return inf
+    return _HEAVY * float(expected.loads[expected.utilisation.argmax()])
+
+
+def _corrected_destinations(state: ForwardingState | None) -> set[int]:
+    if not (state and state.uncorrected):
+        return set()
+    return moved_destinations(state.uncorrected.tables, state.tables, exact=True)
 
 
 def _hindrance(now: Situation) -> str | None:

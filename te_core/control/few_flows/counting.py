@@ -12,28 +12,31 @@ from te_core.control.few_flows.steering import Entries, laid_over
 from te_core.control.few_flows.watching import MOST_BUCKETS
 from te_core.dataplane.tables import FINE_SLOTS, SLOTS, State, Table
 
-# A slot is worth parting if it has this share of the load of a link that is this near the MLU.
-_LARGE_SHARE, _NEAR_THE_TOP = 0.2, 0.9
+# A flow is large if it has this share of what a link may carry at the MLU.
+_LARGE_SHARE = 0.2
 
 
 def with_more_slots(
     entries: Mapping[int, Entries], outcome: Outcome, least: float, fine: bool
 ) -> dict[int, Entries]:
-    """Count each entry that has a choice and twice `least` bit/s. With `fine`, part large slots."""
+    """Count the entries that have a choice, and a large flow or twice `least` bit/s.
+
+    With `fine`, those of the large flows get fine slots.
+    """
     volumes: dict[State, float] = defaultdict(float)
     for routing in outcome.routings:
         for flow, way in routing.ways.items():
             for state in way.states:
                 if len(routing.options.get(state, ())) > 1:
                     volumes[state] += flow.rate
-    large = _worth_parting(outcome) if fine else set()
+    large = _worth_parting(outcome)
     result = {destination: dict(own) for destination, own in entries.items()}
     spare = MOST_BUCKETS - sum(
         len(e) for own in result.values() for e in own.values() if len(e) > 1
     )
     for state in sorted(volumes, key=lambda state: -volumes[state]):
-        own, size = result[state[1].destination], FINE_SLOTS if state in large else SLOTS
-        if volumes[state] >= 2 * least and len(own[state]) < size <= spare:
+        own, size = result[state[1].destination], FINE_SLOTS if fine and state in large else SLOTS
+        if (state in large or volumes[state] >= 2 * least) and len(own[state]) < size <= spare:
             own[state] *= size // len(own[state])
             spare -= size
     return result
@@ -52,19 +55,12 @@ def without_extra_slots(tables: Sequence[Table]) -> list[Table]:
 
 def _worth_parting(outcome: Outcome) -> set[State]:
     """Where a large flow begins, as it may be several, and where it is known to share a slot."""
-    loads, near_the_top = (
-        outcome.utilisation * outcome.capacities,
-        _NEAR_THE_TOP * min(outcome.mlu, 1.0),
-    )
+    least = _LARGE_SHARE * min(outcome.mlu, 1.0) * outcome.capacities
     sharers = Counter(seat for flow in outcome.ways for seat in flow.slots.items())
     return {
         state
         for flow, way in outcome.ways.items()
-        if flow.heavy
-        and any(
-            outcome.utilisation[link] >= near_the_top and flow.rate >= _LARGE_SHARE * loads[link]
-            for link in way.links
-        )
+        if flow.heavy and (flow.rate >= least[list(way.links)]).any()
         for state in way.states
         if state == flow.start or sharers[state, flow.slots.get(state, -1)] > 1
     }

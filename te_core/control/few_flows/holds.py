@@ -30,8 +30,8 @@ class Holds:
     def __bool__(self) -> bool:
         return bool(self._idle)
 
-    def release_all_but_lumpy(self) -> None:
-        self._idle = {each: count for each, count in self._idle.items() if each in self.lumpy}
+    def keep_only(self, destinations: Collection[int]) -> None:
+        self._idle = {each: count for each, count in self._idle.items() if each in destinations}
 
     def measured(
         self, lumpy: set[int], demands: Floats, least: float, diverted: Callable[[], Mask]

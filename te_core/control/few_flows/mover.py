@@ -1,6 +1,7 @@
 """Decides when slots move, so that the wire comes to rest."""
 
 from collections.abc import Collection, Mapping
+from math import inf
 from typing import NamedTuple
 
 from te_core.control.estimation import measured_loads
@@ -17,6 +18,8 @@ from te_core.schemes.base import Notice
 
 # Counters lag by half a second, so a shorter interval still shows much of the old paths.
 _LONG_INTERVAL = 3.0
+# A group's first reading gives no counts, so they are worth waiting this many measurements for.
+_COUNTS_AWAITED = 2
 # The measurements for which a flow may not go back to a path that it has left.
 _BARRED_FOR = 60
 # Straight after a move, this share of `min_gain` is worth another.
@@ -25,7 +28,7 @@ _FOLLOW_UP = 0.4
 _LATE = 3.0
 # After a search that found nothing, a link's load must change by this many times `min_gain`.
 _STIR = 2.0
-_NEARLY_FULL, _LARGE = 0.9, 0.1
+_NEARLY_FULL, _LARGE, _SURGE = 0.9, 0.1, 1.5
 
 
 class Aims(NamedTuple):
@@ -48,16 +51,19 @@ class Mover:
         #: The destinations whose traffic the last turn moved. None means any.
         self._disturbed: Collection[int] | None = ()
         self._following_up = False
+        #: The measurements in a row in which traffic passed a split that gave no counts.
+        self._blind = 0
         #: The flows for which a search last found nothing.
         self._resting_at: Outcome | None = None
         self._followed: ForwardingState | None = None
         self._measurements = 0
+        self._total = inf
         #: By a flow's start and a path that it left: its slot there if known, and when it left.
         self._left: dict[tuple[State, frozenset[int]], dict[int | None, int]] = {}
 
     @property
     def heavy_flows(self) -> int:
-        return sum(flow.heavy for flow in self.flows.ways) if self.flows else 0
+        return sum(bool(flow.slots) for flow in self.flows.ways) if self.flows else 0
 
     def disturb(self, destinations: Collection[int] | None) -> None:
         """New tables move the traffic to these destinations, or to any."""
@@ -73,46 +79,62 @@ class Mover:
         least: float,
     ) -> Step:
         """Take a measurement of the destinations in `installed`, and return their new entries."""
-        disturbed, self._disturbed = self._disturbed, ()
         self._measurements += 1
+        disturbed, self._disturbed = self._disturbed, ()
+        before, self._total = self._total, float(survey.seen.demands.sum())
         if not installed:
             self.flows, self._resting_at, self._left = None, None, {}
             return Step({}, 0, [])
         placement = _placement(steering, survey, installed, aims, least)
         present = placement.present
         mixed = disturbed is None or not installed.keys().isdisjoint(disturbed)
-        clean = not mixed or survey.seen.interval >= _LONG_INTERVAL
-        beginning, resting, best = self.flows is None, self._is_resting(present, aims), present
-        if clean:
+        # Traffic that began during the interval shows only a part of its rate.
+        partial = self._total > _SURGE * before and present.mlu < _NEARLY_FULL
+        if (
+            self._awaits_counts(present)
+            or partial
+            or (mixed and survey.seen.interval < _LONG_INTERVAL)
+        ):
+            return Step({}, 0, [])
+        beginning, searching = self.flows is None, not self._is_resting(present, aims)
+        best = present
+        if searching:
             gain = aims.min_gain * (_FOLLOW_UP if self._following_up or beginning else 1.0)
-            if not resting:
-                measured = measured_loads(steering.network, survey.seen)
-                best = placement.improved(aims.goal, gain, self._is_barred, measured)
-                self._resting_at = present if best is present else None
-            self._following_up = best is not present
-            followed, self._followed = self._followed, steering.planned
-            if best is present and followed and not followed.same_rules(steering.planned):
-                best = placement.following_the_plan(installed.keys() - set(lumpy), aims.goal)
-            self.flows = best
-        entries, notices = dict(installed), []
-        if moved := best.slots_moved_from(present):
-            self._bar_returns(present, best)
-            entries = {each.traffic.destination: each.entries() for each in best.routings}
-            message = (
-                f"moved {moved} slot(s) for heavy flows: at their present rates, "
-                f"MLU {present.mlu:.3f} -> {best.mlu:.3f}"
-            )
-            notices = [Notice("slots", message, warning=False)]
+            measured = measured_loads(steering.network, survey.seen)
+            best = placement.improved(aims.goal, gain, self._is_barred, measured)
+            self._resting_at = present if best is present else None
+        self._following_up = best is not present
+        followed, self._followed = self._followed, steering.planned
+        if best is present and followed and not followed.same_rules(steering.planned):
+            spread = installed.keys() - set(lumpy)
+            best = placement.following_the_plan(spread, aims.goal, self._is_barred)
+        self.flows, step = best, self._moving(present, best, installed)
         # Rules that move nothing are cheap while others change, but noise must not add any later.
-        margin = aims.min_gain * (_FOLLOW_UP if moved or beginning else _LATE)
-        if placement.elastic or best.mlu > aims.goal * (1 + margin):
-            stuck = placement.elastic or best.mlu > aims.goal * (1 + aims.min_gain)
-            fine = stuck and clean and not aims.shared_hash
-            if (moved or not resting) and (
-                deeper := with_more_slots(entries, best, least, fine)
-            ) != entries:
-                entries, self._resting_at = deeper, None
-        return Step(entries, moved, notices)
+        changing = beginning or step.moved > 0
+        margin = aims.min_gain * (_FOLLOW_UP if changing else _LATE)
+        if searching and (placement.elastic or best.mlu > aims.goal * (1 + margin)):
+            deeper = with_more_slots(
+                step.entries, best, least if changing else inf, not aims.shared_hash
+            )
+            if deeper != step.entries:
+                step, self._resting_at = step._replace(entries=deeper), None
+        return step
+
+    def _moving(self, old: Outcome, new: Outcome, installed: Mapping[int, Entries]) -> Step:
+        if not (moved := new.slots_moved_from(old)):
+            return Step(dict(installed), 0, [])
+        self._bar_returns(old, new)
+        message = (
+            f"moved {moved} slot(s) for heavy flows: at their present rates, "
+            f"MLU {old.mlu:.3f} -> {new.mlu:.3f}"
+        )
+        entries = {each.traffic.destination: each.entries() for each in new.routings}
+        return Step(entries, moved, [Notice("slots", message, warning=False)])
+
+    def _awaits_counts(self, present: Outcome) -> bool:
+        blind = any(each.traffic.blind & each.options.keys() for each in present.routings)
+        self._blind = self._blind + 1 if blind else 0
+        return 0 < self._blind <= _COUNTS_AWAITED
 
     def _is_resting(self, present: Outcome, aims: Aims) -> bool:
         """Whether the links are as they were when a search found nothing."""

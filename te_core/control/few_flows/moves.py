@@ -30,12 +30,14 @@ def light_slots(routing: Routing, flow: Flow) -> Iterator[Entries]:
                     yield from ({state: routing.moved(state, s, hop)} for s in choices if s)
 
 
-def whole_paths(routing: Routing, flow: Flow, price: Callable[[int], float]) -> Iterator[Entries]:
-    """The entries that put a heavy flow on its cheapest path, and on the cheapest ordinary one.
+def whole_paths(
+    routing: Routing, flow: Flow, price: Callable[[int], float], unusual: bool
+) -> Iterator[Entries]:
+    """The entries that put a heavy flow on its cheapest ordinary path, or on any if `unusual`.
 
     An ordinary path has only hops that are in use or shortest, so it seldom makes a loop.
     """
-    paths = [_cheapest_path(routing, flow, price, ordinary) for ordinary in (False, True)]
+    paths = [_cheapest_path(routing, flow, price, each) for each in (True, False)[: 1 + unusual]]
     for path in dict.fromkeys(map(tuple, paths)):
         yield from _entries_for(routing, flow, path)
 

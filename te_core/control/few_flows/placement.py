@@ -1,6 +1,6 @@
 """Looks for better entries for the flows, from three starts, and judges what it finds."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +19,7 @@ _FULL, _FLOODED = 0.96, 1.2
 # On a full link, a flow with this share of the largest one's rate is held back by that link too.
 _HELD_BACK = 0.2
 _MOST_GROWTH = 8.0
+_MANY_BOTTLENECKS = 4
 # Acknowledgements add a few percent to a link that one flow wants for itself.
 _ROOM_FOR_ONE = 1.15
 # A gain in throughput counts from this share of the traffic that moves for it.
@@ -118,29 +119,33 @@ class Placement:
         present, capacities = self.present, self._network.capacities
         full = np.fmax(present.utilisation, measured / capacities) >= _FULL
         held_back = self._held_back(np.flatnonzero(full & (present.utilisation <= _FLOODED)))
-        fills_a_link = any(
-            flow.rate >= _ROOM_FOR_ONE**-1 * most for flow, most in held_back.items()
+        # Senders that keep their rate can fill a link by chance, but hardly alone or many at once.
+        alone = any(
+            flow.rate * _ROOM_FOR_ONE >= capacities[link] for flow, link in held_back.items()
         )
+        surely_tcp = alone or len(set(held_back.values())) >= _MANY_BOTTLENECKS
         best = present
         # Giving flows room by the rates that they show is safe whether or not they then grow.
-        if not fills_a_link and present.mlu > goal * (1 + gain):
+        if not surely_tcp and present.mlu > goal * (1 + gain):
             best = self._best(Aim(goal * (1 + gain / 3), peak_cost, barred), gain)
         if best is present and held_back:
             self.elastic = True
             for flow in held_back:
                 flow.want = max(min(_MOST_GROWTH * flow.rate, self._widest(flow)), flow.rate)
             best = self._best(Aim(_ROOM_FOR_ONE, loss_cost, barred), None)
-            # Senders that keep their rate can fill a link by chance, and must not suffer for it.
-            if not fills_a_link and best.mlu > max(present.mlu, 1.0) * (1 + gain):
+            if not surely_tcp and best.mlu > max(present.mlu, 1.0) * (1 + gain):
                 return present
         return best
 
-    def following_the_plan(self, destinations: Collection[int], goal: float) -> Outcome:
+    def following_the_plan(
+        self, destinations: Collection[int], goal: float, barred: Barred
+    ) -> Outcome:
         """The scheme's entries for these destinations, if that is no worse. Else `present`."""
         planned = self._planned()
         outcome = self._outcome({**self._installed, **{d: planned[d] for d in destinations}})
         harmless = outcome.mlu <= max(self.present.mlu, goal) and outcome.mlu < _FULL
-        return outcome if harmless and outcome.moved_from(self.present) else self.present
+        worthwhile = outcome.moved_from(self.present) and self._is_allowed(outcome, barred)
+        return outcome if harmless and worthwhile else self.present
 
     def _best(self, aim: Aim, gain: float | None) -> Outcome:
         """With no `gain`, only throughput counts."""
@@ -178,16 +183,14 @@ class Placement:
     def _is_allowed(self, outcome: Outcome, barred: Barred) -> bool:
         return not any(barred(f, outcome.ways[f]) for f in outcome.moved_from(self.present))
 
-    def _held_back(self, full: Collection[int]) -> dict[Flow, float]:
-        """The flows that these links hold back, each with the capacity of its bottleneck."""
-        found: dict[Flow, float] = {}
+    def _held_back(self, full: Iterable[int]) -> dict[Flow, int]:
+        """The flows that these links hold back, each with the narrowest one that does."""
+        found: dict[Flow, int] = {}
         heavy = [(flow, way.links) for flow, way in self.present.ways.items() if flow.heavy]
-        for link in full:
+        for link in sorted(full, key=lambda link: -self._network.capacities[link]):
             crossing = [flow for flow, links in heavy if link in links]
             largest = max((flow.rate for flow in crossing), default=0.0)
-            for flow in crossing:
-                if flow.rate >= _HELD_BACK * largest:
-                    found[flow] = min(found.get(flow, np.inf), self._network.capacities[link])
+            found |= {flow: link for flow in crossing if flow.rate >= _HELD_BACK * largest}
         return found
 
     def _widest(self, flow: Flow) -> float:

@@ -19,6 +19,8 @@ from te_core.control.few_flows.steering import Entries
 
 # Bounds one search, in moves tried, to about a third of a second.
 _BUDGET, _PRICING = 4000.0, 0.03
+# Unusual paths are long, and bar later moves by the loops that they would close. So they come last.
+_FOR_ORDINARY_PATHS = 0.3
 _CHAIN, _TRIES, _FLOWS_TRIED = 10, 24, 16
 # Prices are raised at random by up to this factor, so that a second try finds another path.
 _JITTER = 1.5
@@ -26,6 +28,7 @@ _JITTER = 1.5
 _LEAST_SAVING = 0.02
 # A link is worth relieving if it is this near the busiest one, or overloaded.
 _NEAR_THE_TOP = 0.93
+_NOTABLE = 0.1
 
 
 def peak_cost(utilisation: float, capacity: float) -> float:
@@ -65,6 +68,7 @@ class Search:
         self._capacities = capacities.tolist()
         self._aim = aim
         self._budget = _BUDGET
+        self._unusual = False
         # Seeded, so that the same traffic always gets the same answer.
         self._random = Random(0)
         self._utilisation: list[float] = (fixed / capacities).tolist()
@@ -77,8 +81,13 @@ class Search:
 
     def relieve(self) -> None:
         """Go on until no busy link can be relieved, or the budget is spent."""
+        self._relieve(down_to=_BUDGET * (1 - _FOR_ORDINARY_PATHS))
+        self._unusual = True
+        self._relieve(down_to=0)
+
+    def _relieve(self, down_to: float) -> None:
         failures: dict[int, int] = defaultdict(int)
-        while self._budget > 0:
+        while self._budget > down_to:
             busy = [link for link in self.busy_links() if failures[link] < _TRIES]
             if not busy:
                 return
@@ -154,6 +163,9 @@ class Search:
         crossing = self._crossing[link]
         flows = [flow for flow in crossing if flow not in fixed]
         flows.sort(key=lambda flow: -flow.want * crossing[flow].ways[flow].links[link])
+        if any(flow.want > flow.rate for flow in crossing):
+            # Only a flow of some size leaves room that TCP would notice.
+            flows = [flow for flow in flows if flow.want > _NOTABLE * self._capacities[link]]
         if len(flows) > _FLOWS_TRIED:
             half = _FLOWS_TRIED // 2
             flows = flows[:half] + self._random.sample(flows[half:], half)
@@ -187,7 +199,11 @@ class Search:
             more = cost(without + flow.want / capacity, capacity) - cost(without, capacity)
             return inf if link == avoided else more * self._random.uniform(1, _JITTER)
 
-        return whole_paths(routing, flow, price) if flow.heavy else light_slots(routing, flow)
+        return (
+            whole_paths(routing, flow, price, self._unusual)
+            if flow.heavy
+            else light_slots(routing, flow)
+        )
 
     def _move(self, routing: Routing, entries: Entries) -> _Move | None:
         self._budget -= 1

@@ -31,9 +31,10 @@ class Verdict:
         self._misses = self._misses + 1 if utilisation[link] > limit else 0
         before, self.off_plan = self.off_plan, None
         if self._misses >= _MEASUREMENTS:
+            cause = suspects.cause(network, link, utilisation[link], planned)
             self.off_plan = (
                 f"link {network.links[link].id} is at {utilisation[link]:.0%} where the plan has "
-                f"at most {planned:.0%}: {suspects.cause(network, link, planned)}"
+                f"at most {planned:.0%}: {cause}"
             )
         if self.off_plan and not before:
             yield Notice("off-plan", self.off_plan)
@@ -51,10 +52,12 @@ class Suspects:
         self._uncounted = uncounted
         self._flows = flows
 
-    def cause(self, network: Network, link: int, planned: float) -> str:
+    def cause(self, network: Network, link: int, measured: float, planned: float) -> str:
         if self._hindrance:
             return self._hindrance
-        ways = self._flows.ways if self._flows else {}
+        flows = self._flows
+        explained = flows and flows.utilisation[link] > (measured + planned) / 2
+        ways = flows.ways if flows and explained else {}
         heavy = [flow for flow, way in ways.items() if flow.heavy and link in way.links]
         capacity = network.capacities[link]
         if largest := max(heavy, key=lambda flow: flow.rate, default=None):
@@ -72,8 +75,8 @@ class Suspects:
                 )
         if self._uncounted:
             names = ", ".join(network.names[node] for node in sorted(self._uncounted))
-            return f"heavy flows cannot be found at {names}, for lack of bucket counters"
+            return f"there may be heavy flows that {names} cannot show, for lack of bucket counters"
         return (
-            "no heavy flow shows at a controlled node; look for an uneven hash at other nodes, "
-            "or for traffic that enters by no edge port"
+            "no heavy flow at a controlled node explains it; look for an uneven hash at other "
+            "nodes, or for traffic that enters by no edge port"
         )

@@ -1,7 +1,7 @@
 """Which slots to count, and what their counts show at a glance."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from te_core.arrays import Floats
 from te_core.control.few_flows.flows import hop_shares
 from te_core.control.few_flows.steering import entry_at, first_state
 from te_core.dataplane.forwarding import ForwardingState
-from te_core.dataplane.tables import INGRESS, SLOTS, UNTAGGED, State
+from te_core.dataplane.tables import INGRESS, SLOTS, UNTAGGED, State, Table
 from te_core.model import HopGraph, Network, Observation, Plan, SlotCounts
 from te_core.schemes.base import Notice
 
@@ -91,12 +91,7 @@ class Survey:
 
     def watched(self) -> list[State]:
         """The splits of controlled nodes to count next: all, or else the busiest."""
-        splits = {
-            (node, key): len(entry)
-            for node in np.flatnonzero(self.network.controlled).tolist()
-            for key, entry in self.installed.tables[node].entries.items()
-            if len(entry) >= SLOTS
-        }
+        splits = splits_of(self.network, self.installed.tables)
         if sum(splits.values()) <= MOST_BUCKETS:
             return list(splits)
         volumes = {state: volume for state in splits if (volume := self.volume(state))}
@@ -120,6 +115,17 @@ class Survey:
         graph.fractions = np.ones(len(graph.fractions))
         totals: Floats = self._unrouted.sum(axis=0, keepdims=True).T
         return np.minimum(graph.spread(self._unrouted), totals)
+
+
+def splits_of(network: Network, tables: Sequence[Table | None]) -> dict[State, int]:
+    """The select groups of controlled nodes, and the slots that each has."""
+    return {
+        (node, key): len(entry)
+        for node, table in enumerate(tables)
+        if table and network.controlled[node]
+        for key, entry in table.entries.items()
+        if len(entry) >= SLOTS
+    }
 
 
 class Uncounted:

@@ -10,6 +10,7 @@ from hypothesis import given, settings, strategies as st
 from mininet_topos import builtin
 from mininet_topos.scaling import scale
 from te_core import Network
+from te_core.control.decider import Decider, Policy
 from te_core.control.few_flows.watching import MOST_BUCKETS
 from te_core.dataplane.forwarding import build_tables
 from te_core.dataplane.tables import FINE_SLOTS, SLOTS, Key
@@ -164,7 +165,7 @@ def test_one_stream_never_leaves_the_wide_link_and_the_cause_is_given(seed):
 def test_many_flows_wait_one_turn_for_narrow_detours_and_only_once():
     wire = Wire(NARROW_DETOURS, "cte")
     wire.start("A", "Z", 9e6, count=2000)
-    assert wire.turn().reason == "slots corrected"
+    assert wire.turn().reason == "counting flows before the plan changes"
     assert wire.turn().reason == "new plan"
     assert wire.mlu() < 0.6
     streams, wire.streams = wire.streams, []
@@ -220,6 +221,10 @@ def test_multihoming_meets_its_fractions_in_bytes():
     wire.turn(10)
     assert wire.mlu() == pytest.approx(0.4)
     assert (wire.moved, wire.decision.wire.heavy_flows) == (2, 4)
+    wire.decider = Decider()
+    wire.decider.resume(wire.state, wire.intent)
+    wire.replan()
+    assert wire.mlu() == pytest.approx(0.4)
     wire.streams = []
     assert wire.turn(6).wire.heavy_flows == 0
     assert wire.state.uncorrected is None
@@ -241,15 +246,57 @@ def test_a_switch_without_bucket_counters_follows_the_plan_and_is_named():
     assert len(set(wire.state.tables[0].entries[Key(4)])) == 4
     (notice,) = wire.said("bucket-counters")
     assert notice.startswith("A does not count")
-    assert "at A, for lack of bucket counters" in wire.decision.wire.off_plan
+    assert "that A cannot show, for lack of bucket counters" in wire.decision.wire.off_plan
 
 
-def test_a_restart_moves_nothing():
-    wire = two_on_the_triangle()
-    changes = wire.changes
+@pytest.mark.parametrize("scheme", ["optimal", "mtr"])
+def test_a_restart_moves_nothing_though_the_first_reading_has_no_counts(scheme):
+    wire, _ = on_abilene(scheme, seed=1)
+    wire.turn(8)
+    paths = wire.paths()
     wire.restart()
+    wire.decide(replace(wire.measure(), slots={}))
+    assert wire.paths() == paths
+    wire.turn(3)
+    assert wire.paths() == paths
+
+
+def test_a_dry_run_of_another_scheme_shows_what_the_loop_would_install():
+    wire, _ = on_abilene("optimal", seed=2)
+    wire.turn(4)
+    preview, seen = Decider(), replace(wire.measure(), interval=0.0)
+    preview.resume(wire.state, wire.intent)
+    shown = preview.decide(replace(wire.intent, scheme="cte"), seen, Policy(), forced=True)
+    wire.replan(scheme="cte")
+    assert shown.forwarding.tables == wire.state.tables
+
+
+@pytest.mark.parametrize("rate", [1e5, 1e6])
+def test_one_flow_on_an_idle_network_does_not_keep_changing_rules(rate):
+    wire = Wire(widen(network_of("SA AB AC BZ CZ", 1e9), "SA", 1e10), "cte")
+    wire.start("S", "Z", rate)
     wire.turn(6)
+    changes = wire.changes
+    wire.turn(10)
     assert wire.changes == changes
+
+
+def test_a_pair_with_too_few_packets_to_judge_holds_the_plan_up_for_three_turns():
+    network = widen(network_of("AZ AB BZ CD CE ED", 10e6), "AB", 2e5)
+    wire = Wire(network, "cte")
+    wire.start("A", "Z", 2.4e5, count=10)
+    wire.start("C", "D", 9e6, count=1000)
+    wire.turn(4)
+    assert wire.mlu() < 0.5
+
+
+def test_load_that_no_flow_explains_is_not_blamed_on_one():
+    wire = two_on_the_triangle()
+    for _ in range(5):
+        seen = wire.measure()
+        seen.link_loads[TRIANGLE.link_index("A-Z")] += 5e6
+        wire.decide(seen)
+    assert "no heavy flow at a controlled node explains it" in wire.decision.wire.off_plan
 
 
 def test_a_frozen_loop_moves_nothing_and_says_so():
@@ -267,11 +314,15 @@ def test_a_failed_link_is_left_at_once(frozen):
     assert wire.mlu() == pytest.approx(0.8)
 
 
-def test_a_pinned_split_is_left_alone():
+@pytest.mark.parametrize("frozen", [False, True])
+def test_a_pinned_split_is_left_alone_and_its_end_restores_the_correction(frozen):
     wire = two_on_the_triangle()
-    wire.replan(pins=Pins(splits={(0, 2): {TRIANGLE.link_index("A-B"): 1.0}}))
+    before = wire.state
+    wire.replan(pins=Pins(splits={(0, 2): {TRIANGLE.link_index("A-B"): 1.0}}), frozen=frozen)
     wire.turn(5)
     assert {len(path) for path in wire.paths()} == {2}
+    wire.replan(pins=Pins(), undo=before, afresh=not frozen)
+    assert wire.state.tables == before.tables
 
 
 def test_a_change_to_igp_ends_the_correction():
@@ -286,7 +337,7 @@ def test_polling_is_bounded_on_a_large_network():
     network = random_network(1, 60)
     wire = Wire(network, "cte")
     wire.start_matrix(random_demands(1, 60) / 20)
-    for _ in range(4):
+    for _ in range(5):
         watched = wire.turn().wire.watched
         buckets = sum(len(wire.state.tables[node].entries[key]) for node, key in watched)
         assert 0 < buckets <= MOST_BUCKETS

@@ -31,7 +31,7 @@ class Wire:
         self.random = np.random.default_rng(seed)
         self.streams, self.notices, self.uncounted = [], [], set()
         self.decider, self.time, self.changes, self.moved = Decider(), 0.0, 0, 0
-        self._decide(None)
+        self.decide(None)
 
     @property
     def network(self):
@@ -89,19 +89,19 @@ class Wire:
 
     def turn(self, count=1):
         for _ in range(count):
-            self._decide(self.measure())
+            self.decide(self.measure())
         return self.decision
 
     def replan(self, **changes):
         """A forced turn between intervals, as after a failure or an override."""
         seen = replace(self.measure(), interval=0.0)
         self.intent = replace(self.intent, **changes)
-        self._decide(seen, forced=True)
+        self.decide(seen, forced=True)
 
     def restart(self):
         self.decider = Decider()
         self.decider.adopt(self.network, self.state.tables)
-        self._decide(None)
+        self.decide(None)
 
     def said(self, kind):
         return [notice.message for notice in self.notices if notice.kind == kind]
@@ -138,7 +138,7 @@ class Wire:
             slots={state: SlotCounts(each / PACKET, each) for state, each in octets.items()},
         )
 
-    def _decide(self, observation, forced=False):
+    def decide(self, observation, forced=False):
         policy = Policy(shared_hash=self.shared_hash)
         self.decision = self.decider.decide(self.intent, observation, policy, forced)
         self.notices += self.decision.notices
