@@ -77,7 +77,7 @@ class TestAbilene:
         until = 2 * INTERVAL
         lives = [
             life._replace(end=math.inf) if life.end > until else life
-            for life in paced.churning(paced.abilene(), 2)
+            for life in paced.churning(paced.abilene(), 16)
             if life.start <= until
         ]
         with self.replaying(abilene, lives, "optimal") as replay:
