@@ -14,7 +14,8 @@ from benchmarks.simulation.discovery import Discovery
 from benchmarks.simulation.world import Traffic, World
 from te_core.arrays import Floats
 from te_core.control import Configured, Devices, Intent, Intents, Loop
-from te_core.control.decider import Decider, Policy
+from te_core.control.decider import Decider
+from te_core.control.decision import Policy
 from te_core.control.devices import Audit, CleanUp, Read, Wait, Write
 from te_core.control.link_state import FlapDamper, LinkState
 from te_core.control.loop import Action, Adopt, Decide, Look, Measure

@@ -12,7 +12,8 @@ from ryu_apps.control.extension import Extension
 from ryu_apps.control.worker import Worker, load_scheme
 from ryu_apps.platform.framework import hub
 from te_core.control import Configured, Intents, Loop, Turn
-from te_core.control.decider import Decider, Policy
+from te_core.control.decider import Decider
+from te_core.control.decision import Policy
 from te_core.control.loop import Action, Adopt, Decide, Look, Measure
 from te_core.errors import EdgesteerError
 from te_core.model import Observation

@@ -11,7 +11,8 @@ from ryu_apps.control.worker import Worker
 from ryu_apps.platform.framework import hub
 from ryu_apps.southbound.openflow.switch import Switch
 from te_core.control import Configured, Intent
-from te_core.control.decider import Decider, Decision, Policy
+from te_core.control.decider import Decider
+from te_core.control.decision import Decision, Policy
 from te_core.dataplane.forwarding import ForwardingState
 from te_core.model import Observation
 from te_core.model.documents import links_document

@@ -1,16 +1,16 @@
 """Decides one turn of the live loop: which tables to install, or that the installed ones stay."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from te_core.arrays import Floats, Mask
+from te_core.arrays import Mask
+from te_core.control.decision import Candidate, Decision, Policy, TurnInputs
 from te_core.control.diversions import Diversions
 from te_core.control.estimation import complete
-from te_core.control.few_flows.corrector import Corrector, Situation, Wire, as_corrected
+from te_core.control.few_flows.corrector import Corrector, Situation, as_corrected
 from te_core.control.few_flows.mover import Aims
 from te_core.control.intent import Intent
 from te_core.control.plan_checks import (
@@ -21,120 +21,20 @@ from te_core.control.plan_checks import (
     only_reweights,
 )
 from te_core.dataplane.capabilities import Capability
-from te_core.dataplane.forwarding import (
-    ForwardingState,
-    PlanCompiler,
-    build_tables,
-    plan_of,
-    with_routes_of,
-)
+from te_core.dataplane.forwarding import ForwardingState, build_tables, plan_of, with_routes_of
 from te_core.dataplane.quantising import quantise
 from te_core.dataplane.staging import stage
 from te_core.dataplane.tables import ORPHAN, SLOTS, Table, is_inconsistent
-from te_core.model import Evaluation, Network, Observation, Plan, Routes, evaluate, igp_splits
+from te_core.model import Network, Observation, Plan, igp_splits
 from te_core.schemes.base import Notice, Proposal, Scheme
 from te_core.schemes.planning import propose
 from te_core.schemes.registry import make_scheme
 
-# The least gain in MLU that counts, so that stray packets on an idle network change no rules.
-_NEGLIGIBLE_UTILISATION = 0.001
 # The interval in which traffic shifts also holds older traffic, so its plan is slightly off. The
 # next interval may correct it for this share of `min_gain`. Otherwise a gain just under `min_gain`
 # could remain, and noise would trigger the change at some random later turn.
 _CORRECTION_GAIN = 0.5
 _COUNTING = "counting flows before the plan changes"
-
-
-class Policy(NamedTuple):
-    #: The share by which a plan must lower the MLU to be worth installing.
-    min_gain: float = 0.03
-    #: Whether the switches all hash alike.
-    shared_hash: bool = False
-    #: Replaces rounding to slots, for devices that have none. It does its own damping.
-    compiler: PlanCompiler | None = None
-    #: The network with its failures but without overrides, if that differs from the intent's.
-    physical: Network | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Decision:
-    """The outcome of a turn. `forwarding` is None if what is installed stays."""
-
-    forwarding: ForwardingState | None
-    reason: str
-    #: The traffic that was planned for. Under partial measurement this includes estimates.
-    demands: Floats
-    background: Floats | None
-    #: The loads expected from now on, and the MLU under the former plan and under the IGP.
-    expected: Evaluation
-    former_mlu: float | None
-    igp_mlu: float
-    #: Tables to pass through on the way to `forwarding`.
-    via: Sequence[Sequence[Table]] = ()
-    lower_bound: float | None = None
-    notices: tuple[Notice, ...] = ()
-    #: What the scheme asks of the loop.
-    control_interval: float | None = None
-    counts_deliveries: bool = False
-    damped: bool = True
-    wire: Wire = field(default_factory=Wire)
-    #: Whether `forwarding` changes only slots, and the scheme's plan stays.
-    slots_only: bool = False
-
-
-class _Candidate(NamedTuple):
-    """A forwarding state, and its loads under this turn's traffic."""
-
-    state: ForwardingState
-    loads: Evaluation
-    #: The (node, destination) pairs that were put back on shortest paths.
-    shortened: Mask | None = None
-
-
-@dataclass(frozen=True)
-class _TurnInputs:
-    """Everything that the steps of one turn read."""
-
-    intent: Intent
-    policy: Policy
-    forced: bool
-    scheme: Scheme[Any]
-    seen: Observation
-    #: False if there is no measurement, so that `seen` only stands in for one.
-    observed: bool
-    #: What is installed, whether or not it is still safe.
-    current: ForwardingState | None
-    #: The intent's `undo`, if it is safe.
-    undo: ForwardingState | None
-
-    @cached_property
-    def former(self) -> _Candidate | None:
-        """What is installed, if it may stay."""
-        stays = self.current and can_stay(self.intent, self.current)
-        return self.rated(self.current) if self.current and stays else None
-
-    def loads(self, plan: Plan) -> Evaluation:
-        demands = self.intent.pins.capped(self.seen.demands)
-        return evaluate(self.intent.network, plan, demands, self.seen.background)
-
-    def rated(self, state: ForwardingState, shortened: Mask | None = None) -> _Candidate:
-        return _Candidate(state, self.loads(state.plan), shortened)
-
-    @property
-    def shortens(self) -> bool:
-        """Whether needless diversions end. A scheme with another aim than the MLU ends its own."""
-        return self.scheme.damped and not self.intent.frozen
-
-    @cached_property
-    def repaired(self) -> Mask:
-        """The pairs with a broken route. Their repair is quickest over the paths that are whole."""
-        network, installed = self.intent.network, self.seen.installed
-        routes = installed.routes if installed else Routes.of()
-        return routes.select(routes.owners[~network.up[routes.links]]).pairs(len(network.nodes))
-
-    def least_gain(self, over: _Candidate, share: float = 1.0) -> float:
-        """The least fall in MLU that is worth a change."""
-        return max(share * self.policy.min_gain * over.loads.mlu, _NEGLIGIBLE_UTILISATION)
 
 
 class Decider:
@@ -189,7 +89,7 @@ class Decider:
         decision = self._plan(turn, before)
         return decision if policy.compiler else self._corrected(turn, decision)
 
-    def _plan(self, turn: _TurnInputs, before: Intent | None) -> Decision:
+    def _plan(self, turn: TurnInputs, before: Intent | None) -> Decision:
         """The decision for traffic that splits like a fluid."""
         intent, policy, forced = turn.intent, turn.policy, turn.forced
         correcting = self._take_correction(turn)
@@ -217,7 +117,7 @@ class Decider:
             return replace(keep, reason=_COUNTING)
         return _staged(turn, self._accept(turn, candidate, keep))
 
-    def _counts_first(self, turn: _TurnInputs, candidate: _Candidate, keep: Decision) -> bool:
+    def _counts_first(self, turn: TurnInputs, candidate: Candidate, keep: Decision) -> bool:
         can_wait = turn.seen.interval > 0 and turn.scheme.corrected and turn.scheme.damped
         if (
             turn.forced
@@ -228,7 +128,7 @@ class Decider:
         situation = _situation(turn, candidate.state, replace(keep, expected=candidate.loads))
         return self._corrector.counts_first(situation, keep.igp_mlu)
 
-    def _corrected(self, turn: _TurnInputs, decision: Decision) -> Decision:
+    def _corrected(self, turn: TurnInputs, decision: Decision) -> Decision:
         """The decision for the flows that there really are."""
         assert self._current is not None
         before = self._corrector.installed
@@ -248,7 +148,7 @@ class Decider:
 
     def _inputs(
         self, intent: Intent, observation: Observation | None, policy: Policy, forced: bool
-    ) -> _TurnInputs:
+    ) -> TurnInputs:
         undo = intent.undo and (intent.undo.uncorrected or intent.undo)
         undo = undo if undo and can_stay(intent, undo) else None
         before = self._intent
@@ -262,11 +162,9 @@ class Decider:
         seen = _completed(intent, observation, self._current, carried)
         self._diversions.follow(intent.network)
         observed = observation is not None
-        return _TurnInputs(
-            intent, policy, forced, self._scheme, seen, observed, self._current, undo
-        )
+        return TurnInputs(intent, policy, forced, self._scheme, seen, observed, self._current, undo)
 
-    def _review(self, turn: _TurnInputs, proposed: Plan) -> Plan | None:
+    def _review(self, turn: TurnInputs, proposed: Plan) -> Plan | None:
         """Test the installed diversions against a new measurement, and return the tested plan."""
         if not (turn.former and turn.shortens and turn.seen.interval > 0) or turn.forced:
             return None
@@ -275,7 +173,7 @@ class Decider:
         self._diversions.measured(turn.intent.network, installed, turn.seen)
         return installed
 
-    def _shortened(self, turn: _TurnInputs, plan: Plan) -> tuple[Plan, Mask | None]:
+    def _shortened(self, turn: TurnInputs, plan: Plan) -> tuple[Plan, Mask | None]:
         """A proposed plan without its needless diversions, and which those are."""
         if not turn.shortens:
             return plan, None
@@ -285,7 +183,7 @@ class Decider:
             spared = spared | self._diversions.held & ~self._diversions.due
         return self._diversions.without_needless(turn.intent.network, plan, turn.seen, spared)
 
-    def _tidied(self, turn: _TurnInputs, proposal: Proposal, installed: Plan) -> _Candidate | None:
+    def _tidied(self, turn: TurnInputs, proposal: Proposal, installed: Plan) -> Candidate | None:
         """The installed plan without the diversions that are due to end, if there are any."""
         network = turn.intent.network
         if not self._diversions.without_due(network, installed, turn.seen)[1].any():
@@ -294,17 +192,17 @@ class Decider:
         plan, ended = self._shortened(turn, installed)
         return turn.rated(_in_slots(turn, proposal, plan), ended)
 
-    def _hold_diversions(self, turn: _TurnInputs, plan: Plan) -> None:
+    def _hold_diversions(self, turn: TurnInputs, plan: Plan) -> None:
         self._diversions.installed(turn.intent.network, plan, turn.seen, turn.repaired)
 
-    def _take_correction(self, turn: _TurnInputs) -> bool:
+    def _take_correction(self, turn: TurnInputs) -> bool:
         """Whether this is the first measurement after a change, which may correct that change."""
         correcting = self._correction_due and turn.seen.interval > 0
         if correcting or turn.forced:
             self._correction_due = False
         return correcting
 
-    def _passes_damping(self, turn: _TurnInputs, candidate: _Candidate, correcting: bool) -> bool:
+    def _passes_damping(self, turn: TurnInputs, candidate: Candidate, correcting: bool) -> bool:
         """False for a change that only moves weights, and gains too little."""
         former = turn.former
         if former is None or candidate.state.same_rules(former.state):
@@ -317,7 +215,7 @@ class Decider:
         self._correction_due = optional and gain >= turn.least_gain(former)
         return True
 
-    def _accept(self, turn: _TurnInputs, candidate: _Candidate, keep: Decision) -> Decision:
+    def _accept(self, turn: TurnInputs, candidate: Candidate, keep: Decision) -> Decision:
         new, old = candidate.state, turn.former.state if turn.former else None
         self._current, keep = new, replace(keep, expected=candidate.loads)
         if turn.observed and turn.shortens:
@@ -351,7 +249,7 @@ def _completed(
     return replace(complete(network, observation), installed=installed)
 
 
-def _situation(turn: _TurnInputs, planned: ForwardingState, decision: Decision) -> Situation:
+def _situation(turn: TurnInputs, planned: ForwardingState, decision: Decision) -> Situation:
     goal = min(decision.expected.mlu, decision.igp_mlu, decision.lower_bound or np.inf)
     return Situation(
         intent=turn.intent,
@@ -366,7 +264,7 @@ def _situation(turn: _TurnInputs, planned: ForwardingState, decision: Decision) 
     )
 
 
-def _unchanged(turn: _TurnInputs) -> Decision:
+def _unchanged(turn: TurnInputs) -> Decision:
     """The decision that keeps what is installed. Other decisions are variations of it."""
     network, former = turn.intent.network, turn.former
     shortest = turn.loads(Plan.igp(network))
@@ -384,7 +282,7 @@ def _unchanged(turn: _TurnInputs) -> Decision:
     )
 
 
-def _propose(turn: _TurnInputs) -> Proposal:
+def _propose(turn: TurnInputs) -> Proposal:
     network, start = turn.intent.network, turn.seen.installed
     if turn.undo:
         start = turn.undo.plan
@@ -393,7 +291,7 @@ def _propose(turn: _TurnInputs) -> Proposal:
     return propose(turn.scheme, network, replace(turn.seen, installed=start))
 
 
-def _quantised(turn: _TurnInputs, plan: Plan) -> Plan:
+def _quantised(turn: TurnInputs, plan: Plan) -> Plan:
     """Round the plan to the slots of select groups, in the way that suits the traffic."""
     network, seen = turn.intent.network, turn.seen
     # Without damping, rounding that depends on the traffic would change rules at every turn.
@@ -402,7 +300,7 @@ def _quantised(turn: _TurnInputs, plan: Plan) -> Plan:
     return seen.pins.apply(network, quantise(network, plan, seen.demands, SLOTS, seen.background))
 
 
-def _in_slots(turn: _TurnInputs, proposal: Proposal, plan: Plan) -> ForwardingState:
+def _in_slots(turn: TurnInputs, proposal: Proposal, plan: Plan) -> ForwardingState:
     """Build the tables of `plan`, with the proposal's rate limits."""
     network = turn.intent.network
     tables = build_tables(
@@ -416,7 +314,7 @@ def _in_slots(turn: _TurnInputs, proposal: Proposal, plan: Plan) -> ForwardingSt
     return ForwardingState(with_routes_of(plan, plan_of(network, tables)), tables)
 
 
-def _or_undo(turn: _TurnInputs, candidate: _Candidate) -> _Candidate:
+def _or_undo(turn: TurnInputs, candidate: Candidate) -> Candidate:
     """When an override ends, go back to the state from before it, unless the new one gains more."""
     if not (turn.undo and (turn.scheme.damped or turn.intent.frozen)):
         return candidate
@@ -425,7 +323,7 @@ def _or_undo(turn: _TurnInputs, candidate: _Candidate) -> _Candidate:
     return earlier if turn.intent.frozen or gain < turn.least_gain(earlier) else candidate
 
 
-def _staged(turn: _TurnInputs, decision: Decision) -> Decision:
+def _staged(turn: TurnInputs, decision: Decision) -> Decision:
     """Stage a planned change, so that it congests no link. Apply a failure's repair at once."""
     network, old, new = turn.intent.network, turn.current, decision.forwarding
     if not (old and new and old.whole and is_safe(turn.policy.physical or network, old.plan)):

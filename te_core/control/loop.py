@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from te_core.arrays import Floats
-from te_core.control.decider import Decision
+from te_core.control.decision import Decision
 from te_core.control.devices import Devices
 from te_core.control.events import EventSink
 from te_core.control.few_flows.watching import MOST_BUCKETS, splits_of

@@ -7,7 +7,8 @@ from random import Random
 from benchmarks.simulation.switch import ModelSwitch, Packet
 from mininet_topos.waiting import wait_until
 from te_core.control import Intent
-from te_core.control.decider import Decider, Policy
+from te_core.control.decider import Decider
+from te_core.control.decision import Policy
 from te_core.control.discovery import HostRules, Ownership
 from te_core.dataplane.tables import DETOUR_TAGS
 from te_core.model import Host

@@ -7,7 +7,7 @@ its own entries over the scheme's tables. `docs/few-flows.md` has the reasons.
                  before a risky split. `flows` turns the counts into flows.
     to decide    `holds` says which destinations are corrected, `steering` where their slots may
                  go, and `mover` when. `fractions` serves a scheme whose aim is not the MLU.
-    to search    `placement` runs `search` and judges its results. That tries `moves` on a
-                 `routing` of each destination.
+    to search    `placement` runs `search` and judges each `outcome`. The search tries `moves` on
+                 a `routing` of each destination.
     to report    `verdict` says why the wire stays off the plan.
 """

@@ -7,7 +7,7 @@ split whose busy slot may hold several flows gets four slots for each that it ha
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
-from te_core.control.few_flows.placement import Outcome
+from te_core.control.few_flows.outcome import Outcome
 from te_core.control.few_flows.steering import Entries, laid_over
 from te_core.control.few_flows.watching import MOST_BUCKETS
 from te_core.dataplane.tables import FINE_SLOTS, SLOTS, State, Table

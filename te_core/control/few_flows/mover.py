@@ -7,7 +7,8 @@ from typing import NamedTuple
 from te_core.control.estimation import measured_loads
 from te_core.control.few_flows.counting import with_more_slots
 from te_core.control.few_flows.flows import Flow, infer
-from te_core.control.few_flows.placement import Outcome, Placement
+from te_core.control.few_flows.outcome import Outcome
+from te_core.control.few_flows.placement import Placement
 from te_core.control.few_flows.routing import Way
 from te_core.control.few_flows.steering import Entries, Steering
 from te_core.control.few_flows.watching import Survey
@@ -28,7 +29,11 @@ _FOLLOW_UP = 0.4
 _LATE = 3.0
 # After a search that found nothing, a link's load must change by this many times `min_gain`.
 _STIR = 2.0
-_NEARLY_FULL, _LARGE, _SURGE = 0.9, 0.1, 1.5
+# Total traffic that has grown by this factor began during the interval.
+_SURGE = 1.5
+# A large flow has this share of the largest one's rate.
+_LARGE = 0.1
+_NEARLY_FULL = 0.9
 
 
 class Aims(NamedTuple):
@@ -163,7 +168,7 @@ class Mover:
 
 
 def _large_flows(outcome: Outcome) -> int:
-    least = _LARGE * max(flow.rate for flow in outcome.ways)
+    least = _LARGE * max((flow.rate for flow in outcome.ways), default=0.0)
     return sum(flow.heavy and flow.rate >= least for flow in outcome.ways)
 
 

@@ -1,90 +1,30 @@
 """Looks for better entries for the flows, from three starts, and judges what it finds."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from te_core.arrays import Floats
 from te_core.control.few_flows.flows import Flow, Traffic
+from te_core.control.few_flows.outcome import Outcome
 from te_core.control.few_flows.routing import Routing, Way
 from te_core.control.few_flows.search import Aim, Search, loss_cost, peak_cost
 from te_core.control.few_flows.steering import Entries, Steering, widened
-from te_core.dataplane.tables import State
 
 # A link between these utilisations is taken to be filled by TCP. Above, senders ignore the loss.
 _FULL, _FLOODED = 0.96, 1.2
 # On a full link, a flow with this share of the largest one's rate is held back by that link too.
 _HELD_BACK = 0.2
+# Such a flow is taken to want at most this many times its rate.
 _MOST_GROWTH = 8.0
 _MANY_BOTTLENECKS = 4
 # Acknowledgements add a few percent to a link that one flow wants for itself.
 _ROOM_FOR_ONE = 1.15
-# A gain in throughput counts from this share of the traffic that moves for it.
-_WORTH_MOVING = 0.1
+# A gain in throughput counts from these shares of the traffic that moves, and of the busiest link.
+_OF_THE_MOVED, _OF_A_LINK = 0.1, 0.025
 _NOISE = 1e-3
 
 Barred = Callable[[Flow, Way], bool]
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """What the flows would do under some entries."""
-
-    routings: Sequence[Routing]
-    #: The loads of all other traffic.
-    fixed: Floats
-    capacities: Floats
-
-    @cached_property
-    def ways(self) -> dict[Flow, Way]:
-        return {flow: way for routing in self.routings for flow, way in routing.ways.items()}
-
-    @cached_property
-    def utilisation(self) -> Floats:
-        """By the rates that the flows have now."""
-        loads: Floats = self.fixed + self._shares @ np.array([flow.rate for flow in self.ways])
-        return loads / self.capacities
-
-    @property
-    def mlu(self) -> float:
-        return float(self.utilisation.max())
-
-    def throughput(self) -> float:
-        """The total rate, if all flows grow towards what they want until a link stops them."""
-        wants = np.array([flow.want for flow in self.ways])
-        rates, room = np.zeros(len(wants)), np.maximum(self.capacities - self.fixed, 0.0)
-        level = 0.0
-        while level < 1 and wants.any():
-            growth = self._shares @ wants
-            steps = np.divide(room, growth, out=np.full(len(room), np.inf), where=growth > 0)
-            step = min(float(steps.min()), 1 - level)
-            rates, room, level = rates + step * wants, room - step * growth, level + step + 1e-12
-            wants = np.where((steps <= step) @ self._shares > 0, 0.0, wants)
-        return float(rates.sum())
-
-    def moved_from(self, other: "Outcome") -> list[Flow]:
-        return [flow for flow, way in self.ways.items() if way.links != other.ways[flow].links]
-
-    def slots_moved_from(self, other: "Outcome") -> int:
-        """The busy slots that changed their hop. Where slots were not counted, a flow is one."""
-        moved = set[tuple[State, object]]()
-        for old, new in zip(other.routings, self.routings, strict=True):
-            for flow, way in old.ways.items():
-                for state in way.states if way.links != new.ways[flow].links else ():
-                    moved.update((state, slot) for slot in new.slots_changed(old, flow, state))
-        return len(moved)
-
-    @cached_property
-    def _shares(self) -> sparse.csr_array:
-        """`[link, flow]`."""
-        ways = [way.links for way in self.ways.values()]
-        links = np.array([link for way in ways for link in way], dtype=np.int64)
-        flows = np.repeat(np.arange(len(ways)), [len(way) for way in ways])
-        shares = [share for way in ways for share in way.values()]
-        return sparse.csr_array((shares, (links, flows)), (len(self.capacities), len(ways)))
 
 
 class Placement:
@@ -172,11 +112,11 @@ class Placement:
         return plain if as_good and detoured and self._is_allowed(plain, aim.barred) else best
 
     def _beats(self, new: Outcome, old: Outcome, gain: float | None) -> bool:
+        """Whether `new` carries enough more, or as much with an MLU lower by the share `gain`."""
         moved = sum(flow.rate for flow in new.moved_from(self.present) or new.moved_from(old))
         more = new.throughput() - old.throughput()
-        if more > _WORTH_MOVING * max(
-            moved, self._network.capacities[old.utilisation.argmax()] / 4
-        ):
+        busiest = self._network.capacities[old.utilisation.argmax()]
+        if more > max(_OF_THE_MOVED * moved, _OF_A_LINK * busiest):
             return True
         return gain is not None and new.mlu < old.mlu * (1 - gain) and more > -_NOISE * moved
 

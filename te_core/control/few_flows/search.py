@@ -17,10 +17,11 @@ from te_core.control.few_flows.moves import light_slots, whole_paths
 from te_core.control.few_flows.routing import Change, Routing, Way
 from te_core.control.few_flows.steering import Entries
 
-# Bounds one search, in moves tried, to about a third of a second.
+# Bounds one search to about half a second, in moves tried. Pricing a link counts as part of one.
 _BUDGET, _PRICING = 4000.0, 0.03
-# Unusual paths are long, and bar later moves by the loops that they would close. So they come last.
+# This share of it is spent first on ordinary paths. Others are long, and hinder later moves.
 _FOR_ORDINARY_PATHS = 0.3
+# The most moves in a chain, chains from one link, and flows tried for each move.
 _CHAIN, _TRIES, _FLOWS_TRIED = 10, 24, 16
 # Prices are raised at random by up to this factor, so that a second try finds another path.
 _JITTER = 1.5
@@ -28,6 +29,7 @@ _JITTER = 1.5
 _LEAST_SAVING = 0.02
 # A link is worth relieving if it is this near the busiest one, or overloaded.
 _NEAR_THE_TOP = 0.93
+# Only a flow with this share of a link leaves room that TCP would notice.
 _NOTABLE = 0.1
 
 
@@ -164,7 +166,6 @@ class Search:
         flows = [flow for flow in crossing if flow not in fixed]
         flows.sort(key=lambda flow: -flow.want * crossing[flow].ways[flow].links[link])
         if any(flow.want > flow.rate for flow in crossing):
-            # Only a flow of some size leaves room that TCP would notice.
             flows = [flow for flow in flows if flow.want > _NOTABLE * self._capacities[link]]
         if len(flows) > _FLOWS_TRIED:
             half = _FLOWS_TRIED // 2

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from te_core.control.few_flows.placement import Outcome
+from te_core.control.few_flows.outcome import Outcome
 from te_core.model import Network, Observation
 from te_core.schemes.base import Notice
 from te_core.units import format_rate

@@ -9,7 +9,8 @@ from mininet_topos.builtin import resolve
 from rest_api.routes.history import DecisionsQuery
 from ryu_apps.state.history import History, HistorySettings
 from te_core.control import Intent, Turn
-from te_core.control.decider import Decider, Policy
+from te_core.control.decider import Decider
+from te_core.control.decision import Policy
 from te_core.formats import load_network
 from te_core.model import Observation
 

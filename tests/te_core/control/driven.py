@@ -1,6 +1,7 @@
 """The loop and its devices, driven by hand. Devices answer at once, and time is an argument."""
 
-from te_core.control.decider import Decider, Policy
+from te_core.control.decider import Decider
+from te_core.control.decision import Policy
 from te_core.control.devices import Devices, Write
 from te_core.control.intent import Intents
 from te_core.control.loop import Adopt, Decide, Look, Loop, Measure

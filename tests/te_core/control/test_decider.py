@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from te_core import Observation, Plan
-from te_core.control.decider import Decider, Policy
+from te_core.control.decider import Decider
+from te_core.control.decision import Policy
 from te_core.control.intent import Intent
 from te_core.dataplane.forwarding import build_tables
 from te_core.dataplane.tables import Hop, Key, Table

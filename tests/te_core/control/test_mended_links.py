@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from te_core import Network, Observation, Plan, evaluate
-from te_core.control.decider import Decider, Policy
+from te_core.control.decider import Decider
+from te_core.control.decision import Policy
 from te_core.control.intent import Intent
 from te_core.dataplane.forwarding import ForwardingState
 from te_core.model import Pins

@@ -6,7 +6,8 @@ from hypothesis import given, strategies as st
 from pydantic import TypeAdapter, ValidationError
 
 from mininet_topos.builtin import resolve
-from te_core.control.decider import Decider, Policy
+from te_core.control.decider import Decider
+from te_core.control.decision import Policy
 from te_core.control.intent import Intent
 from te_core.control.overrides.admission import ConflictError, check_request, pinned_paths
 from te_core.control.overrides.applying import amend

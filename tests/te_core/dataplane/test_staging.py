@@ -5,7 +5,8 @@ from hypothesis import given
 
 from te_core import Observation, Plan, Route, evaluate
 from te_core.control import Intent
-from te_core.control.decider import Decider, Policy
+from te_core.control.decider import Decider
+from te_core.control.decision import Policy
 from te_core.dataplane.forwarding import build_tables, plan_of
 from te_core.dataplane.staging import TOLERANCE, stage
 from te_core.dataplane.tables import DETOUR_TAGS, Hop, Key, Table

@@ -13,7 +13,8 @@ from ryu_apps.southbound.frr.fleet import Fleet
 from ryu_apps.southbound.frr.settings import FrrSettings
 from te_core import Link, Network, Plan
 from te_core.control import Configured, Intent
-from te_core.control.decider import Decider, Policy
+from te_core.control.decider import Decider
+from te_core.control.decision import Policy
 from te_core.dataplane.reconciler import Reconciler
 from te_core.targets.pbr.traffic import Flow
 from te_core.targets.pbr.updates import tables_of

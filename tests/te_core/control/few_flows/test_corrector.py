@@ -10,7 +10,8 @@ from hypothesis import given, settings, strategies as st
 from mininet_topos import builtin
 from mininet_topos.scaling import scale
 from te_core import Network
-from te_core.control.decider import Decider, Policy
+from te_core.control.decider import Decider
+from te_core.control.decision import Policy
 from te_core.control.few_flows.watching import MOST_BUCKETS
 from te_core.dataplane.forwarding import build_tables
 from te_core.dataplane.tables import FINE_SLOTS, SLOTS, Key

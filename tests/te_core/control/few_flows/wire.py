@@ -5,7 +5,8 @@ from random import Random
 
 import numpy as np
 
-from te_core.control.decider import Decider, Policy
+from te_core.control.decider import Decider
+from te_core.control.decision import Policy
 from te_core.control.intent import Intent
 from te_core.dataplane.tables import INGRESS, RESUBMIT, Key
 from te_core.model import Observation, SlotCounts, verify

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from te_core import Network, Plan
 from te_core.control import Intent
-from te_core.control.decider import Decider, Policy
+from te_core.control.decider import Decider
+from te_core.control.decision import Policy
 from te_core.dataplane.forwarding import build_tables
 from te_core.dataplane.reconciler import Reconciler
 from te_core.dataplane.tables import ORPHAN, Hop, Key, Table, detour_key
