@@ -133,6 +133,14 @@ class NetworkFlags(_TextFlags):
             "--directed/--undirected",
         ),
     ] = None
+    matrix_order: Annotated[
+        str | None,
+        _reader_option(
+            "The nodes of a matrix's rows, if it has no labels: file (the network's own order), "
+            "sorted, A,B,..., or a file of one name a line. Default: by number, else file.",
+            metavar="ORDER",
+        ),
+    ] = None
 
     def read(self, source: str, warn: Warn = warn) -> Network:
         _refuse_misspelt(source, "built-in network", builtin.names())

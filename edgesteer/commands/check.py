@@ -17,6 +17,7 @@ from mininet_topos.builtin import resolve
 from te_core.errors import InputError
 from te_core.formats import Series, load_declared
 from te_core.formats.input_file import InputFile
+from te_core.formats.matrix_order import with_chosen_order
 from te_core.formats.options import Settings, Warn
 from te_core.formats.raw_topology import counted, some
 from te_core.model import Declared, Network
@@ -54,13 +55,16 @@ def check(
 
     if _is_configuration(file):
         declared = _configured(file, note)
-        network = _as_listed(declared, reading)
+        network = with_chosen_order(
+            _as_listed(declared, reading), Settings.of(reading.options()), note
+        )
     else:
         declared, network = _read(file, reading, note)
     # Cables that are yet to be discovered may join what the file leaves apart.
     whole = declared.fixed is not None or (bool(declared.links) and not declared.partial)
     report = _network_report(network, whole, lambda message: note(f"{file}: {message}"))
     report["left_to_discovery"] = _left_to_discovery(declared)
+    report["matrix_order"] = list(network.matrix_order.nodes)
     if demands is not None:
         if not _is_complete(declared, reading):
             cause = "--demands needs nodes, links and capacities, and some are left to discovery"
@@ -218,6 +222,10 @@ def _summary(
         if len(values):
             ends = dict.fromkeys((show(values.min()), show(values.max())))
             lines.append(f"  {title:<9} {' to '.join(ends)}")
+    if (order := network.matrix_order).nodes:
+        lines.append(
+            f"  order     {some(order.nodes, 8)}" + f" ({order.basis})" * bool(order.basis)
+        )
     if left := report["left_to_discovery"]:
         lines.append(f"  left to discovery: {'; '.join(left)}")
     if demands := report.get("demands"):

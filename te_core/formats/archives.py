@@ -39,7 +39,12 @@ def members(file: InputFile) -> list[InputFile] | None:
                 raise file.error(f"holds more than {limits.MEMBERS:,} files")
             if not any(map(_IGNORED_NAMES.fullmatch, PurePath(name).parts)):
                 files.append(file.member(name.lstrip("/"), opener))
-    return sorted(files, key=lambda member: re.sub(r"\d+", lambda n: n[0].zfill(30), member.name))
+    return sorted(files, key=lambda member: natural_key(member.name))
+
+
+def natural_key(name: str) -> str:
+    """A sort key that puts `2` before `10`."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(30), name)
 
 
 def _in_folder(file: InputFile) -> Iterator[tuple[str, Opener]]:

@@ -10,6 +10,7 @@ from te_core.arrays import Floats, Ints
 from te_core.errors import InputError, unknown
 from te_core.formats import limits
 from te_core.formats.matrices import HeaderPositions, summed
+from te_core.formats.matrix_order import Placement, needed_by, row_count
 from te_core.formats.numbers import is_number, is_quantity
 from te_core.formats.series import Sample
 from te_core.formats.table import Table, is_total, is_units_row
@@ -83,8 +84,14 @@ def read_pair_columns(table: Table, network: Network) -> Iterator[Sample]:
 
 
 def read_numbers(table: Table, network: Network) -> Iterator[Sample]:
-    """Read unlabelled numbers in the network's node order. The row width decides the layout."""
-    file, size, cells = table.file, len(network.nodes), table.first.cells
+    """Read unlabelled numbers, in the network's matrix order."""
+    placed = Placement(table.file, network)
+    return (Sample(placed(matrix), time) for matrix, time in _unlabelled(table, network))
+
+
+def _unlabelled(table: Table, network: Network) -> Iterator[Sample]:
+    """The row width decides the layout."""
+    file, size, cells = table.file, row_count(network), table.first.cells
     every = np.arange(size * size)
     off_diagonal = every[every % (size + 1) != 0]
     counting = [str(number) for number in range(len(cells))]
@@ -101,7 +108,7 @@ def read_numbers(table: Table, network: Network) -> Iterator[Sample]:
             file.warn("the first column is read as the time of each matrix")
         return layout.samples(every, size)
     if width == size and (numbered or not timed):
-        file.warn("has no names, so rows are sources and columns destinations, in network order")
+        file.warn("has no names, so rows are sources and columns destinations")
         return layout.squares(size)
     if width == len(off_diagonal):
         file.warn("each row is read as a matrix without its diagonal")
@@ -110,7 +117,7 @@ def read_numbers(table: Table, network: Network) -> Iterator[Sample]:
         file.warn("read as AbileneTM: every fifth value, in 100 bytes per 5 minutes")
         return (Sample(row[::5].reshape(12, 12) * _ABILENE_UNIT) for *_, row in layout.rates("bps"))
     raise file.error(
-        f"has {len(cells):,} values, but the network's {size} nodes need {size * size:,} "
+        f"has {len(cells):,} values, but {needed_by(network)} need {size * size:,} "
         f"for a matrix a line, or {size} for a square",
         table.first.line,
     )

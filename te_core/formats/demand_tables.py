@@ -6,6 +6,7 @@ from functools import partial
 from te_core.formats import demand_grids, demand_list, limits
 from te_core.formats.input_file import InputFile
 from te_core.formats.matrices import HeaderPositions
+from te_core.formats.matrix_order import row_count
 from te_core.formats.numbers import is_number, is_quantity
 from te_core.formats.series import Sample
 from te_core.formats.table import Table, TableFinder, names_both_ends
@@ -19,7 +20,7 @@ _SAMPLE = 200
 
 
 def read_demands(file: InputFile, network: Network) -> Iterator[Sample]:
-    finder, nodes, size = TableFinder(file), HeaderPositions(network), len(network.nodes)
+    finder, nodes, size = TableFinder(file), HeaderPositions(network), row_count(network)
     table, read = _layout(finder, nodes, size)
     table.warn_of_preamble()
     return read(table, network)

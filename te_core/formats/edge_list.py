@@ -3,7 +3,7 @@
 from te_core.errors import InputError
 from te_core.formats import link_values
 from te_core.formats.numbers import is_quantity
-from te_core.formats.raw_topology import RawLink, RawTopology, warn_of_lookalikes
+from te_core.formats.raw_topology import BY_MENTION, RawLink, RawTopology, warn_of_lookalikes
 from te_core.formats.table import Columns, TableFinder, names_both_ends
 from te_core.formats.vocabulary import LINK_WORDS, Heading, demand_heading, link_heading
 from te_core.model import Network
@@ -19,7 +19,7 @@ def read_network(finder: TableFinder) -> Network:
     at = columns.positions
     numeric = {meaning: at[meaning] for meaning in _NUMERIC if meaning in at}
     numbers = columns.table.numbers(list(numeric.values()), columns.has_header)
-    topology = RawTopology(file)
+    topology = RawTopology(file, order=BY_MENTION)
     for line, cells in columns.rows():
         link = RawLink(cells[at["source"]], cells[at["target"]], line)
         link.id = cells[at["id"]] if "id" in at else ""

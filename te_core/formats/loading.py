@@ -15,6 +15,7 @@ from te_core.errors import InputError
 from te_core.formats import detect, hub
 from te_core.formats.gravity import gravity_series
 from te_core.formats.input_file import InputFile, open_binary
+from te_core.formats.matrix_order import with_chosen_order
 from te_core.formats.options import Options, Settings, Warn
 from te_core.formats.series import Sample, Series
 from te_core.model import Declared, Network
@@ -33,7 +34,8 @@ def load_network(
     `warn` is called once for each assumption that was made. The default is a Python warning.
     """
     opened = _open(source, Settings.of(options), warn)
-    return _reweighted(detect.read_network(opened), opened.settings)
+    network = _reweighted(detect.read_network(opened), opened.settings)
+    return with_chosen_order(network, opened.settings, warn)
 
 
 def load_declared(
@@ -75,7 +77,7 @@ def load_series(
         if cut_off := np.count_nonzero(~reachable(network)):
             (warn or warnings.warn)(f"gravity: no demand for {cut_off:,} pairs that no path joins")
         return Series(partial(_gravity_samples, network, settings))
-    opened = _open(source, settings, warn)
+    opened, network = _open(source, settings, warn), with_chosen_order(network, settings, warn)
     return Series(partial(_file_samples, opened, detect.sample_reader(opened, network)))
 
 
@@ -126,4 +128,4 @@ def _reweighted(network: Network, settings: Settings) -> Network:
     # Whole numbers, as in a real IGP, so that equal-cost paths are exactly equal.
     whole = np.maximum(1, weights.round()).tolist()
     links = [replace(link, weight=w) for link, w in zip(network.links, whole, strict=True)]
-    return Network(network.nodes, links, network.name)
+    return Network(network.nodes, links, network.name, network.matrix_order)

@@ -21,7 +21,8 @@ class NodePositions(dict[str, int]):
         positions = {name: index for index, name in enumerate(network.names)}
         # Readers strip cells and normalise accents to NFC, so match names in that form too.
         tidied = {unicodedata.normalize("NFC", name.strip()): i for name, i in positions.items()}
-        super().__init__(tidied | positions)
+        hosts = {host: positions[node] for host, node in network.matrix_order.hosts}
+        super().__init__(hosts | tidied | positions)
 
     def __missing__(self, name: str) -> int:
         raise InputError(unknown("node", name, self._names) if name else "a node's name is missing")

@@ -7,7 +7,13 @@ from typing import Any
 
 from te_core.errors import InputError, unknown
 from te_core.formats.document import Document, Path
-from te_core.formats.raw_topology import check_size, some, warn_of_lookalikes
+from te_core.formats.raw_topology import (
+    BY_MENTION,
+    check_size,
+    inferred_order,
+    some,
+    warn_of_lookalikes,
+)
 from te_core.formats.schema import (
     NULLS,
     VERSION_2_KEYS,
@@ -17,7 +23,7 @@ from te_core.formats.schema import (
     NodeEntry,
     validated,
 )
-from te_core.model import Attachment, Declared, Link, Network, Node
+from te_core.model import Attachment, Declared, Link, MatrixOrder, Network, Node
 from te_core.units import format_duration, format_rate, parse_rate
 
 _Nodes = list[tuple[Path, Node]]
@@ -84,12 +90,24 @@ def _read(document: Document) -> tuple[Header, _Nodes, _Links]:
 
 
 def _network(header: Header, nodes: _Nodes, links: _Links, document: Document) -> Network:
+    order = _matrix_order(header, [node.name for _, node in nodes], document)
     try:
-        return Network([node for _, node in nodes], [link for _, link in links], header.name)
+        return Network([n for _, n in nodes], [link for _, link in links], header.name, order)
     except InputError as error:
         paths: dict[str | None, Path] = {f"node {node.name!r}": path for path, node in nodes}
         paths |= {f"link {link.source!r} to {link.target!r}": path for path, link in links}
         raise document.error(str(error), paths.get(error.place, ())) from None
+
+
+def _matrix_order(header: Header, names: list[str], document: Document) -> MatrixOrder | None:
+    if header.matrix_order is None:
+        listed = header.nodes is not None and len(header.nodes) == len(names)
+        return None if listed else inferred_order(names, BY_MENTION)
+    known = dict.fromkeys(names)
+    for index, name in enumerate(header.matrix_order):
+        if name not in known:
+            raise document.error(unknown("node", name, known), ("matrix_order", index))
+    return MatrixOrder(header.matrix_order)
 
 
 def _header(document: Document) -> Header:

@@ -9,18 +9,20 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy_format
 
+from te_core.arrays import Floats
+from te_core.errors import InputError
 from te_core.formats.input_file import InputFile
+from te_core.formats.matrix_order import Placement, needed_by, row_count
 from te_core.formats.numbers import unit_of
 from te_core.formats.series import Sample
 from te_core.model import Network
-from te_core.model.evaluation import check_demands
 from te_core.units import rate_unit
 
 MAGIC = b"\x93NUMPY"
 
 
 def read_demands(file: InputFile, network: Network) -> Iterator[Sample]:
-    size = len(network.nodes)
+    size, placed = row_count(network), Placement(file, network)
     with file.stream() as stream:
         shape, by_columns, kind = _header(file, stream)
         if kind.kind not in "iuf":
@@ -28,7 +30,7 @@ def read_demands(file: InputFile, network: Network) -> Iterator[Sample]:
         fitting = ((size, size), (size * size,))
         if (shape not in fitting and shape[1:] not in fitting) or min(shape) < 0:
             raise file.error(
-                f"has shape {shape}, but the network's {size} nodes need ({size}, {size}), "
+                f"has shape {shape}, but {needed_by(network)} need ({size}, {size}), "
                 f"(intervals, {size}, {size}) or (intervals, {size * size})"
             )
         unit = rate_unit(unit_of(file, "demand", None, "bps"))
@@ -45,11 +47,18 @@ def read_demands(file: InputFile, network: Network) -> Iterator[Sample]:
             if len(content) < length:
                 raise file.error("is cut short", f"matrix {index}")
             matrix = np.frombuffer(content, kind).astype(np.float64).reshape(size, size)
+            # Check before placing, since adding up a node's hosts could hide a negative value.
             with file.at(f"matrix {index}"):
-                check_demands(network, matrix)
-            yield Sample(matrix * unit)
+                _check(matrix, network.matrix_order.nodes)
+            yield Sample(placed(matrix) * unit)
         if stream.read(1):
             raise file.error("has more data after its array; save one array of all matrices")
+
+
+def _check(matrix: Floats, names: tuple[str, ...]) -> None:
+    for one, other in np.argwhere(~(np.isfinite(matrix) & (matrix >= 0)))[:1]:
+        cause = f"{matrix[one, other]} is not a rate: it must be finite and not negative"
+        raise InputError(cause, place=f"demand from {names[one]!r} to {names[other]!r}")
 
 
 def _header(file: InputFile, stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

@@ -24,6 +24,7 @@ class Options(TypedDict, total=False):
     delay_unit: str | None
     weights: Weights
     directed: bool | None
+    matrix_order: str | None
     demand_unit: str | None
     day_first: bool | None
     scale: float
@@ -44,6 +45,7 @@ class Settings:
     delay_unit: str | None = None
     weights: Weights = "file"
     directed: bool | None = None
+    matrix_order: str | None = None
     demand_unit: str | None = None
     day_first: bool | None = None
     scale: float = 1.0

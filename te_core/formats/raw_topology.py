@@ -1,8 +1,9 @@
 """A topology as read from another tool's file, and the one place that fills in missing values."""
 
 import math
+import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import PurePath
@@ -11,7 +12,7 @@ from typing import Any
 from te_core.errors import unknown
 from te_core.formats import limits
 from te_core.formats.input_file import InputFile
-from te_core.model import Link, Network, Node
+from te_core.model import Link, MatrixOrder, Network, Node
 from te_core.units import format_rate, parse_rate
 
 Place = int | str | None
@@ -21,6 +22,10 @@ FALLBACK_CAPACITY = 1e9
 _EARTH_RADIUS = 6_371_000.0
 #: Metres a second, for light in fibre.
 SIGNAL_SPEED = 2e8
+#: How a matrix order was inferred, if not from numbers.
+BY_MENTION = "as the links first mention them"
+BY_LIST = "as the network's file lists them"
+_WHOLE_NUMBER = re.compile(r"(\d{1,9})(\.0*)?", re.A)
 
 
 @dataclass
@@ -41,8 +46,9 @@ class RawLink:
 class RawTopology:
     """Collects nodes and links as a file gives them, and warns once of each kind of repair."""
 
-    def __init__(self, file: InputFile, name: str = "") -> None:
-        self.file = file
+    def __init__(self, file: InputFile, name: str = "", order: str | None = BY_LIST) -> None:
+        """`order` says where the order of the nodes comes from. None if the format numbers them."""
+        self.file, self._order = file, order
         stem = PurePath(file.name).name.split(".")[0]
         # A file's name need not be valid Unicode.
         self.name = name.strip() or stem.encode(errors="replace").decode()
@@ -114,7 +120,12 @@ class RawTopology:
         check_size(self.file, 0, len(links))
         nodes = [replace(node, name=names[key]) for key, node in self.nodes.items()]
         with self.file.at(None):
-            return Network(nodes, links, self.name)
+            return Network(nodes, links, self.name, self._matrix_order(names))
+
+    def _matrix_order(self, names: dict[str, str]) -> MatrixOrder | None:
+        if self._order is None:
+            return None
+        return inferred_order(list(names.values()), self._order, list(names))
 
     def _names(self) -> dict[str, str]:
         """The first node with a label keeps it, and later ones get their key appended."""
@@ -184,6 +195,19 @@ class RawTopology:
             self.file.warn(f"links that share an id are named after their ends: {some(repeated)}")
             for link in links:
                 link.id = "" if link.id in repeated else link.id
+
+
+def inferred_order(names: Sequence[str], basis: str, ids: Sequence[str] = ()) -> MatrixOrder:
+    """The order by number, if the names or else the ids count from 0 or 1. Else `names` as is."""
+    for labels in (names, ids):
+        numbers = [int(found[1]) for found in map(_WHOLE_NUMBER.fullmatch, labels) if found]
+        if sorted(numbers) in (list(range(first, first + len(names))) for first in (0, 1)):
+            ordered = tuple(name for _, name in sorted(zip(numbers, names, strict=True)))
+            if ordered != tuple(names):
+                return MatrixOrder(ordered, "by number" if labels is names else "by id")
+            if labels is names:
+                return MatrixOrder(ordered)
+    return MatrixOrder(tuple(names), basis)
 
 
 def check_size(file: InputFile, nodes: int, links: int) -> None:

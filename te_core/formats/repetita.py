@@ -10,6 +10,7 @@ from te_core.arrays import Floats
 from te_core.errors import InputError
 from te_core.formats.input_file import InputFile
 from te_core.formats.matrices import summed
+from te_core.formats.matrix_order import Placement, row_count
 from te_core.formats.numbers import amount, number
 from te_core.formats.raw_topology import RawLink, RawTopology
 from te_core.formats.series import Sample
@@ -30,7 +31,7 @@ _DEMAND_ROW = np.dtype([("label", "U1"), ("src", "i8"), ("dest", "i8"), ("bw", "
 def read_network(file: InputFile) -> Network:
     sections = _sections(file, file.text(), ("NODES", "EDGES"))
     settings = file.settings
-    topology = RawTopology(file)
+    topology = RawTopology(file, order=None)
     for index, (line, (label, x, y)) in enumerate(sections["NODES"]):
         with file.at(line):
             topology.add_node(str(index), label, line, (number(x, "x"), number(y, "y")))
@@ -51,7 +52,7 @@ def read_network(file: InputFile) -> Network:
 
 
 def read_demands(file: InputFile, network: Network) -> Iterator[Sample]:
-    text, size = file.text(), len(network.nodes)
+    text, size = file.text(), row_count(network)
     matrix = _bulk_demands(text, size)
     if matrix is None:
         matrix = np.zeros((size, size))
@@ -60,7 +61,7 @@ def read_demands(file: InputFile, network: Network) -> Iterator[Sample]:
                 matrix[_node(one, size), _node(other, size)] += amount(rate, "demand")
             except InputError as error:
                 raise file.error(error.cause, line) from None
-    yield Sample(matrix * rate_unit(file.settings.demand_unit or "kbps"))
+    yield Sample(Placement(file, network)(matrix) * rate_unit(file.settings.demand_unit or "kbps"))
 
 
 def _bulk_demands(text: str, size: int) -> Floats | None:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from te_core.errors import unknown
 from te_core.formats.document import Document, Path
+from te_core.formats.limits import NODES
 from te_core.model import Address, Prefix
 from te_core.model.elements import MAX_PORT, MTUS, Role
 from te_core.units import parse_duration, parse_rate
@@ -204,3 +205,4 @@ class Header(Section):
     defaults: Defaults = Defaults()
     nodes: Any = None
     links: Any = None
+    matrix_order: Annotated[tuple[Name, ...], Field(min_length=1, max_length=NODES)] | None = None

@@ -77,6 +77,8 @@ def network_to_yaml(network: Network) -> str:
     lines += [
         f"  - {_inline(_for_yaml(_differing(row, link_base | link_usual)))}" for row in link_rows
     ]
+    if network.matrix_order.nodes != network.names:
+        lines += ["", f"matrix_order: {_inline(list(network.matrix_order.nodes))}"]
     return "\n".join(lines) + "\n"
 
 

@@ -18,7 +18,7 @@ from te_core.model.declared import Declared as Declared
 from te_core.model.elements import Link as Link, Node as Node
 from te_core.model.evaluation import Evaluation as Evaluation, evaluate as evaluate
 from te_core.model.hop_graph import HopGraph as HopGraph
-from te_core.model.network import Network as Network
+from te_core.model.network import MatrixOrder as MatrixOrder, Network as Network
 from te_core.model.observation import (
     Delivery as Delivery,
     Observation as Observation,

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,17 @@ from te_core.arrays import Floats, Ints, Mask
 from te_core.errors import InputError, unknown
 from te_core.model.attachments import End
 from te_core.model.elements import Link, Node, complete_links, complete_nodes
+
+
+class MatrixOrder(NamedTuple):
+    """The node of each row and column, in a file's matrix that has no labels."""
+
+    #: A node is repeated or left out where the rows stand for hosts.
+    nodes: tuple[str, ...]
+    #: How the order was inferred, or nothing if it is certain.
+    basis: str = ""
+    #: Hosts that the network's file had, each with the node that it is attached to.
+    hosts: tuple[tuple[str, str], ...] = ()
 
 
 @dataclass(frozen=True, init=False)
@@ -25,12 +36,20 @@ class Network:
     links: tuple[Link, ...]
     name: str
 
-    def __init__(self, nodes: Sequence[Node], links: Sequence[Link], name: str = "") -> None:
+    def __init__(
+        self,
+        nodes: Sequence[Node],
+        links: Sequence[Link],
+        name: str = "",
+        matrix_order: MatrixOrder | None = None,
+    ) -> None:
         if not nodes:
             raise InputError("a network needs at least one node")
         object.__setattr__(self, "nodes", complete_nodes(nodes))
         object.__setattr__(self, "links", complete_links(links, self.nodes))
         object.__setattr__(self, "name", name)
+        if matrix_order:
+            object.__setattr__(self, "matrix_order", matrix_order)
 
     @classmethod
     def empty(cls, name: str = "") -> "Network":
@@ -44,7 +63,7 @@ class Network:
 
     def __getstate__(self) -> dict[str, Any]:
         # Cached arrays are cheaper to rebuild than to pickle, and hashes differ between processes.
-        return {"nodes": self.nodes, "links": self.links, "name": self.name}
+        return {key: getattr(self, key) for key in ("nodes", "links", "name", "matrix_order")}
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self.nodes)} nodes, {len(self.links)} links>"
@@ -70,7 +89,7 @@ class Network:
         """A copy in which exactly these nodes are controlled."""
         chosen = {self.node_index(name) for name in names}
         nodes = [replace(node, controlled=i in chosen) for i, node in enumerate(self.nodes)]
-        return Network(nodes, self.links, self.name)
+        return Network(nodes, self.links, self.name, self.matrix_order)
 
     def with_links_down(self, link_ids: Iterable[str]) -> "Network":
         """A copy in which these directed links are down too."""
@@ -78,11 +97,16 @@ class Network:
         if not down:
             return self
         links = [replace(ln, up=False) if i in down else ln for i, ln in enumerate(self.links)]
-        return Network(self.nodes, links, self.name)
+        return Network(self.nodes, links, self.name, self.matrix_order)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(node.name for node in self.nodes)
+
+    @cached_property
+    def matrix_order(self) -> MatrixOrder:
+        """Only readers of files use it. Matrices in memory are always in the order of `nodes`."""
+        return MatrixOrder(self.names)
 
     @cached_property
     def tails(self) -> Ints:
