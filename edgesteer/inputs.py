@@ -133,6 +133,13 @@ class NetworkFlags(_TextFlags):
             "--directed/--undirected",
         ),
     ] = None
+    columns: Annotated[
+        str | None,
+        _reader_option(
+            "The columns of an edge list, such as source,target,weight,-,capacity_gbps.",
+            metavar="NAMES",
+        ),
+    ] = None
     matrix_order: Annotated[
         str | None,
         _reader_option(
@@ -165,6 +172,12 @@ class TrafficFlags(_TextFlags):
     demand_unit: Annotated[
         str | None,
         _reader_option("Unit of demands where the file names none, such as Mbps.", metavar="UNIT"),
+    ] = None
+    demand_columns: Annotated[
+        str | None,
+        _reader_option(
+            "The columns of a list of demands, such as source,target,-,rate_mbps.", metavar="NAMES"
+        ),
     ] = None
     day_first: Annotated[
         bool | None,

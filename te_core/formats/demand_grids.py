@@ -11,11 +11,16 @@ from te_core.errors import InputError, unknown
 from te_core.formats import limits
 from te_core.formats.matrices import HeaderPositions, summed
 from te_core.formats.matrix_order import Placement, needed_by, row_count
-from te_core.formats.numbers import is_number, is_quantity
+from te_core.formats.numbers import NumberReader, is_number, is_quantity
 from te_core.formats.series import Sample
 from te_core.formats.table import Table, is_total, is_units_row
-from te_core.formats.times import read_times
-from te_core.formats.vocabulary import demand_heading, rate_unit_in
+from te_core.formats.times import dated, read_times
+from te_core.formats.vocabulary import (
+    demand_heading,
+    rate_unit_in,
+    rows_are_targets,
+    without_rate_unit,
+)
 from te_core.model import Network
 
 _NO_DEMAND = ("", "-", "\N{EN DASH}", "\N{EM DASH}")
@@ -37,7 +42,8 @@ def read_square(table: Table, network: Network) -> Iterator[Sample]:
     columns, label = _square_columns(table, header, _padded(table, *rows[0], len(header)), network)
     destinations = list(columns.values())
     corner = [] if label is None else [header[label]]
-    unit = rate_unit_in(" ".join((*table.preamble, *corner))) or table.unit_below_header()
+    unit = rate_unit_in(" ".join((*table.preamble, *corner)))
+    units = _column_units(table, header)
     numbers = table.numbers(list(columns))
     matrix = np.zeros((len(network.nodes),) * 2)
     seen: dict[int, int] = {}
@@ -57,11 +63,14 @@ def read_square(table: Table, network: Network) -> Iterator[Sample]:
                     cells[position] = "0"
                     if node != row:
                         file.warn("empty cells are read as no demand", line)
-            matrix[row, destinations] = numbers.demands([cells[i] for i in columns], unit)
+            matrix[row, destinations] = _rates(numbers, cells, list(columns), units, unit)
     if label is None and len(seen) < len(columns):
         raise file.error(f"has {len(columns)} columns but {len(seen)} rows, and no row names")
     if unmatched := seen.keys() ^ set(destinations):
         file.warn("has a row or a column but not both", f"node {network.names[min(unmatched)]!r}")
+    if rows_are_targets("".join(corner)):
+        file.warn(f"rows are destinations and columns sources, as its corner {corner[0]!r} says")
+        matrix = matrix.T.copy()
     yield Sample(matrix)
 
 
@@ -70,7 +79,8 @@ def read_pair_columns(table: Table, network: Network) -> Iterator[Sample]:
     nodes, header = HeaderPositions(network), table.first.cells
     pairs, time = {}, None
     for position, name in enumerate(header):
-        heading = None if (pair := nodes.pair(name)) else demand_heading(name)
+        pair = nodes.pair(name) or nodes.pair(without_rate_unit(name)[0])
+        heading = None if pair else demand_heading(name)
         if pair:
             pairs[position] = pair[0] * len(network.nodes) + pair[1]
         elif time is None and (heading.meaning == "time" if heading else not (name or position)):
@@ -99,8 +109,8 @@ def _unlabelled(table: Table, network: Network) -> Iterator[Sample]:
     numbered = not cells[0] and cells[1:] == counting[:-1]
     if cells == counting:
         file.warn("this row counts up like a header, but is read as demands", table.first.line)
-    dated = len(cells) == len(off_diagonal) + 1 and not is_number(cells[0])
-    timed = numbered or dated or len(cells) == size * size + 1
+    has_date = len(cells) == len(off_diagonal) + 1 and not is_number(cells[0])
+    timed = numbered or has_date or len(cells) == size * size + 1
     layout = _Layout(table, slice(timed, None), len(cells), 0 if timed else None, numbered)
     width = len(cells) - timed
     if width == size * size:
@@ -137,8 +147,8 @@ class _Layout:
         times: dict[str, float | None] = {}
         if self.time is not None:
             lines = {cells[self.time]: line for line, cells in self._rows()}
-            heading = demand_heading(self.table.first.cells[self.time])
-            times = read_times(self.table.file, lines, heading.unit if heading else None)
+            heading = self.table.first.cells[self.time] if self.has_header else ""
+            times = read_times(self.table.file, lines, heading)
         for _, cells, rates in self.rates():
             yield Sample(summed(pairs, rates, size), times.get(cells[self.time or 0]))
 
@@ -154,14 +164,17 @@ class _Layout:
         table, columns = self.table, self.columns
         numbers = table.numbers(columns, self.has_header)
         unit = unit or rate_unit_in(" ".join(table.preamble))
-        unit = unit or (table.unit_below_header() if self.has_header else None)
+        units = _column_units(table, table.first.cells) if self.has_header else {}
         for line, cells in self._rows():
-            chosen = cells[columns] if isinstance(columns, slice) else [cells[i] for i in columns]
             with table.file.at(line):
-                rates = numbers.demands(chosen, unit)
+                rates = _rates(numbers, cells, columns, units, unit)
             yield line, cells, rates
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        rows = self._written_rows()
+        return rows if self.time is None else dated(self.table.file, rows, self.time)
+
+    def _written_rows(self) -> Iterator[tuple[int, list[str]]]:
         for index, (line, cells) in enumerate(self.table.rows(self.has_header)):
             if self.has_header and not index and is_units_row(cells):
                 continue
@@ -173,6 +186,28 @@ class _Layout:
                 self.table.file.warn("skipped a row of totals", line)
             else:
                 yield line, padded
+
+
+def _column_units(table: Table, header: list[str]) -> dict[int, str]:
+    """The units that columns state for themselves, in their headings or in the row below."""
+    named = dict(enumerate(without_rate_unit(name)[1] for name in header))
+    below = dict(enumerate(table.units_below_header()))
+    return {i: unit for units in (named, below) for i, unit in units.items() if unit}
+
+
+def _rates(
+    numbers: NumberReader,
+    cells: list[str],
+    columns: list[int] | slice,
+    units: Mapping[int, str],
+    usual: str | None,
+) -> Floats:
+    """The bit/s in these `columns` of a row. One unit among the `units` applies to them all."""
+    chosen = cells[columns] if isinstance(columns, slice) else [cells[i] for i in columns]
+    distinct = set(units.values())
+    if isinstance(columns, slice) or not distinct or (len(distinct) == 1 and not usual):
+        return numbers.demands(chosen, distinct.pop() if distinct else usual)
+    return np.array([numbers.demand(cells[i], units.get(i, usual)) for i in columns])
 
 
 def _aligned_header(header: list[str], first: list[str], nodes: HeaderPositions) -> list[str]:

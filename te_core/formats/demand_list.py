@@ -10,11 +10,13 @@ import numpy as np
 from te_core.arrays import Floats
 from te_core.errors import InputError
 from te_core.formats import limits
+from te_core.formats.columns import DEMANDS, Columns
+from te_core.formats.link_values import in_service
 from te_core.formats.matrices import NodePositions, summed
 from te_core.formats.series import Sample
-from te_core.formats.table import Columns, Table
-from te_core.formats.times import read_times
-from te_core.formats.vocabulary import DEMAND_WORDS, Heading, demand_heading, rate_unit_in
+from te_core.formats.table import Table
+from te_core.formats.times import dated, is_clock, read_times
+from te_core.formats.vocabulary import demand_heading, rate_unit_in
 from te_core.model import Network
 
 _BATCH = 256
@@ -24,20 +26,26 @@ Batch = tuple[list[int], list[int], Floats]
 
 
 def read_named(table: Table, network: Network) -> Iterator[Sample]:
-    headings = [demand_heading(cell) for cell in table.first.cells]
-    spare = [i for i, cell in enumerate(table.first.cells) if cell and not headings[i]]
-    columns = Columns(table, headings, DEMAND_WORDS)
+    cells = table.first.cells
+    columns = Columns(table, DEMANDS)
     if "demand" not in columns.positions:
-        hint = f"; should {table.first.cells[spare[-1]]!r} be called demand?" if spare else ""
+        spare = [cell for cell in cells if cell and not demand_heading(cell)]
+        hint = f"; should {spare[-1]!r} be called demand?" if spare else ""
         raise columns.error(f"has no column called demand, rate or traffic{hint}")
-    return _ListReader(columns, network).samples()
+    return read_columns(columns, network)
 
 
 def read_unnamed(table: Table, network: Network) -> Iterator[Sample]:
     order = ("time", "source", "target", "demand")[-len(table.first.cells) :]
-    table.file.warn(f"has no header, so its columns are read as {', '.join(order)}")
-    headings = [Heading(meaning, None, 0) for meaning in order]
-    return _ListReader(Columns(table, headings, DEMAND_WORDS, has_header=False), network).samples()
+    table.file.warn(
+        f"has no header, so its columns are read as {', '.join(order)} "
+        "(--demand-columns changes it)"
+    )
+    return read_columns(Columns(table, DEMANDS, order), network)
+
+
+def read_columns(columns: Columns, network: Network) -> Iterator[Sample]:
+    return _ListReader(columns, network).samples()
 
 
 class _ListReader:
@@ -47,6 +55,7 @@ class _ListReader:
         self._unit = columns.units["demand"] or rate_unit_in(" ".join(columns.table.preamble))
         self._numbers = columns.table.numbers([columns.positions["demand"]], columns.has_header)
         self._time_columns = columns.time_columns
+        self._several_days = self._clock_comes_round()
 
     def samples(self) -> Iterator[Sample]:
         times, intervals, in_order = self._index_times()
@@ -75,6 +84,35 @@ class _ListReader:
                 raise self._file.error("has too many rows to hold at once; sort them by time")
         yield from map(finished, sorted(pairs))
 
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        rows = self._columns.rows()
+        if self._columns.has_states:
+            rows = map(self._unless_down, rows)
+        return dated(self._file, rows, self._time_columns[0]) if self._several_days else rows
+
+    def _unless_down(self, row: tuple[int, list[str]]) -> tuple[int, list[str]]:
+        line, cells = row
+        if not in_service(self._columns.states(cells), self._file, line):
+            self._file.warn("rows whose status is down are read as no demand", line)
+            cells[self._columns.positions["demand"]] = "0 bps"
+        return row
+
+    def _clock_comes_round(self) -> bool:
+        """Whether the times are times of day, and one recurs later for the same pair."""
+        if len(self._time_columns) != 1:
+            return False
+        one, other = (self._columns.positions[end] for end in ("source", "target"))
+        first_pairs: dict[str, tuple[str, str]] = {}
+        for time, rows in groupby(self._columns.rows(), lambda row: self._time(row[1])):
+            if not is_clock(time):
+                break
+            pairs = ((cells[one], cells[other]) for _, cells in rows)
+            if time not in first_pairs:
+                first_pairs[time] = next(pairs)
+            elif first_pairs[time] in pairs:
+                return True
+        return False
+
     def _time(self, cells: list[str]) -> str:
         return " ".join([cells[column] for column in self._time_columns])
 
@@ -84,10 +122,11 @@ class _ListReader:
             return [None], {"": 0}, True
         lines: dict[str, int] = {}
         grouped = True
-        for text, rows in groupby(self._columns.rows(), lambda row: self._time(row[1])):
+        for text, rows in groupby(self._rows(), lambda row: self._time(row[1])):
             grouped &= text not in lines
             lines.setdefault(text, next(rows)[0])
-        seconds = read_times(self._file, lines, self._columns.units["time"])
+        heading = self._columns.names[self._time_columns[0]]
+        seconds = read_times(self._file, lines, heading)
         times: list[float | None] = [None] * len(lines)
         intervals = {text: number for number, text in enumerate(lines)}
         if distinct := sorted({value for value in seconds.values() if value is not None}):
@@ -98,7 +137,7 @@ class _ListReader:
     def _batches(self, intervals: Mapping[str, int]) -> Iterator[Batch]:
         one, other, value = (self._columns.positions[k] for k in ("source", "target", "demand"))
         nodes, size = NodePositions(self._network), len(self._network.nodes)
-        rows = self._columns.rows()
+        rows = self._rows()
         while batch := list(islice(rows, _BATCH)):
             try:
                 pairs = [nodes[cells[one]] * size + nodes[cells[other]] for _, cells in batch]

@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from te_core.formats import demand_grids, demand_list, limits
+from te_core.formats.columns import DEMANDS
 from te_core.formats.input_file import InputFile
 from te_core.formats.matrices import HeaderPositions
 from te_core.formats.matrix_order import row_count
 from te_core.formats.numbers import is_number, is_quantity
 from te_core.formats.series import Sample
-from te_core.formats.table import Table, TableFinder, names_both_ends
-from te_core.formats.vocabulary import demand_heading
+from te_core.formats.table import Table, TableFinder
+from te_core.formats.vocabulary import without_rate_unit
 from te_core.model import Network
 
 Reader = Callable[[Table, Network], Iterator[Sample]]
@@ -21,13 +22,17 @@ _SAMPLE = 200
 
 def read_demands(file: InputFile, network: Network) -> Iterator[Sample]:
     finder, nodes, size = TableFinder(file), HeaderPositions(network), row_count(network)
+    if listed := file.settings.demand_columns:
+        columns = DEMANDS.named_by_flag(finder, listed)
+        columns.table.warn_of_preamble()
+        return demand_list.read_columns(columns, network)
     table, read = _layout(finder, nodes, size)
     table.warn_of_preamble()
     return read(table, network)
 
 
 def _layout(finder: TableFinder, nodes: HeaderPositions, size: int) -> tuple[Table, Reader]:
-    table = finder.find(names_both_ends(demand_heading))
+    table = DEMANDS.header(finder)
     # A header that holds only node names starts a square, even if they are src and dst.
     if table and not all(cell in nodes for cell in table.first.cells[1:]):
         return table, demand_list.read_named
@@ -42,7 +47,8 @@ def _layout(finder: TableFinder, nodes: HeaderPositions, size: int) -> tuple[Tab
     if not found:
         raise finder.file.error(
             "is in no known format of demands; a table needs the columns source, destination and "
-            "demand, or the network's nodes along its top, or one matrix a line"
+            "demand, or the network's nodes along its top, or one matrix a line (--demand-columns "
+            "names the columns)"
         )
     table, read = min(found, key=lambda candidate: candidate[0].first.line)
     width = len(table.first.cells)
@@ -72,7 +78,7 @@ def _square_header(nodes: HeaderPositions, cells: list[str]) -> float:
 
 def _pairs_header(nodes: HeaderPositions, cells: list[str]) -> float:
     sample = [cell for cell in cells[:_SAMPLE] if not is_number(cell)]
-    known = sum(nodes.pair(cell) is not None for cell in sample)
+    known = sum(nodes.pair(without_rate_unit(cell)[0]) is not None for cell in sample)
     if len(cells) == 1 or 2 * known < min(len(cells), _SAMPLE):
         return 0
     return 0 if any(map(is_number, cells[:_SAMPLE])) else known

@@ -1,20 +1,37 @@
 """A network as a table with one link a row."""
 
+import re
+from itertools import islice
+
 from te_core.errors import InputError
-from te_core.formats import link_values
-from te_core.formats.numbers import is_quantity
+from te_core.formats import capacity_matrix, limits, link_values
+from te_core.formats.columns import LINKS, Columns
+from te_core.formats.numbers import is_number, is_quantity
 from te_core.formats.raw_topology import BY_MENTION, RawLink, RawTopology, warn_of_lookalikes
-from te_core.formats.table import Columns, TableFinder, names_both_ends
-from te_core.formats.vocabulary import LINK_WORDS, Heading, demand_heading, link_heading
+from te_core.formats.speeds import exact_speed
+from te_core.formats.table import Table, TableFinder
+from te_core.formats.vocabulary import LOOSE, demand_heading, link_heading
 from te_core.model import Network
 
 _UNNAMED_ORDER = ("source", "target", "capacity", "weight", "delay")
 _NUMERIC = ("capacity", "weight", "delay", "distance")
+_ROCKETFUEL_NAME = re.compile(r"(weights|latencies)[^/]*\.intra(\.\w+)?$", re.I)
+_SMALL = re.compile(r"\d\d?(\.\d+)?")
 
 
 def read_network(finder: TableFinder) -> Network:
-    file = finder.file
-    columns = _columns(finder)
+    """Read a table as a list of links, unless it is a matrix of capacities."""
+    if listed := finder.file.settings.columns:
+        return _read(LINKS.named_by_flag(finder, listed))
+    if header := LINKS.header(finder):
+        return _read(_with_header(header))
+    if square := capacity_matrix.find(finder):
+        return capacity_matrix.read_network(square)
+    return _read(_without_header(finder))
+
+
+def _read(columns: Columns) -> Network:
+    file = columns.table.file
     columns.table.warn_of_preamble()
     at = columns.positions
     numeric = {meaning: at[meaning] for meaning in _NUMERIC if meaning in at}
@@ -33,6 +50,7 @@ def read_network(finder: TableFinder) -> Network:
                 for meaning, position in numeric.items()
             }
             link_values.fill(link, stated, file)
+        link.extras["up"] = link_values.in_service(columns.states(cells), file, line)
         topology.add_link(link)
     if not topology.links:
         raise columns.error("has a header but no links")
@@ -41,34 +59,58 @@ def read_network(finder: TableFinder) -> Network:
     return topology.network()
 
 
-def _columns(finder: TableFinder) -> Columns:
+def _with_header(table: Table) -> Columns:
+    columns = Columns(table, LINKS)
+    others = [demand_heading(cell) for cell in table.first.cells if not link_heading(cell)]
+    if len(columns.positions) == 2 and any(h and h.meaning == "demand" for h in others):
+        raise columns.error("holds demands, not a network")
+    return columns
+
+
+def _without_header(finder: TableFinder) -> Columns:
     file = finder.file
-    if table := finder.find(names_both_ends(link_heading)):
-        cells = table.first.cells
-        columns = Columns(table, [link_heading(cell) for cell in cells], LINK_WORDS)
-        others = [demand_heading(cell) for cell in cells if not link_heading(cell)]
-        if len(columns.positions) == 2 and any(h and h.meaning == "demand" for h in others):
-            raise columns.error("holds demands, not a network")
-        return columns
     table = finder.find(_headerless_link, header=False)
     # A table without a header must start on the first line that is no comment.
     if not table or any(text.lstrip()[0] not in "#`" for text in table.preamble):
         raise file.error(
             "is in no known network format; a table needs a header with the columns source and "
-            "target, and may have capacity, weight and delay"
+            "target, and may have capacity, weight and delay (--columns names them)"
         )
-    order = _UNNAMED_ORDER[: len(table.first.cells)]
-    file.warn(f"has no header, so its columns are read as {', '.join(order)}")
-    return Columns(table, [Heading(meaning, None, 0) for meaning in order], LINK_WORDS, False)
+    order, like = _UNNAMED_ORDER[: len(table.first.cells)], ""
+    if third := _rocketfuel_column(table):
+        order, like = ("source", "target", third), ", like Rocketfuel's"
+    file.warn(
+        f"has no header, so its columns are read as {', '.join(order)}{like} (--columns changes it)"
+    )
+    return Columns(table, LINKS, order)
+
+
+def _rocketfuel_column(table: Table) -> str | None:
+    """Rocketfuel lists both directions of each link between named routers, with a small number."""
+    file, cells = table.file, table.first.cells
+    if len(cells) != 3 or not is_number(cells[2]) or file.settings.capacity_unit:
+        return None
+    if named := _ROCKETFUEL_NAME.search(file.name):
+        return "weight" if named[1].lower() == "weights" else "delay_ms"
+    if table.delimiter not in " \t":
+        return None
+    rows = [row for _, row in islice(table.rows(False), limits.LINKS + 1)]
+    small = all(
+        len(row) == 3 and _SMALL.fullmatch(row[2]) and not is_number(row[0]) for row in rows
+    )
+    both_ways = small and {(row[0], row[1]) for row in rows} == {(row[1], row[0]) for row in rows}
+    return "weight" if both_ways else None
 
 
 def _headerless_link(cells: list[str]) -> float:
-    fits = 2 <= len(cells) <= len(_UNNAMED_ORDER) and all(cells[:2])
-    if not fits or any(map(link_heading, (cell for cell in cells[:2] if len(cell) > 1))):
+    if not (2 <= len(cells) <= len(_UNNAMED_ORDER) and all(cells[:2])):
+        return 0
+    headings = [link_heading(cell) for cell in cells[:2] if len(cell) > 1]
+    if any(heading and heading.rank < LOOSE for heading in headings):
         return 0
     if len(cells) == 2 and any(" " in cell for cell in cells):
         return 0  # More likely prose.
-    return len(cells) if all(map(is_quantity, cells[2:])) else 0
+    return len(cells) if all(is_quantity(c) or exact_speed(c) for c in cells[2:]) else 0
 
 
 def _check_name(name: str) -> None:

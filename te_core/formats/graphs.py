@@ -5,19 +5,17 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from te_core.errors import InputError
-from te_core.formats import link_values
+from te_core.formats import link_attributes
 from te_core.formats.document import Document
 from te_core.formats.input_file import InputFile
+from te_core.formats.link_attributes import Attributes
 from te_core.formats.markup import Element
 from te_core.formats.matrices import PairSums
 from te_core.formats.numbers import amount, number, unit_of
 from te_core.formats.raw_topology import Place, Position, RawLink, RawTopology, check_size
 from te_core.formats.series import Sample
-from te_core.formats.vocabulary import link_heading
 from te_core.model import Network
 from te_core.units import rate_unit
-
-Attributes = dict[str, str]
 
 _TRUTHS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _GLOBE_KEYS = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"))
@@ -192,7 +190,7 @@ def _network(
             )
     for edge in edges:
         with file.at(edge.place):
-            topology.add_link(_link(edge, file))
+            topology.add_link(_link(edge, about, file))
     return topology.network()
 
 
@@ -212,23 +210,11 @@ def _position(values: Attributes) -> tuple[Position | None, bool]:
     return None, False
 
 
-def _link(edge: Edge, file: InputFile) -> RawLink:
+def _link(edge: Edge, about: Attributes, file: InputFile) -> RawLink:
     if not (edge.source and edge.target):
         raise InputError("a link needs a source and a target")
-    values = edge.attributes
-    headed = [(heading, text) for key, text in values.items() if (heading := link_heading(key))]
-    headed.sort(key=lambda item: -item[0].rank)
-    stated = {heading.meaning: (text.strip(), heading.unit) for heading, text in headed if text}
-    if values.get("linkspeedraw"):
-        stated["capacity"] = values["linkspeedraw"], "bps"
-    elif values.get("linkspeed") and values.get("linkspeedunits"):
-        # Some Topology Zoo speeds are ranges or bounds, so parse them as labels.
-        values = {"speed": values["linkspeed"] + values["linkspeedunits"]} | values
-        stated.pop("capacity", None)
     link = RawLink(edge.source, edge.target, edge.place, two_way=not edge.directed)
-    link_values.fill(link, stated, file)
-    for key in ("speed", "linklabel", "linktype", "linknote", "label"):
-        link.capacity = link.capacity or link_values.speed_in(values.get(key, ""))
+    link_attributes.fill(link, edge.attributes, about, file)
     return link
 
 

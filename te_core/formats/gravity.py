@@ -6,6 +6,7 @@ from itertools import count
 import numpy as np
 
 from te_core.arrays import Floats
+from te_core.formats.raw_topology import UNLIMITED
 from te_core.model import Network, Plan, evaluate
 from te_core.model.routing import reachable
 
@@ -23,7 +24,9 @@ def gravity(network: Network, seed: int = 0, mlu: float = 0.9) -> Floats:
     """
     random = np.random.default_rng(seed)
     size = len(network.nodes)
-    capacities = network.capacities / network.capacities.max(initial=0.0)
+    # A virtual link counts as the fastest real one, or its ends would have all the traffic.
+    fastest = network.capacities[network.capacities != UNLIMITED].max(initial=0.0) or UNLIMITED
+    capacities = np.minimum(network.capacities / fastest, 1.0)
     has_users = np.array([n.role != "provider" and n.attachments != () for n in network.nodes])
     sent, received = (
         np.bincount(ends, capacities, size) * has_users * random.exponential(size=size)

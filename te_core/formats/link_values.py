@@ -1,36 +1,21 @@
-"""A link's capacity, weight and delay, from the cells or attributes of another tool's file."""
+"""A link's values, from the cells or attributes of another tool's file."""
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 
 from te_core.errors import InputError
 from te_core.formats.input_file import InputFile
 from te_core.formats.numbers import amount, is_number, unit_of
-from te_core.formats.raw_topology import SIGNAL_SPEED, RawLink
+from te_core.formats.raw_topology import SIGNAL_SPEED, Place, RawLink
+from te_core.formats.speeds import exact_speed
+from te_core.formats.vocabulary import METRES, is_up
 from te_core.units import parse_duration, parse_rate
 
 #: Maps a meaning such as "capacity" to the value's text and the unit in its heading.
 Stated = Mapping[str, tuple[str, str | None]]
 
-_CARRIERS = {
-    r"\b(?:T|DS)-?1\b": 1.544e6,
-    r"\bE-?1\b": 2.048e6,
-    r"\bE-?3\b": 34.368e6,
-    r"\b(?:T|DS)-?3\b": 44.736e6,
-    r"\bfast ?ethernet\b": 1e8,
-    r"\b(?:gig(?:abit)? ?e(?:thernet)?|gb?e)\b": 1e9,
-}
-_SONET = re.compile(r"(?<![a-z])(OC|STM)[- ]?(\d{1,4})(?!\d)", re.I)
-_SPEED = re.compile(
-    r"(?<![\d.,])(\d{1,6}(?:[.,]\d{1,3})?) ?-?([kmgt])"
-    r"(?:b?e|ig ?e?|igabits?|egabits?|b(?:its?)?(?:ps|s)?)?\b",
-    re.I,
-)
-_BUNDLE = re.compile(r"\b(\d{1,2}) ?[x*] ?(?=\w)", re.I)
-_LINE_TYPE = re.compile(
-    r"(\d\d? ?x ?)?((OC|STM|DS|T|E)[- ]?\d+c?|\d* ?G(ig|b)?E|\d+ ?G|(fast|gigabit) ethernet)", re.I
-)
-_METRES = {"km": 1e3, "m": 1.0, "mi": 1609.344, "miles": 1609.344}
+_LENGTH = re.compile(r"(.*?)\s*([a-zA-Z]*)", re.S)
 
 
 def fill(link: RawLink, stated: Stated, file: InputFile) -> None:
@@ -45,37 +30,36 @@ def fill(link: RawLink, stated: Stated, file: InputFile) -> None:
         unit = unit_of(file, "delay", unit, "ms") if is_number(text) else "s"
         link.delay = parse_duration(text, unit)
     elif "distance" in given:
-        text, unit = given["distance"]
-        metres = _METRES.get((unit or "km").lower())
-        if metres and is_number(text):
-            link.delay = round(amount(text, "distance") * metres / SIGNAL_SPEED, 6)
+        link.delay = _propagation(*given["distance"])
+        if link.delay is None:
+            file.warn("lengths that are not in km, m or miles give no delay", link.place)
+    if "loss" in given:
+        link.extras["loss"] = amount(given["loss"][0], "loss") / 100
 
 
-def speed_in(label: str) -> float | None:
-    """The speed that a label such as `OC-192c`, `2 x 10GE` or `155 Mbps leased` names."""
-    if not label:
-        return None
-    label = label[:200]
-    count = 1
-    if bundle := _BUNDLE.search(label):
-        count, label = int(bundle[1]), label[bundle.end() :]
-    if sonet := _SONET.search(label):
-        return count * int(sonet[2]) * (51.84e6 if sonet[1].upper() == "OC" else 155.52e6)
-    if speed := _SPEED.search(label):
-        figure = re.sub(r"(?<=[1-9]),(?=000$)", "", speed[1]).replace(",", ".")
-        return count * parse_rate(figure + speed[2]) if figure.isascii() else None
-    named = (rate for pattern, rate in _CARRIERS.items() if re.search(pattern, label, re.I))
-    return next((count * rate for rate in named), None)
+def in_service(states: Mapping[str, str], file: InputFile, place: Place) -> bool:
+    """Whether none of a row's `states`, such as its admin and oper status, says it is down."""
+    readings = {name: is_up(name, value) for name, value in states.items()}
+    for name in (name for name, up in readings.items() if up is None):
+        file.warn(f"{name!r} has values that are neither up nor down, and are read as up", place)
+    return False not in readings.values()
 
 
 def _capacity(text: str, unit: str | None, file: InputFile) -> float:
     if is_number(text):
         amount(text, "capacity")
         return parse_rate(text, unit_of(file, "capacity", unit, "bps"))
-    try:
+    with suppress(InputError):
         return parse_rate(text)
-    except InputError:
-        # Accept only exact line types such as OC-48, so that a mistyped number stays an error.
-        if _LINE_TYPE.fullmatch(text) and (speed := speed_in(text)):
-            return speed
-        raise
+    # `4x10` takes the unit of its column.
+    unit = unit or file.settings.capacity_unit
+    return exact_speed(text) or exact_speed(f"{text} {unit}") or parse_rate(text)
+
+
+def _propagation(text: str, unit: str | None) -> float | None:
+    length = _LENGTH.fullmatch(text[:100])
+    assert length
+    metres = METRES.get((length[2] or unit or "km").lower())
+    if not (metres and is_number(length[1])):
+        return None
+    return round(amount(length[1], "distance") * metres / SIGNAL_SPEED, 6)

@@ -110,7 +110,7 @@ class NumberReader:
     def demand(self, text: str, stated: str | None) -> float:
         """The bit/s in a cell, which may have a unit of its own."""
         text = self.plain(text)
-        if text[:1].isdecimal() and text[-1].isalpha():
+        if text.lstrip("+.")[:1].isdecimal() and text[-1].isalpha():
             return parse_rate(text)
         return amount(text, "demand") * rate_unit(unit_of(self._file, "demand", stated, "bps"))
 

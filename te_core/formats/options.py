@@ -24,6 +24,8 @@ class Options(TypedDict, total=False):
     delay_unit: str | None
     weights: Weights
     directed: bool | None
+    columns: str | None
+    demand_columns: str | None
     matrix_order: str | None
     demand_unit: str | None
     day_first: bool | None
@@ -45,6 +47,8 @@ class Settings:
     delay_unit: str | None = None
     weights: Weights = "file"
     directed: bool | None = None
+    columns: str | None = None
+    demand_columns: str | None = None
     matrix_order: str | None = None
     demand_unit: str | None = None
     day_first: bool | None = None

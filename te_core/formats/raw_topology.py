@@ -19,6 +19,8 @@ Place = int | str | None
 Position = tuple[float, float]
 
 FALLBACK_CAPACITY = 1e9
+#: The capacity of a virtual link, which never limits. The model needs a finite one.
+UNLIMITED = 1e15
 _EARTH_RADIUS = 6_371_000.0
 #: Metres a second, for light in fibre.
 SIGNAL_SPEED = 2e8
@@ -151,7 +153,9 @@ class RawTopology:
 
     def _fill_capacities(self, links: list[RawLink]) -> None:
         missing = [link for link in links if not link.capacity]
-        known = sorted(link.capacity for link in links if link.capacity)
+        known = sorted(
+            link.capacity for link in links if link.capacity and link.capacity != UNLIMITED
+        )
         if not missing:
             return
         if self.file.settings.default_capacity is not None:

@@ -2,19 +2,17 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import cached_property
 from itertools import chain, islice
 from typing import NamedTuple
 
-from te_core.errors import InputError
 from te_core.formats import limits
 from te_core.formats.input_file import InputFile
-from te_core.formats.numbers import NumberReader
-from te_core.formats.raw_topology import counted, some
-from te_core.formats.vocabulary import Heading, is_unit, rate_unit_in
+from te_core.formats.numbers import NumberReader, is_quantity
+from te_core.formats.raw_topology import counted
+from te_core.formats.vocabulary import is_unit, rate_unit_in
 
 #: A space stands for any run of blanks.
 _DELIMITERS = "\t;|, "
@@ -23,8 +21,10 @@ _HEAD_CHARACTERS = 1 << 18
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?\s*', re.I)
 # A spreadsheet's #N/A or #REF! is an error in the data, not a comment.
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|```)")
-_MEASURED = ("capacity", "delay", "distance", "demand")
 _TOTALS = ("total", "totals", "sum", "grand total")
+
+
+Score = Callable[[list[str]], float]
 
 
 class Row(NamedTuple):
@@ -78,14 +78,10 @@ class Table:
 
         return NumberReader(self.file, cells, self.delimiter)
 
-    def unit_below_header(self) -> str | None:
-        """The rate unit in a row of units below the header, if there is such a row."""
-        for line, cells in islice(self.rows(), 1):
-            units = set(map(rate_unit_in, cells)) - {None} if is_units_row(cells) else set()
-            if len(units) > 1:
-                raise self.file.error("the columns must share one unit", line)
-            return units.pop() if units else None
-        return None
+    def units_below_header(self) -> list[str | None]:
+        """Each column's rate unit in a row of units below the header, if there is such a row."""
+        rows = islice(self.rows(), 1)
+        return [rate_unit_in(cell) for _, cells in rows if is_units_row(cells) for cell in cells]
 
     def warn_of_preamble(self) -> None:
         if skipped := [text for text in self.preamble if not _COMMENT.match(text)]:
@@ -131,7 +127,7 @@ class TableFinder:
             for _, text in self._lines
         ]
 
-    def find(self, score: Callable[[list[str]], float], header: bool = True) -> Table | None:
+    def find(self, score: Score, header: bool = True) -> Table | None:
         """The table at the first line that scores above 0, under its best delimiter.
 
         A header may be commented out, as NumPy writes it, but an uncommented header is preferred.
@@ -153,7 +149,7 @@ class TableFinder:
                 and (
                     not header
                     or (delimiter != " " and not commented)
-                    or self._fits_next_row(index, delimiter, cells)
+                    or self._fits_next_row(index, delimiter, cells, score)
                 )
             ]
             best, delimiter, cells = max(scored, key=lambda item: item[0], default=(0, "", []))
@@ -164,6 +160,10 @@ class TableFinder:
                     break
         return found
 
+    def recurs(self, cell: str) -> bool:
+        """Whether several of the first lines hold this cell, as they hold a node's name."""
+        return sum(any(cell in cells for _, cells in splits) for splits in self._splits) > 1
+
     def row_above(self, table: Table) -> Table | None:
         """The same table, with the line above it as its header."""
         index = len(table.preamble) - 1
@@ -173,90 +173,18 @@ class TableFinder:
         header = Row(line, _loosely_split(text, table.delimiter))
         return Table(self.file, table.delimiter, header, table.preamble[:index])
 
-    def _fits_next_row(self, index: int, delimiter: str, cells: list[str]) -> bool:
-        """Whether the next row has as many cells as `cells`, or one more for a row label."""
+    def _fits_next_row(self, index: int, delimiter: str, cells: list[str], score: Score) -> bool:
+        """Whether the next row has as many cells as `cells`, or one more for a row label.
+
+        A row of data may also be shorter, since blanks cannot show an empty last column.
+        """
         for _, text in self._lines[index + 1 :]:
             if not _COMMENT.match(text):
-                return len(_loosely_split(text, delimiter)) - len(cells) in (0, 1)
+                row = _loosely_split(text, delimiter)
+                if 2 < len(row) < len(cells) and is_quantity(row[-1]):
+                    return score(cells[: len(row)]) >= len(row)
+                return len(row) - len(cells) in (0, 1)
         return True
-
-
-class Columns:
-    """A table with one record a row and named columns, in any order."""
-
-    def __init__(
-        self,
-        table: Table,
-        headings: Sequence[Heading | None],
-        words: Mapping[str, str],
-        has_header: bool = True,
-    ) -> None:
-        self.table, self.has_header = table, has_header
-        self.positions: dict[str, int] = {}
-        self.units: dict[str, str | None] = {}
-        ranked = sorted((h.rank, position, h) for position, h in enumerate(headings) if h)
-        for rank, position, heading in ranked:
-            earlier = headings[self.positions.setdefault(heading.meaning, position)]
-            if self.positions[heading.meaning] != position and earlier and earlier.rank == rank:
-                raise self.error(f"two columns give the {heading.meaning}")
-            self.units.setdefault(heading.meaning, heading.unit)
-        self.time_columns = [self.positions["time"]] if "time" in self.positions else []
-        named = {cell.casefold(): position for position, cell in enumerate(table.first.cells)}
-        if self.time_columns and "date" in named and "time" in named:
-            self.time_columns = [named["date"], named["time"]]
-        self._width = len(headings)
-        self._units_line = 0
-        if has_header:
-            self._check_unused_columns(words)
-            self._read_units_row()
-
-    def error(self, cause: str) -> InputError:
-        return self.table.file.error(cause, self.table.first.line)
-
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Rows as wide as the header, without a row of units or of totals."""
-        file, width = self.table.file, self._width
-        one, other = self.positions["source"], self.positions["target"]
-        for line, cells in self.table.rows(self.has_header):
-            if len(cells) > width:
-                cause = f"has {len(cells)} cells where {width} are expected"
-                commas = "; a comma within a cell needs quotes" * (self.table.delimiter == ",")
-                raise file.error(cause + commas, line)
-            if len(cells) < width:
-                if self.table.delimiter == " " and len(cells) > 2:
-                    file.warn("rows with too few cells are read as lacking the last ones", line)
-                cells += [""] * (width - len(cells))
-            if cells[one] and cells[other] and line != self._units_line:
-                yield line, cells
-            elif any(map(is_total, cells)):
-                file.warn("skipped a row of totals", line)
-            elif line != self._units_line:
-                raise file.error(f"the {'target' if cells[one] else 'source'} is missing", line)
-
-    def _check_unused_columns(self, words: Mapping[str, str]) -> None:
-        """Refuse a column whose name is a near miss of a missing one. Ignore the others."""
-        used = {*self.positions.values(), *self.time_columns}
-        others = [cell for i, cell in enumerate(self.table.first.cells) if cell and i not in used]
-        lacking = [w for key in words.keys() - {*self.positions, "id"} for w in words[key].split()]
-        for cell in others:
-            stem = re.split(r"[\W_]", cell[:100].casefold())[0]
-            close = get_close_matches(stem, sorted(lacking), 1, 0.8) if len(stem) > 3 else []
-            if close and close[0] != stem:
-                raise self.error(f"unknown column {cell!r}; did you mean {close[0]!r}?")
-        if others:
-            names = some([repr(cell) for cell in others])
-            self.table.file.warn(f"ignored {counted(len(others), 'column')}: {names}")
-
-    def _read_units_row(self) -> None:
-        for line, cells in islice(self.table.rows(), 1):
-            named = {
-                key: cells[i].strip("()[]-") for key, i in self.positions.items() if i < len(cells)
-            }
-            units = {key: named[key] for key in _MEASURED if named.get(key)}
-            no_ends = not (named.get("source") or named.get("target"))
-            if all(map(is_unit, units.values())) and (units or no_ends):
-                self.units |= units
-                self._units_line = line
 
 
 def is_units_row(cells: list[str]) -> bool:
@@ -267,16 +195,6 @@ def is_units_row(cells: list[str]) -> bool:
 
 def is_total(cell: str) -> bool:
     return cell.casefold().rstrip(":") in _TOTALS
-
-
-def names_both_ends(read: Callable[[str], Heading | None]) -> Callable[[list[str]], float]:
-    """A function that scores a row as a header with source and target columns."""
-
-    def score(cells: list[str]) -> float:
-        meanings = [heading.meaning for heading in map(read, cells[:200]) if heading]
-        return len(set(meanings)) if {"source", "target"} <= set(meanings) else 0
-
-    return score
 
 
 def _split(lines: Iterator[str], delimiter: str) -> list[str]:

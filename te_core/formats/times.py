@@ -2,11 +2,13 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
+from itertools import accumulate, pairwise
 
 from te_core.formats.input_file import InputFile
 from te_core.formats.numbers import is_number
+from te_core.formats.vocabulary import demand_heading
 from te_core.units import duration_unit
 
 _CLOCK = r"(?:[T ,]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)?)?"
@@ -19,6 +21,10 @@ _CLOCK_ONLY = re.compile(_CLOCK, re.I)
 _STAMP = re.compile(r"(?<!\d)(\d{4})-?(\d\d)-?(\d\d)(?:[-_T]?(\d\d)[-:]?(\d\d))?(?!\d)")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _SPREADSHEET_DAY = re.compile(r"[345]\d{4}([.,]\d*)?")
+_DAY_OF_1970 = 25_569
+_DIGITS_OF_DATE = re.compile(r"(19[789]|20\d)\d{5}(\d{4}|\d{6})?", re.A)
+_DAY = 86_400
+_PAST_MIDNIGHT = "times of day go back by half a day or more, which is read as passing midnight"
 
 
 def stamp_in(text: str) -> float | None:
@@ -30,13 +36,21 @@ def stamp_in(text: str) -> float | None:
     return _to_unix(*stamp.groups(), None, None) if stamp else None
 
 
-def read_times(
-    file: InputFile, lines: Mapping[str, int], unit: str | None = None
-) -> dict[str, float | None]:
+def read_times(file: InputFile, lines: Mapping[str, int], heading: str) -> dict[str, float | None]:
     """The seconds for each text in a time column. `lines` gives each text's first line number.
 
     If no text in the column is a time, the texts are labels, and all map to None.
     """
+    unit = named.unit if (named := demand_heading(heading)) else None
+    if not unit and (counted := _from_numbers(file, lines, heading)):
+        return counted
+    if lines and all(map(is_clock, lines)):
+        clocks = [_date(text, day_first=True) or 0.0 for text in lines]
+        moments = list(accumulate(clocks, _next_moment))
+        # Rows that are shuffled also go back, so only times that then ascend pass midnight.
+        if moments != clocks and moments == sorted(moments):
+            file.warn(_PAST_MIDNIGHT)
+            return dict(zip(lines, moments, strict=True))
     day_first = file.settings.day_first
     orders = (True, False) if day_first is None else (day_first,)
     with file.at("the time column"):
@@ -55,9 +69,63 @@ def read_times(
     if len(complete) == 2 and complete[0] != complete[1]:
         order, flag = ("day", "month") if times is complete[0] else ("month", "day")
         file.warn(f"dates are ambiguous; read them {order} first (--{flag}-first changes it)")
-    elif all(map(_SPREADSHEET_DAY.fullmatch, lines)) and not all(map(str.isdecimal, lines)):
-        file.warn("times look like a spreadsheet's day numbers, but are read as seconds")
     return times
+
+
+def is_clock(text: str) -> bool:
+    """Whether `text` is a time of day with no date."""
+    return ":" in text and bool(_CLOCK_ONLY.fullmatch(" " + text)) and _date(text, True) is not None
+
+
+def dated(
+    file: InputFile, rows: Iterable[tuple[int, list[str]]], column: int
+) -> Iterator[tuple[int, list[str]]]:
+    """Rows in order of time, with a date put before each time of day after the first midnight."""
+    latest = 0.0
+    for line, cells in rows:
+        if is_clock(text := cells[column]):
+            latest = _next_moment(latest, _date(text, day_first=True) or 0.0)
+            if latest >= _DAY:
+                file.warn(_PAST_MIDNIGHT)
+                cells[column] = f"{datetime.fromtimestamp(latest, UTC):%Y-%m-%d} {text}"
+        yield line, cells
+
+
+def _next_moment(latest: float, clock: float) -> float:
+    """A time of day that follows `latest`. Half a day or more back means the next day."""
+    moment = latest - latest % _DAY + clock
+    return moment + _DAY if moment <= latest - _DAY / 2 else moment
+
+
+def _from_numbers(
+    file: InputFile, lines: Mapping[str, int], heading: str
+) -> dict[str, float | None] | None:
+    """The times in a column of numbers that cannot be meant as seconds."""
+    if lines and all(map(_DIGITS_OF_DATE.fullmatch, lines)):
+        stamps = {
+            text: _to_unix(*re.findall(r"^....|..", text.ljust(14, "0")), None) for text in lines
+        }
+        if None not in stamps.values():
+            return stamps
+    try:
+        values = {text: float(text.replace(",", ".")) for text in lines}
+    except ValueError:
+        return None
+    ordered = sorted(set(values.values()))
+    remedy = "(a heading such as `time (s)` changes it)"
+    for unit, per_second in (("ms", 1e3), ("us", 1e6), ("ns", 1e9)):
+        if ordered and all(1e8 <= value / per_second < 1e11 for value in ordered):
+            file.warn(f"times are read as Unix time in {unit} {remedy}")
+            return {text: value / per_second for text, value in values.items()}
+    if ordered and all(map(_SPREADSHEET_DAY.fullmatch, lines)):
+        step = min((later - earlier for earlier, later in pairwise(ordered)), default=0)
+        if "date" in heading.lower() or (step <= 1 and any(value % 1 for value in ordered)):
+            file.warn(f"times are read as a spreadsheet's day numbers {remedy}")
+            return {text: float(round((day - _DAY_OF_1970) * _DAY)) for text, day in values.items()}
+        file.warn(
+            "times may be day numbers, but are read as seconds (the heading `date` changes it)"
+        )
+    return None
 
 
 def _span(times: Mapping[str, float | None]) -> float:

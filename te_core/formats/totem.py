@@ -7,11 +7,11 @@ from te_core.formats.input_file import InputFile
 from te_core.formats.markup import Element
 from te_core.formats.matrices import PairSums
 from te_core.formats.numbers import amount, number, unit_of
-from te_core.formats.raw_topology import RawLink, RawTopology
+from te_core.formats.raw_topology import UNLIMITED, RawLink, RawTopology
 from te_core.formats.series import Sample
 from te_core.formats.times import stamp_in
 from te_core.model import Network
-from te_core.units import parse_duration, parse_rate, rate_unit
+from te_core.units import format_rate, parse_duration, parse_rate, rate_unit
 
 
 def read_network(file: InputFile, root: Element) -> Network:
@@ -63,8 +63,12 @@ def _link(file: InputFile, element: Element, routing: Element, units: dict[str, 
     # TOTEM itself routes within the reservable bandwidth, where a link has one.
     reservable = routing.text_at("static", "mrbw")
     if capacity := reservable or element.text_at("bw") or routing.text_at("static", "mbw"):
-        unit = unit_of(file, "capacity", units.get("bandwidth"), "kbps")
-        link.capacity = parse_rate(capacity, unit)
+        if capacity.upper() in ("INF", "INFINITY"):
+            file.warn(f"links of infinite bandwidth get {format_rate(UNLIMITED)}", element.line)
+            link.capacity = UNLIMITED
+        else:
+            unit = unit_of(file, "capacity", units.get("bandwidth"), "kbps")
+            link.capacity = parse_rate(capacity, unit)
     if metric := routing.text_at("static", "metric"):
         link.weight = amount(metric, "metric")
     if delay := element.text_at("delay"):

@@ -6,7 +6,6 @@ import pytest
 
 from te_core import InputError
 from te_core.formats import hub, load_demands, load_network, network_to_yaml
-from te_core.formats.link_values import speed_in
 from tests.te_core.formats.reading import SAMPLES, described, ignore
 
 UNTIDY = """graph [
@@ -49,26 +48,6 @@ def test_flags_replace_assumptions(read):
         400,
     ]
     assert set(read.network(sample("edges.csv"), weights="hops").weights) == {1}
-
-
-@pytest.mark.parametrize(
-    ("label", "speed"),
-    [
-        ("OC-48", 2488.32e6),
-        ("STM-16 leased", 2488.32e6),
-        ("2 x 10GE", 20e9),
-        ("2,5 Gbit/s", 2.5e9),
-        ("1,000 Mbps", 1e9),
-        ("<10 Gbps", 10e9),
-        ("155M", 155e6),
-        ("Gigabit Ethernet", 1e9),
-        ("DS-3", 44.736e6),
-        ("Lit Fibre", None),
-        ("300 km", None),
-    ],
-)
-def test_speeds_in_labels(label, speed):
-    assert speed_in(label) == speed
 
 
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
