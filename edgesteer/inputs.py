@@ -20,6 +20,7 @@ from typing import Annotated, Any, cast
 
 import typer
 
+from edgesteer.memory import check_routing_fits
 from edgesteer.output import complain
 from mininet_topos import builtin
 from te_core.arrays import Floats
@@ -133,6 +134,9 @@ class NetworkFlags(_TextFlags):
             "--directed/--undirected",
         ),
     ] = None
+    sheet: Annotated[
+        str | None, _reader_option("The sheet of a workbook that has the links.", metavar="NAME")
+    ] = None
     columns: Annotated[
         str | None,
         _reader_option(
@@ -173,6 +177,9 @@ class TrafficFlags(_TextFlags):
         str | None,
         _reader_option("Unit of demands where the file names none, such as Mbps.", metavar="UNIT"),
     ] = None
+    demand_sheet: Annotated[
+        str | None, _reader_option("The sheet of a workbook that has the demands.", metavar="NAME")
+    ] = None
     demand_columns: Annotated[
         str | None,
         _reader_option(
@@ -205,6 +212,7 @@ class DemandsInput(_MatrixFlags):
     demands: Annotated[str, typer.Argument(metavar="DEMANDS", help=_DEMANDS_HELP)]
 
     def load(self, network: Network, warn: Warn = warn) -> Floats:
+        check_routing_fits(network)
         return load_demands(_demand_source(self.demands), network, warn=warn, **self.options())
 
 
@@ -219,6 +227,7 @@ class OptionalDemandsInput(_MatrixFlags):
     def load(self, network: Network, warn: Warn = warn) -> Floats | None:
         if self.demands is None:
             return None
+        check_routing_fits(network)
         return load_demands(_demand_source(self.demands), network, warn=warn, **self.options())
 
 
@@ -233,6 +242,7 @@ class SeriesInput(TrafficFlags):
     )
 
     def load(self, network: Network, warn: Warn = warn) -> Series:
+        check_routing_fits(network)
         return self.read_series(self.series, network, warn)
 
 

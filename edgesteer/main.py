@@ -1,6 +1,7 @@
 """The `edgesteer` entry point."""
 
 import io
+import re
 import sys
 from importlib import import_module
 from pkgutil import iter_modules
@@ -23,3 +24,9 @@ def main(arguments: list[str] | None = None) -> None:
     except EdgesteerError as error:
         complain("error", str(error))
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError as error:
+        # NumPy says how much it asked for.
+        asked = re.search(r"allocate ([\d.]+ \w+)", str(error))
+        needed = f", with at least {asked[1].replace('. ', ' ')} more needed" if asked else ""
+        complain("error", f"out of memory{needed}; allow more, or use a smaller network")
+        sys.exit(1)

@@ -86,6 +86,9 @@ def _declared(
                 "is missing, and only OpenFlow switches are discovered", _MAIN, "network"
             )
         return Declared()
+    if not name.strip():
+        cause = "is empty; name a network, or remove the key to have it discovered"
+        raise file.error(cause, _MAIN, "network")
     source = resolve(name)
     if source == name and not source.startswith("topohub:"):
         source = str(file.folder / Path(source).expanduser())

@@ -12,11 +12,13 @@ import typer
 
 from edgesteer.app import app
 from edgesteer.inputs import NetworkFlags, TrafficFlags, grouped, warn, with_controlled
+from edgesteer.memory import check_paths_fit, check_routing_fits
 from edgesteer.output import JsonFlag, print_json, printable
 from mininet_topos.builtin import resolve
 from te_core.errors import InputError
 from te_core.formats import Series, load_declared
 from te_core.formats.input_file import InputFile
+from te_core.formats.loading import GRAVITY
 from te_core.formats.matrix_order import with_chosen_order
 from te_core.formats.options import Settings, Warn
 from te_core.formats.raw_topology import counted, some
@@ -60,6 +62,7 @@ def check(
         )
     else:
         declared, network = _read(file, reading, note)
+    (check_routing_fits if demands == GRAVITY else check_paths_fit)(network)
     # Cables that are yet to be discovered may join what the file leaves apart.
     whole = declared.fixed is not None or (bool(declared.links) and not declared.partial)
     report = _network_report(network, whole, lambda message: note(f"{file}: {message}"))
@@ -83,7 +86,7 @@ def _is_configuration(file: str) -> bool:
     if not os.path.isfile(file):
         return False
     head = InputFile.of_path(file, Settings(), None).magic.decode("utf-8-sig", "replace")
-    text = _COMMENT.sub("", head).strip()
+    text = _COMMENT.sub("", head.replace("\r", "\n")).strip()
     if not text:
         return file.lower().endswith((".conf", ".ini"))
     return bool(_OWN_SECTION.search(text) or _ANY_SECTION.match(text))

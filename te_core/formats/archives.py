@@ -11,9 +11,11 @@ from functools import partial
 from pathlib import PurePath
 from typing import IO
 
-from te_core.errors import InputError
 from te_core.formats import limits
 from te_core.formats.input_file import InputFile, open_binary
+from te_core.formats.raw_topology import natural_key
+from te_core.formats.syntax import PICKLE
+from te_core.formats.workbook import is_workbook
 
 Opener = Callable[[], IO[bytes]]
 
@@ -26,7 +28,7 @@ def members(file: InputFile) -> list[InputFile] | None:
     """The files in a folder or archive, in natural order of name. None for a plain file."""
     if not file.container and os.path.isdir(file.name):
         found = _in_folder(file)
-    elif file.magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    elif file.magic.startswith((b"PK\x03\x04", b"PK\x05\x06")) and not is_workbook(file):
         found = _buffered(file, _in_zip(file))
     elif file.magic[257:263] in (b"ustar\0", b"ustar "):
         found = _buffered(file, _in_tar(file))
@@ -42,11 +44,6 @@ def members(file: InputFile) -> list[InputFile] | None:
     return sorted(files, key=lambda member: natural_key(member.name))
 
 
-def natural_key(name: str) -> str:
-    """A sort key that puts `2` before `10`."""
-    return re.sub(r"\d+", lambda number: number[0].zfill(30), name)
-
-
 def _in_folder(file: InputFile) -> Iterator[tuple[str, Opener]]:
     def fail(error: OSError) -> None:
         raise error
@@ -59,19 +56,15 @@ def _in_folder(file: InputFile) -> Iterator[tuple[str, Opener]]:
 
 
 def _in_zip(file: InputFile) -> Iterator[tuple[str, bytes]]:
-    with file.open_stored() as stored:
-        try:
-            archive = zipfile.ZipFile(stored)
-            if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-                raise file.error("is a spreadsheet or an office document; save it as CSV")
-            for entry in archive.infolist():
-                if not entry.filename.endswith("/"):
-                    with archive.open(entry) as member:
-                        yield entry.filename, file.read_bounded(member)
-        except InputError:
-            raise
-        except (RuntimeError, ValueError) as error:
-            raise file.error(f"cannot be unpacked: {error}") from None
+    with file.open_stored() as stored, file.unzipping():
+        archive = zipfile.ZipFile(stored)
+        if {"data.pkl", "version"} <= {PurePath(name).name for name in archive.namelist()}:
+            # PyTorch saves a pickle with its arrays beside it.
+            raise file.error(PICKLE)
+        for entry in archive.infolist():
+            if not entry.filename.endswith("/"):
+                with archive.open(entry) as member:
+                    yield entry.filename, file.read_bounded(member)
 
 
 def _in_tar(file: InputFile) -> Iterator[tuple[str, bytes]]:

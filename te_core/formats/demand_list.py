@@ -16,7 +16,7 @@ from te_core.formats.matrices import NodePositions, summed
 from te_core.formats.series import Sample
 from te_core.formats.table import Table
 from te_core.formats.times import dated, is_clock, read_times
-from te_core.formats.vocabulary import demand_heading, rate_unit_in
+from te_core.formats.vocabulary import demand_heading, link_heading, rate_unit_in
 from te_core.model import Network
 
 _BATCH = 256
@@ -27,11 +27,16 @@ Batch = tuple[list[int], list[int], Floats]
 
 def read_named(table: Table, network: Network) -> Iterator[Sample]:
     cells = table.first.cells
+    meanings = {heading.meaning for heading in map(link_heading, cells) if heading}
+    has_demand = any(h and h.meaning == "demand" for h in map(demand_heading, cells))
+    if not has_demand and meanings - {"source", "target", "id"}:
+        raise table.file.network_only()
     columns = Columns(table, DEMANDS)
     if "demand" not in columns.positions:
         spare = [cell for cell in cells if cell and not demand_heading(cell)]
         hint = f"; should {spare[-1]!r} be called demand?" if spare else ""
-        raise columns.error(f"has no column called demand, rate or traffic{hint}")
+        cause = f"has no column called demand, rate or traffic{hint}"
+        raise (table.file.error if spare else table.file.unrecognised)(cause, table.first.line)
     return read_columns(columns, network)
 
 

@@ -45,7 +45,7 @@ def _layout(finder: TableFinder, nodes: HeaderPositions, size: int) -> tuple[Tab
     # Take the match on the earliest line, so that a faulty first row is not skipped as a title.
     found = [(table, read) for table, read in candidates if table]
     if not found:
-        raise finder.file.error(
+        raise finder.file.unrecognised(
             "is in no known format of demands; a table needs the columns source, destination and "
             "demand, or the network's nodes along its top, or one matrix a line (--demand-columns "
             "names the columns)"
@@ -56,6 +56,10 @@ def _layout(finder: TableFinder, nodes: HeaderPositions, size: int) -> tuple[Tab
         # A row of names above a grid is its header and gives the node order, even if unknown.
         above = finder.row_above(table)
         if above and len(above.first.cells) in (width - 1, width) and len(above.first.cells) > 1:
+            if (finder.file.container or finder.file.sheet) and not any(
+                cell in nodes for cell in above.first.cells
+            ):
+                raise finder.file.unrecognised("is a table that names no node along its top")
             return above, demand_grids.read_square
     return table, read
 

@@ -1,69 +1,38 @@
 """Detects a file's format from its content, and calls the reader for that format."""
 
-import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from enum import Enum, auto
 from functools import partial
 from pathlib import PurePath
 
 from te_core.errors import InputError
 from te_core.formats import (
     archives,
+    containerlab,
     demand_tables,
+    dot,
     edge_list,
     graphs,
+    members,
+    miniedit,
+    netlab,
     network_file,
     npy,
+    pyntm,
     repetita,
     sndlib,
     totem,
+    workbook,
 )
 from te_core.formats.document import Document, read_json, read_yaml
 from te_core.formats.input_file import InputFile
 from te_core.formats.markup import read_gml, read_xml
 from te_core.formats.raw_topology import some
 from te_core.formats.series import Sample
+from te_core.formats.syntax import Syntax, syntax_of
 from te_core.formats.table import TableFinder
-from te_core.formats.times import stamp_in
 from te_core.model import Declared, Network
-
-
-class Syntax(Enum):
-    NPY = auto()
-    XML = auto()
-    JSON = auto()
-    SNDLIB = auto()
-    REPETITA_GRAPH = auto()
-    REPETITA_DEMANDS = auto()
-    GML = auto()
-    YAML = auto()
-    TABLE = auto()
-
-
-_SIGNATURES = {
-    Syntax.XML: r"\A\s*<[?!a-z]",
-    Syntax.JSON: r"\A(\s*//.*\n){0,50}\s*(\{|\[\s*[\[{\"\d])",
-    Syntax.SNDLIB: r"^[ \t]*(\?SNDlib|(META|NODES|LINKS|DEMANDS)[ \t]*\([ \t]*\)?[ \t]*$)",
-    Syntax.REPETITA_GRAPH: r"^[ \t]*NODES[ \t]+\d+[ \t]*$",
-    Syntax.REPETITA_DEMANDS: r"^[ \t]*DEMANDS[ \t]+\d+[ \t]*$",
-    Syntax.GML: r"^[ \t]*graph\s{0,99}\[",
-    # Case-sensitive, since an exported table may have "Version: 2" or "Nodes: 12" above it.
-    Syntax.YAML: r"""^[ \t{"']*(?-i:version|nodes|links|defaults)["']?[ \t]*:""",
-}
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "is an Excel workbook; save it as CSV",
-    b"\x28\xb5\x2f\xfd": "is compressed with zstd; use gzip, bzip2, xz or zip",
-    b"7z\xbc\xaf": "is a 7-Zip archive; use gzip, bzip2, xz or zip",
-    b"\x1f\x8b": "is compressed twice; unpack it once",
-    b"version https://git-lfs": "is a Git LFS pointer; fetch the file with `git lfs pull`",
-}
-_WEB_PAGE = re.compile(r"\s*<(!doctype html|html)", re.I)
-
-
-class _NoDemands(InputError):
-    """The file holds only a network."""
 
 
 def read_network(file: InputFile) -> Network:
@@ -84,7 +53,7 @@ def _network_or_native(file: InputFile) -> Network | Document:
             names = some([PurePath(member.name).name for member in files]) or "nothing"
             raise file.error(f"holds {names}; a network is one file")
         file = replace(files[0], container="")
-    match _syntax(file):
+    match syntax_of(file):
         case Syntax.REPETITA_GRAPH:
             return repetita.read_network(file)
         case Syntax.SNDLIB:
@@ -93,13 +62,19 @@ def _network_or_native(file: InputFile) -> Network | Document:
             return graphs.from_gml(file, read_gml(file))
         case Syntax.XML:
             return _xml_network(file)
+        case Syntax.DOT:
+            return dot.read_network(file)
+        case Syntax.PYNTM:
+            return pyntm.read_network(file)
         case Syntax.YAML:
-            return read_yaml(file)
+            return _from_document(read_yaml(file), "YAML")
         case Syntax.JSON:
             document = _json_or_flow_yaml(file)
             if graphs.is_node_link(document.data):
                 return graphs.from_node_link(document)
-            return document
+            return _from_document(document, "JSON")
+        case Syntax.WORKBOOK:
+            return members.network_among(file, workbook.sheets(file, file.settings.sheet))
         case Syntax.TABLE:
             return edge_list.read_network(TableFinder(file))
         case _:
@@ -111,26 +86,21 @@ def sample_reader(file: InputFile, network: Network) -> Callable[[], Iterator[Sa
     files = archives.members(file)
     if files is None:
         return partial(_samples, file, network)
-    return partial(_samples_of_all, files, network)
+    return partial(members.samples_among, files, partial(_samples, network=network), network)
 
 
-def _syntax(file: InputFile) -> Syntax:
-    if file.magic.startswith(npy.MAGIC):
-        return Syntax.NPY
-    for magic, cause in _UNSUPPORTED.items():
-        if file.magic.startswith(magic):
-            raise file.error(cause)
-    head = file.head
-    if not head.strip() and len(file.magic) < 1000:
-        raise file.error("is empty")
-    if "\0" in head:
-        line = head.count("\n", 0, head.index("\0")) + 1
-        raise file.error("holds a NUL character, so it is not text in a known encoding", line)
-    if _WEB_PAGE.match(head):
-        raise file.error("is a web page; download the raw file")
-    found = (syntax for syntax, regex in _SIGNATURES.items() if re.search(regex, head, re.M | re.I))
-    named_yaml = file.name.lower().endswith((".yaml", ".yml")) and ":" in head
-    return next(found, Syntax.YAML if named_yaml else Syntax.TABLE)
+def _from_document(document: Document, syntax: str) -> Network | Document:
+    for reader in (miniedit, containerlab, netlab):
+        if reader.recognises(document.data):
+            network: Network = reader.read_network(document)
+            return network
+    if not network_file.recognises(document.data):
+        keys = f" with the keys {some(document.data, 5)}" if isinstance(document.data, dict) else ""
+        raise document.file.error(
+            f"is {syntax}{keys}, but no network of Edgesteer, networkx, containerlab, netlab or "
+            "MiniEdit; Edgesteer's own has version, nodes and links"
+        )
+    return document
 
 
 def _json_or_flow_yaml(file: InputFile) -> Document:
@@ -161,33 +131,27 @@ def _xml_network(file: InputFile) -> Network:
     raise file.error(f"<{root.tag}> starts no GraphML, SNDlib or TOTEM network", root.line)
 
 
-def _samples_of_all(files: list[InputFile], network: Network) -> Iterator[Sample]:
-    for member in files:
-        name = PurePath(member.name).name
-        try:
-            # Read a copy, so that the bytes that it caches are freed after each member.
-            for sample in _samples(replace(member), network):
-                time = stamp_in(name) if sample.time is None else sample.time
-                yield Sample(sample.matrix, time)
-        except _NoDemands:
-            member.warn(f"skipped {name}, which is a network")
-
-
 def _samples(file: InputFile, network: Network) -> Iterator[Sample]:
-    match _syntax(file):
+    match syntax_of(file):
         case Syntax.NPY:
             return npy.read_demands(file, network)
         case Syntax.REPETITA_DEMANDS:
             return repetita.read_demands(file, network)
         case Syntax.SNDLIB:
             return sndlib.from_native(file).samples(network)
+        case Syntax.PYNTM:
+            return pyntm.read_demands(file, network)
+        case Syntax.WORKBOOK:
+            sheets = members.demand_sheets(file, workbook.sheets(file, file.settings.demand_sheet))
+            return members.samples_among(sheets, partial(_samples, network=network), network)
         case Syntax.TABLE:
             return demand_tables.read_demands(file, network)
         case Syntax.JSON:
             document = read_json(file)
             if graphs.is_node_link(document.data):
                 return graphs.node_link_demands(document, network)
-            raise file.error("is JSON, but demands are read from CSV, REPETITA, XML or .npy")
+            if not (isinstance(document.data, dict) and "links" in document.data):
+                raise file.unrecognised("is JSON; demands are read from CSV, REPETITA, XML or .npy")
         case Syntax.XML:
             root = read_xml(file)
             if root.tag == "network":
@@ -195,7 +159,7 @@ def _samples(file: InputFile, network: Network) -> Iterator[Sample]:
             if root.tag in ("trafficmatrixfile", "intratm"):
                 return totem.read_demands(file, root, network)
             if root.tag not in ("graphml", "domain"):
-                raise file.error(f"<{root.tag}> starts no SNDlib or TOTEM matrix", root.line)
+                raise file.unrecognised(f"<{root.tag}> starts no SNDlib or TOTEM matrix", root.line)
         case Syntax.YAML if "links" not in file.head:
             return demand_tables.read_demands(file, network)
-    raise _NoDemands("holds a network but no demands; gravity makes some", file.name)
+    raise file.network_only()

@@ -42,6 +42,59 @@ class Document:
         return self.file.error(cause, self.place(path))
 
 
+@dataclass(frozen=True)
+class Item:
+    """A value in another tool's document, which knows its place and checks its type when used."""
+
+    document: Document
+    path: Path
+    value: Any
+
+    @classmethod
+    def of(cls, document: Document) -> "Item":
+        return cls(document, (), document.data)
+
+    def __getitem__(self, key: str) -> "Item":
+        """The value under `key`, which is None if the key is missing."""
+        return Item(self.document, (*self.path, key), self._as(dict, "keys and values").get(key))
+
+    def entries(self) -> dict[str, "Item"]:
+        return {key: self[key] for key in self._as(dict, "keys and values")}
+
+    def elements(self) -> list["Item"]:
+        values = enumerate(self._as(list, "a list"))
+        return [Item(self.document, (*self.path, index), value) for index, value in values]
+
+    @property
+    def text(self) -> str:
+        return str(self._as(str, "a single value")).strip()
+
+    @property
+    def name(self) -> str:
+        """The text, which must not be empty."""
+        if not self.text:
+            raise self.error(f"{self._key} is missing")
+        return self.text
+
+    @property
+    def place(self) -> str | None:
+        return self.document.place(self.path)
+
+    def error(self, cause: str) -> InputError:
+        return self.document.error(cause, self.path)
+
+    @property
+    def _key(self) -> str:
+        return self.path[-1] if self.path and isinstance(self.path[-1], str) else "an entry"
+
+    def _as(self, kind: type, expected: str) -> Any:
+        if self.value is None or (kind is not str and self.value in ("null", "~")):
+            return kind()
+        if not isinstance(self.value, kind):
+            raise self.error(f"{self._key} must be {expected}")
+        return self.value
+
+
 def read_yaml(file: InputFile) -> Document:
     text = file.text()
     builder = _Builder(file, yaml.parse(text, _LOADER))

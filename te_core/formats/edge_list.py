@@ -24,7 +24,9 @@ def read_network(finder: TableFinder) -> Network:
     if listed := finder.file.settings.columns:
         return _read(LINKS.named_by_flag(finder, listed))
     if header := LINKS.header(finder):
-        return _read(_with_header(header))
+        if holds_demands(header):
+            raise finder.file.error("holds demands, not a network", header.first.line)
+        return _read(Columns(header, LINKS))
     if square := capacity_matrix.find(finder):
         return capacity_matrix.read_network(square)
     return _read(_without_header(finder))
@@ -59,12 +61,12 @@ def _read(columns: Columns) -> Network:
     return topology.network()
 
 
-def _with_header(table: Table) -> Columns:
-    columns = Columns(table, LINKS)
-    others = [demand_heading(cell) for cell in table.first.cells if not link_heading(cell)]
-    if len(columns.positions) == 2 and any(h and h.meaning == "demand" for h in others):
-        raise columns.error("holds demands, not a network")
-    return columns
+def holds_demands(table: Table) -> bool:
+    """Whether a header names a demand, and nothing about a link but its ends."""
+    cells = table.first.cells
+    meanings = {heading.meaning for heading in map(link_heading, cells) if heading}
+    others = [demand_heading(cell) for cell in cells if not link_heading(cell)]
+    return len(meanings) == 2 and any(h and h.meaning == "demand" for h in others)
 
 
 def _without_header(finder: TableFinder) -> Columns:

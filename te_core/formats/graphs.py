@@ -47,7 +47,7 @@ def from_gml(file: InputFile, root: Element) -> Network:
         Edge(edge.get("source"), edge.get("target"), directed, edge.attributes, edge.line)
         for edge in graph.all("edge")
     ]
-    return _network(file, graph.attributes, vertices, edges)
+    return topology_of(file, graph.attributes, vertices, edges).network()
 
 
 def from_graphml(file: InputFile, root: Element) -> Network:
@@ -84,7 +84,7 @@ def from_graphml(file: InputFile, root: Element) -> Network:
             directed = _truth(edge.get("directed"), usual, "directed")
         ends = edge.get("source"), edge.get("target")
         edges.append(Edge(*ends, directed, attributes(edge), edge.line))
-    return _network(file, attributes(graph), vertices, edges)
+    return topology_of(file, attributes(graph), vertices, edges).network()
 
 
 def is_node_link(data: Any) -> bool:
@@ -108,7 +108,7 @@ def from_node_link(document: Document) -> Network:
     ]
     graph = data.get("graph")
     about = _attributes(graph) if isinstance(graph, dict) else {}
-    return _network(file, about, _json_vertices(document), edges)
+    return topology_of(file, about, _json_vertices(document), edges).network()
 
 
 def node_link_demands(document: Document, network: Network) -> Iterator[Sample]:
@@ -116,7 +116,7 @@ def node_link_demands(document: Document, network: Network) -> Iterator[Sample]:
     file, graph = document.file, document.data.get("graph")
     rows: Any = graph.get("demands") if isinstance(graph, dict) else None
     if not rows or not isinstance(rows, dict):
-        raise file.error("holds a network but no demands; gravity makes some")
+        raise file.network_only()
     names = {vertex.key: _label(vertex) or vertex.key for vertex in _json_vertices(document)}
     sums = PairSums(network)
     for one, row in rows.items():
@@ -166,9 +166,9 @@ def _text(value: Any) -> str:
     return "" if value is None else "{...}" if isinstance(value, dict) else json.dumps(value)
 
 
-def _network(
+def topology_of(
     file: InputFile, about: Attributes, vertices: Sequence[Vertex], edges: Sequence[Edge]
-) -> Network:
+) -> RawTopology:
     check_size(file, len(vertices), len(edges))
     name = about.get("label") or about.get("name") or about.get("network", "")
     topology = RawTopology(file, name)
@@ -191,7 +191,7 @@ def _network(
     for edge in edges:
         with file.at(edge.place):
             topology.add_link(_link(edge, about, file))
-    return topology.network()
+    return topology
 
 
 def _label(vertex: Vertex) -> str:

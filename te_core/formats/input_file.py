@@ -48,6 +48,14 @@ _CODE_FENCE = re.compile(r"^```\w*$", re.M)
 _END_MARKS = "\ufeff\x1a"
 
 
+class Unrecognised(InputError):
+    """The file is in none of the formats that were looked for. A folder may skip it."""
+
+
+class NetworkOnly(Unrecognised):
+    """The file holds a network, where demands were looked for."""
+
+
 @dataclass(frozen=True)
 class InputFile:
     """An input that can be read repeatedly, and that reports errors and warnings by its name."""
@@ -58,6 +66,8 @@ class InputFile:
     report: Warn | None
     #: The folder or archive that holds this file. Warnings without a place name it instead.
     container: str = ""
+    #: The sheet's name, if this is a sheet of a workbook.
+    sheet: str = ""
     _warned: set[str] = field(default_factory=set)
 
     @classmethod
@@ -85,6 +95,16 @@ class InputFile:
                 text = f"{self.container}: {message}"
             (self.report or warnings.warn)(text)
 
+    def unrecognised(self, cause: str, place: int | str | None = None) -> Unrecognised:
+        return Unrecognised(*self.error(cause, place).args)
+
+    def network_only(self) -> NetworkOnly:
+        return NetworkOnly("holds a network but no demands; gravity makes some", self.name)
+
+    def quiet(self) -> "InputFile":
+        """A copy that reports no warnings, for a trial reading."""
+        return replace(self, report=lambda _: None, _warned=set())
+
     def error(self, cause: str, place: int | str | None = None) -> InputError:
         """An error in this file, at a line number or a described place."""
         where = f"line {place}" if isinstance(place, int) else place and _shortened(place)
@@ -110,6 +130,16 @@ class InputFile:
             raise self.error(f"the compressed data is damaged or cut short ({error})") from None
         except OSError as error:
             raise self.error(error.strerror or f"cannot be read ({error})") from None
+
+    @contextmanager
+    def unzipping(self) -> Iterator[None]:
+        """Convert what `zipfile` raises for an encrypted or unusual entry to `InputError`."""
+        try:
+            yield
+        except InputError:
+            raise
+        except (RuntimeError, ValueError) as error:
+            raise self.error(f"cannot be unpacked: {error}") from None
 
     @contextmanager
     def stream(self) -> Iterator[IO[bytes]]:

@@ -20,7 +20,9 @@ HELD_ROWS = 30_000_000
 LINE_CHARACTERS = 32 * MIB
 #: Levels of nesting in YAML, JSON, GML and XML.
 DEPTH = 64
-#: Values in YAML (with aliases expanded), JSON or GML, and elements in an XML file.
+#: Levels of braces in DOT. Each level doubles the time that its parser takes.
+DOT_DEPTH = 6
+#: Values in YAML (with aliases expanded), JSON, GML or DOT, elements in XML, cells in a workbook.
 VALUES = 2_000_000
 NODES = 10_000
 LINKS = 100_000

@@ -11,11 +11,10 @@ import numpy as np
 
 from te_core.arrays import Floats
 from te_core.errors import InputError
-from te_core.formats.archives import natural_key
 from te_core.formats.input_file import InputFile
 from te_core.formats.matrices import NodePositions, summed
 from te_core.formats.options import Settings, Warn
-from te_core.formats.raw_topology import some
+from te_core.formats.raw_topology import natural_key, some
 from te_core.model import MatrixOrder, Network
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any
 
 from te_core.errors import InputError, unknown
@@ -30,6 +31,17 @@ _Nodes = list[tuple[Path, Node]]
 _Links = list[tuple[Path, Link]]
 _UNSTATED: dict[str, Any] = {"capacity": 0.0}
 _EXPORT = "or save what a controller has discovered with `edgesteer ctl export -o FILE`"
+
+
+def recognises(data: Any) -> bool:
+    """Whether a document is meant as a network file, perhaps with a misspelt key."""
+    if not isinstance(data, dict):
+        return False
+    known = list(Header.model_fields)
+    meant = [(get_close_matches(key[:50].lower(), known, 1, 0.7) or [""])[0] for key in data]
+    if "version" in meant and re.fullmatch(r"[12](\.0*)?", str(data.get("version"))):
+        return "" not in meant or bool({"nodes", "links", "defaults", "partial"} & set(meant))
+    return "" not in meant
 
 
 def read_network(document: Document) -> Network:

@@ -25,11 +25,16 @@ def read_demands(file: InputFile, network: Network) -> Iterator[Sample]:
     size, placed = row_count(network), Placement(file, network)
     with file.stream() as stream:
         shape, by_columns, kind = _header(file, stream)
+        if kind.hasobject:
+            raise file.unrecognised(
+                "holds values of type object, which are pickled and never loaded; "
+                "save numbers, with numpy.save('demands.npy', numpy.array(matrices, float))"
+            )
         if kind.kind not in "iuf":
             raise file.error(f"holds values of type {kind}, not real numbers")
         fitting = ((size, size), (size * size,))
         if (shape not in fitting and shape[1:] not in fitting) or min(shape) < 0:
-            raise file.error(
+            raise file.unrecognised(
                 f"has shape {shape}, but {needed_by(network)} need ({size}, {size}), "
                 f"(intervals, {size}, {size}) or (intervals, {size * size})"
             )

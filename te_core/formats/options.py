@@ -24,6 +24,8 @@ class Options(TypedDict, total=False):
     delay_unit: str | None
     weights: Weights
     directed: bool | None
+    sheet: str | None
+    demand_sheet: str | None
     columns: str | None
     demand_columns: str | None
     matrix_order: str | None
@@ -47,6 +49,8 @@ class Settings:
     delay_unit: str | None = None
     weights: Weights = "file"
     directed: bool | None = None
+    sheet: str | None = None
+    demand_sheet: str | None = None
     columns: str | None = None
     demand_columns: str | None = None
     matrix_order: str | None = None

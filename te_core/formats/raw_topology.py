@@ -58,6 +58,9 @@ class RawTopology:
         self.links: list[RawLink] = []
         #: The nodes whose position is a longitude and a latitude.
         self._geolocated: set[str] = set()
+        #: The switch of each host that was merged into one, and the nodes of a matrix of hosts.
+        self._hosts: dict[str, str] = {}
+        self._rows: list[str] = []
 
     def add_node(
         self,
@@ -79,6 +82,39 @@ class RawTopology:
     def add_link(self, link: RawLink) -> None:
         self.links.append(link)
         check_size(self.file, 0, len(self.links))
+
+    def add_cable(self, forth: RawLink, back: RawLink) -> None:
+        """Add two opposite links, as one two-way link if their values agree."""
+        alike = replace(back, source=forth.source, target=forth.target) == forth
+        for link in [forth] if alike else [forth, back]:
+            self.add_link(replace(link, two_way=alike))
+
+    def attach_hosts(self, hosts: Sequence[str], as_rows: bool = False) -> None:
+        """Merge each host into its only switch. Any other host stays, and carries no transit.
+
+        `as_rows` makes the hosts the rows of a matrix without labels.
+        """
+        neighbours: dict[str, set[str]] = {host: set() for host in hosts}
+        for link in self.links:
+            for here, there in ((link.source, link.target), (link.target, link.source)):
+                neighbours.get(here, set()).add(there)
+        for host, others in neighbours.items():
+            if (
+                len(others) == 1
+                and (switch := others.pop()) in self.nodes
+                and switch not in neighbours
+            ):
+                self._hosts[host] = switch
+                del self.nodes[host]
+            else:
+                self.nodes[host] = replace(self.nodes[host], controlled=False, transit=False)
+        self.links = [ln for ln in self.links if not {ln.source, ln.target} & self._hosts.keys()]
+        self._rows = [self._hosts.get(host, host) for host in hosts] if as_rows else []
+        if self._hosts:
+            self.file.warn(
+                f"merged {counted(len(self._hosts), 'host')} into the switches, so their demands "
+                f"start there and their own links limit nothing: {some(self._hosts)}"
+            )
 
     def guess_directions(self) -> None:
         """For formats without direction: links are one-way if each has its opposite listed."""
@@ -127,7 +163,11 @@ class RawTopology:
     def _matrix_order(self, names: dict[str, str]) -> MatrixOrder | None:
         if self._order is None:
             return None
-        return inferred_order(list(names.values()), self._order, list(names))
+        hosts = tuple((host, names[key]) for host, key in self._hosts.items())
+        if self._rows:
+            basis = "of the hosts, as the network's file lists those"
+            return MatrixOrder(tuple(names[key] for key in self._rows), basis, hosts)
+        return inferred_order(list(names.values()), self._order, list(names))._replace(hosts=hosts)
 
     def _names(self) -> dict[str, str]:
         """The first node with a label keeps it, and later ones get their key appended."""
@@ -229,6 +269,11 @@ def warn_of_lookalikes(file: InputFile, names: Iterable[str]) -> None:
         spellings[folded.removesuffix(".0").lstrip("0")].append(repr(name))
     if alike := [" and ".join(group[:3]) for group in spellings.values() if len(group) > 1]:
         file.warn(f"these names look alike, but are read as different nodes: {some(alike)}")
+
+
+def natural_key(name: str) -> str:
+    """A sort key that puts `2` before `10`."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(30), name)
 
 
 def counted(count: int, noun: str) -> str:

@@ -95,6 +95,8 @@ class Instance:
         return topology.network()
 
     def samples(self, network: Network) -> Iterator[Sample]:
+        if self.links and not self.demands and self.file.container and "time" not in self.meta:
+            raise self.file.network_only()
         sums = PairSums(network)
         for line, one, other, routing_unit, value in self.demands:
             try:

@@ -162,3 +162,16 @@ def test_offline_commands_say_what_a_partial_file_lacks(cli, network, command, t
     (message,) = result.err.splitlines()
     assert (result.status, result.out) == (2, "")
     assert cause in message and "edgesteer ctl export" in message
+
+
+def test_a_configuration_with_carriage_returns_only(cli, tmp_path):
+    (path := tmp_path / "a.conf").write_bytes(
+        b"# old\r[edgesteer]\rversion = 1\rnetwork = abilene\r"
+    )
+    assert cli("check", path, "--json").json["nodes"] == 12
+
+
+def test_an_empty_network_names_the_key(cli, tmp_path):
+    (path := tmp_path / "a.conf").write_text("[edgesteer]\nversion = 1\nnetwork =\n")
+    result = cli("check", path)
+    assert result.status == 2 and "line 3, [edgesteer] network: is empty" in result.err

@@ -11,6 +11,8 @@ SAMPLES = Path(__file__).parent / "samples"
 NETWORK_FILES = sorted((SAMPLES / "networks").iterdir())
 DEMAND_FILES = sorted([*(SAMPLES / "demands").iterdir(), *SAMPLES.glob("networks/sndlib.*")])
 SERIES_FILES = sorted((SAMPLES / "series").iterdir())
+#: These describe networks of their own.
+TOOL_FILES = sorted((SAMPLES / "tools").iterdir())
 
 _CABLES = [
     ("Zürich", "NO", 10e9, 2, 0.0015),

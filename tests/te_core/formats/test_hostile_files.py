@@ -15,7 +15,13 @@ import pytest
 from te_core import InputError
 from te_core.formats import limits, network_to_yaml
 from te_core.model.evaluation import check_demands
-from tests.te_core.formats.reading import DEMAND_FILES, NETWORK_FILES, SERIES_FILES, TRIANGLE
+from tests.te_core.formats.reading import (
+    DEMAND_FILES,
+    NETWORK_FILES,
+    SERIES_FILES,
+    TOOL_FILES,
+    TRIANGLE,
+)
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 40))
 PIECES = [
@@ -61,7 +67,7 @@ def packed():
 
 SEEDS = packed() | {
     f"{path.parent.name}/{path.name}": path.read_bytes()
-    for path in (*NETWORK_FILES, *DEMAND_FILES, *SERIES_FILES)
+    for path in (*NETWORK_FILES, *DEMAND_FILES, *SERIES_FILES, *TOOL_FILES)
 }
 
 

@@ -109,10 +109,11 @@ def test_xml_declares_its_code_page(read):
         (b"from,to\nA,\x81\n", "line 2: is neither UTF-8 nor Windows-1252"),
         ("from,to\nA,B\n".encode("utf-16")[:-1], "not valid utf-16"),
         (gzip.compress(b"from,to\nA,B\n", mtime=0)[:-9], "damaged or cut short"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "Excel workbook; save it as CSV"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "no readable workbook"),
         (b"<!DOCTYPE html>\n<html>", "is a web page"),
         (b"version https://git-lfs.github.com/spec/v1\n", "Git LFS pointer"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "a picture"),
+        (b"\x7fELF\2\1\1\0\0\0\0\0", "not text"),
         (b"Dear reader, this is not a network.\n", "no known network format"),
         (b"DEMANDS 0\n", "holds demands, not a network"),
     ],
@@ -121,13 +122,6 @@ def test_what_is_no_network_is_named(read, content, cause):
     with pytest.raises(InputError, match=cause) as raised:
         read.network(content)
     assert raised.value.file == str(read.path)
-
-
-def test_a_workbook_is_named(read):
-    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
-        archive.writestr("[Content_Types].xml", "")
-    with pytest.raises(InputError, match="save it as CSV"):
-        read.matrix(packed.getvalue())
 
 
 def test_a_missing_file_is_named(tmp_path):
