@@ -110,7 +110,9 @@ def _read(file: str, reading: NetworkFlags, note: Warn) -> tuple[Declared, Netwo
     declared = load_declared(resolve(file), warn=cautions.append, **reading.options())
     if caution := declared.misnumbered():
         note(f"{file}: {caution}")
-    if _is_complete(declared, reading):
+    # Reading may be slow, so read again only if that can give another network.
+    as_read = declared.fixed is not None and reading.weights == "file" and not reading.matrix_order
+    if _is_complete(declared, reading) and not as_read:
         return declared, reading.read(file, note)
     for caution in cautions:
         note(caution)

@@ -12,6 +12,7 @@ import typer
 from edgesteer.app import app
 from edgesteer.files import check_outputs, make_folder, write_file
 from edgesteer.inputs import NetworkInput, SchemeFlags, TrafficFlags, grouped, warn
+from edgesteer.memory import check_routing_fits
 from edgesteer.output import JsonFlag, print_json, stdout, table
 from te_core.errors import InputError
 from te_core.model import Network
@@ -83,6 +84,7 @@ def rules(
     if not math.isfinite(tolerance):
         raise InputError(f"must be finite, not {tolerance}", place="--tolerance")
     net = network.load()
+    check_routing_fits(net)
     inventory = load_inventory(routers, net) if routers else None
     old = load_rules(previous, net, forget=warn) if previous else []
     flows = _flows(net, traffic, reading, prefixes, matrix)

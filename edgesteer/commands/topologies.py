@@ -9,6 +9,7 @@ import typer
 from edgesteer.app import app
 from edgesteer.files import check_outputs, write_file
 from edgesteer.inputs import NetworkInput, SeedOption, grouped
+from edgesteer.memory import check_paths_fit
 from edgesteer.output import JsonFlag, print_json, stdout, table
 from te_core.arrays import Floats
 from te_core.errors import InputError
@@ -46,6 +47,7 @@ def topologies(
 
     check_outputs(output, inputs=[network.network])
     net = network.load()
+    check_paths_fit(net)
     origin = None if source is None else net.node_index(source)
     given = {"topologies": count, "seed": seed, "search_steps": search_steps, "topology_file": load}
     try:

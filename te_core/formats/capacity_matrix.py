@@ -1,96 +1,124 @@
 """A network as a square table of capacities, with or without node names."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import islice
 
-from te_core.formats import limits, link_values
-from te_core.formats.numbers import is_number
+from te_core.formats import link_values
+from te_core.formats.numbers import is_number, is_quantity
 from te_core.formats.raw_topology import RawLink, RawTopology, check_size
-from te_core.formats.table import Table, TableFinder
+from te_core.formats.table import Table, TableFinder, is_total
 from te_core.formats.vocabulary import rate_unit_in, rows_are_targets
 from te_core.model import Network
 
-_NO_LINK = re.compile(r"|-|x|inf|0+([.,]0*)?(e[+-]?0+)?", re.I)
+_NO_LINK = re.compile(r"|-|x|inf|nan|n/?a|0+([.,]0*)?(e[+-]?0+)?", re.I)
 _ONE = re.compile(r"1(\.0*)?(e[+-]?0+)?", re.I)
 
 
-def find(finder: TableFinder) -> Table | None:
+@dataclass(frozen=True)
+class Square:
+    table: Table
+    #: The column of row names, or None if there are no names.
+    label: int | None
+    #: For each row's line, the column of the same node.
+    diagonal: dict[int, int]
+
+    def name(self, column: int) -> str:
+        return str(column) if self.label is None else self.table.first.cells[column]
+
+    def links(self) -> Iterator[tuple[int, int, int, str]]:
+        """The line, the columns of both nodes, and the text of each cell that is a link."""
+        for line, cells in self.table.rows(self.label is not None):
+            for column in self.diagonal.values() if line in self.diagonal else ():
+                if not _is_empty(cells, column):
+                    yield line, self.diagonal[line], column, cells[column]
+
+
+def find(finder: TableFinder) -> Square | None:
     """The table, if it is square and its diagonal is empty, as that of no edge list is."""
-    for table in (
-        finder.find(lambda cells: len(cells) * all(map(is_number, cells[:200])), header=False),
-        finder.find(lambda cells: len(cells) * (len(cells) > 2)),
-    ):
-        if table and _is_square(table):
-            return table
-    return None
+    bare = finder.find(lambda cells: len(cells) * all(map(is_number, cells[:200])), header=False)
+    if bare and (square := _without_names(bare)):
+        return square
+    named = finder.find(lambda cells: len(cells) * (len(cells) > 2))
+    return _with_names(named) if named else None
 
 
-def read_network(table: Table) -> Network:
-    file, labelled = table.file, _is_labelled(table)
-    names = _names(table)
+def read_network(square: Square) -> Network:
+    table, file, columns = square.table, square.table.file, sorted(square.diagonal.values())
     table.warn_of_preamble()
     file.warn(
-        f"is read as a matrix of capacities between {len(names)} nodes"
-        + ", numbered from 0 (--columns reads it as a list of links)" * (not labelled)
+        f"is read as a matrix of capacities between {len(columns)} nodes"
+        + ", numbered from 0 (--columns reads it as a list of links)" * (square.label is None)
     )
+    for column in set(range(len(table.first.cells))) - {*columns, square.label}:
+        file.warn(f"ignored the column {table.first.cells[column]!r}")
     topology = RawTopology(file, order=None)
-    for name in names:
+    for name in map(square.name, columns):
         topology.add_node(name, name, table.first.line)
-    corner = table.first.cells[0] if labelled else ""
+    corner = "" if square.label is None else "".join(table.first.cells[square.label :][:1])
     unit = rate_unit_in(" ".join((*table.preamble, corner)))
-    numbers = table.numbers(slice(labelled, None), labelled)
-    transposed = rows_are_targets(corner)
-    cells: dict[tuple[str, str], tuple[int, str]] = {}
-    for line, name, row in _rows(table):
-        with file.at(line):
-            for other, text in zip(names, row, strict=False):
-                if not _NO_LINK.fullmatch(text):
-                    cells[(other, name) if transposed else (name, other)] = (
-                        line,
-                        numbers.plain(text),
-                    )
-        check_size(file, 0, len(cells))
+    numbers, transposed = table.numbers(columns, square.label is not None), rows_are_targets(corner)
+    links = []
+    for found in square.links():
+        links.append(found)
+        check_size(file, 0, len(links))
     # A matrix of ones and zeros says only which nodes are adjacent.
-    sized = not all(_ONE.fullmatch(text) for _, text in cells.values())
-    rank = {name: index for index, name in enumerate(names)}
-    triangular = len({rank[one] < rank[other] for one, other in cells}) == 1
-    for ends in sorted(cells, key=lambda ends: sorted(map(rank.__getitem__, ends))):
-        line, text = cells[ends]
-        link = RawLink(*ends, line, two_way=triangular)
-        with file.at(line):
-            link_values.fill(link, {"capacity": (text if sized else "", unit)}, file)
-        topology.add_link(link)
+    sized = bool(unit) or not all(_ONE.fullmatch(text) for *_, text in links)
+    triangular = len({row < column for _, row, column, _ in links}) == 1
     if triangular and file.settings.directed is None:
         file.warn("fills one triangle only, so each link is two-way (--directed changes it)")
+    # Keep the two directions of a cable together.
+    for line, row, column, text in sorted(links, key=lambda link: sorted(link[1:3])):
+        one, other = map(square.name, (column, row) if transposed else (row, column))
+        link = RawLink(one, other, line, two_way=triangular)
+        with file.at(line):
+            link_values.fill(link, {"capacity": (numbers.plain(text) * sized, unit)}, file)
+        topology.add_link(link)
     return topology.network()
 
 
-def _is_labelled(table: Table) -> bool:
-    return not all(map(is_number, table.first.cells))
-
-
-def _names(table: Table) -> list[str]:
-    cells = table.first.cells
-    return cells[1:] if _is_labelled(table) else [str(number) for number in range(len(cells))]
-
-
-def _rows(table: Table) -> Iterator[tuple[int, str, list[str]]]:
-    labelled = _is_labelled(table)
-    for index, (line, cells) in enumerate(table.rows(labelled)):
-        yield (line, cells[0], cells[1:]) if labelled else (line, str(index), cells)
-
-
-def _is_square(table: Table) -> bool:
-    names, labelled = _names(table), _is_labelled(table)
-    columns = {name: index for index, name in enumerate(names)}
+def _without_names(table: Table) -> Square | None:
+    size, diagonal = len(table.first.cells), {}
+    for row, (line, cells) in enumerate(table.rows(after_header=False)):
+        if row == size or len(cells) != size or not _is_empty(cells, row):
+            return None
+        diagonal[line] = row
     # Two rows of two numbers are more likely two links.
-    if len(names) < (2 if labelled else 3):
-        return False
-    for _, name, row in islice(_rows(table), limits.NODES + 1):
-        index = columns.pop(name, None)
-        if index is None or len(row) > len(names) or (len(row) < len(names) and not labelled):
-            return False
-        if not all(map(_NO_LINK.fullmatch, row[index : index + 1])):
-            return False
-    return not columns
+    return Square(table, None, diagonal) if len(diagonal) == size > 2 else None
+
+
+def _with_names(table: Table) -> Square | None:
+    header = table.first.cells
+    first = next((cells for _, cells in islice(table.rows(), 1)), [])
+    folded = {name.casefold() for name in header if name}
+    label = next((i for i, cell in enumerate(first) if cell.casefold() in folded), 0)
+    spare = {i: name for i, name in enumerate(header) if i != label}
+    columns = {name.casefold(): i for i, name in spare.items()} | {n: i for i, n in spare.items()}
+    diagonal = {}
+    for line, cells in table.rows():
+        name = "".join(cells[label : label + 1])
+        column = columns.get(name, columns.get(name.casefold(), -1))
+        if is_total(name):
+            continue
+        if (
+            column not in spare
+            or len(cells) > max(len(header), label + 1)
+            or not _is_empty(cells, column)
+        ):
+            return None
+        diagonal[line] = column
+        del spare[column]
+    # Numbers under any other name may be a node that lacks its row.
+    others = (cell for i, name in spare.items() if not is_total(name) for cell in first[i : i + 1])
+    return (
+        Square(table, label, diagonal)
+        if len(diagonal) > 1 and not any(map(is_quantity, others))
+        else None
+    )
+
+
+def _is_empty(cells: list[str], column: int) -> bool:
+    text = cells[column] if column < len(cells) else ""
+    return text == "0" or bool(_NO_LINK.fullmatch(unicodedata.normalize("NFKC", text)))

@@ -8,10 +8,10 @@ from itertools import islice
 
 from te_core.errors import InputError, unknown
 from te_core.formats import vocabulary
-from te_core.formats.numbers import is_quantity
+from te_core.formats.numbers import is_number, is_quantity
 from te_core.formats.raw_topology import counted, some
 from te_core.formats.table import Table, TableFinder, is_total
-from te_core.formats.vocabulary import LOOSE, MEASURED, Heading
+from te_core.formats.vocabulary import LOOSE, MEASURED, Heading, is_credible
 
 _SKIP = ("", "-", "_")
 _WITHOUT_UNIT = re.compile(r"[\d.,+-].*(?<![a-z])", re.I)
@@ -84,6 +84,11 @@ class Columns:
         self.positions: dict[str, int] = {}
         self.units: dict[str, str | None] = {}
         headings = list(map(records.heading, self.names))
+        for _, cells in islice(table.rows(), self.has_header):
+            # A loose heading above words, such as `Speeds` above `mixed`, means something else.
+            for i, (heading, cell) in enumerate(zip(headings, cells, strict=False)):
+                if heading and not is_credible(heading, cell):
+                    headings[i] = None
         ranked = sorted((h.rank, position, h) for position, h in enumerate(headings) if h)
         for rank, position, heading in ranked:
             earlier = headings[self.positions.setdefault(heading.meaning, position)]
@@ -154,7 +159,9 @@ class Columns:
 
     def _append_units(self, cells: list[str]) -> None:
         for position, measured in self._unit_columns.items():
-            if unit := cells[position]:
+            if is_number(unit := cells[position]):
+                self.table.file.warn(f"ignored {self.names[position]!r}, which holds numbers")
+            elif unit:
                 unit = unit.lower() if unit.isupper() and unit.endswith("BPS") else unit
                 # If the unit fits no column, reading the nearest one says what is wrong with it.
                 meaning = next((m for m in measured if vocabulary.measures(unit, m)), measured[0])

@@ -53,7 +53,7 @@ def _network_or_native(file: InputFile) -> Network | Document:
             names = some([PurePath(member.name).name for member in files]) or "nothing"
             raise file.error(f"holds {names}; a network is one file")
         file = replace(files[0], container="")
-    match syntax_of(file):
+    match _syntax(file, "columns", "sheet"):
         case Syntax.REPETITA_GRAPH:
             return repetita.read_network(file)
         case Syntax.SNDLIB:
@@ -87,6 +87,18 @@ def sample_reader(file: InputFile, network: Network) -> Callable[[], Iterator[Sa
     if files is None:
         return partial(_samples, file, network)
     return partial(members.samples_among, files, partial(_samples, network=network), network)
+
+
+def _syntax(file: InputFile, columns: str, sheet: str) -> Syntax:
+    """The syntax, with a warning if one of these two options is given and cannot apply."""
+    syntax = syntax_of(file)
+    for option, kind, applies in (
+        (columns, "table", syntax in (Syntax.TABLE, Syntax.WORKBOOK)),
+        (sheet, "workbook", syntax is Syntax.WORKBOOK or file.sheet),
+    ):
+        if getattr(file.settings, option) and not applies:
+            file.warn(f"is no {kind}, so --{option.replace('_', '-')} is not used")
+    return syntax
 
 
 def _from_document(document: Document, syntax: str) -> Network | Document:
@@ -132,7 +144,7 @@ def _xml_network(file: InputFile) -> Network:
 
 
 def _samples(file: InputFile, network: Network) -> Iterator[Sample]:
-    match syntax_of(file):
+    match _syntax(file, "demand_columns", "demand_sheet"):
         case Syntax.NPY:
             return npy.read_demands(file, network)
         case Syntax.REPETITA_DEMANDS:

@@ -76,7 +76,8 @@ def _without_header(finder: TableFinder) -> Columns:
     if not table or any(text.lstrip()[0] not in "#`" for text in table.preamble):
         raise file.error(
             "is in no known network format; a table needs a header with the columns source and "
-            "target, and may have capacity, weight and delay (--columns names them)"
+            "target, and may have capacity, weight and delay (--columns names them), or it is a "
+            "square of capacities with an empty diagonal"
         )
     order, like = _UNNAMED_ORDER[: len(table.first.cells)], ""
     if third := _rocketfuel_column(table):

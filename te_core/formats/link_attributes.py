@@ -5,6 +5,7 @@ from te_core.formats.input_file import InputFile
 from te_core.formats.raw_topology import RawLink
 from te_core.formats.vocabulary import (
     MEASURED,
+    is_credible,
     is_state_heading,
     is_up,
     link_heading,
@@ -21,6 +22,7 @@ _EDIT = "(edgesteer convert gives a file to edit)"
 def fill(link: RawLink, values: Attributes, about: Attributes, file: InputFile) -> None:
     """Copy an edge's `values` to `link`. `about` holds the attributes of the whole graph."""
     headed = [(heading, text) for key, text in values.items() if (heading := link_heading(key))]
+    headed = [(heading, text) for heading, text in headed if is_credible(heading, text)]
     headed.sort(key=lambda item: -item[0].rank)
     units = _units(about) | _units(values)
     stated = {

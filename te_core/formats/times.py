@@ -119,7 +119,7 @@ def _from_numbers(
             return {text: value / per_second for text, value in values.items()}
     if ordered and all(map(_SPREADSHEET_DAY.fullmatch, lines)):
         step = min((later - earlier for earlier, later in pairwise(ordered)), default=0)
-        if "date" in heading.lower() or (step <= 1 and any(value % 1 for value in ordered)):
+        if "date" in heading.lower() or step <= 1:
             file.warn(f"times are read as a spreadsheet's day numbers {remedy}")
             return {text: float(round((day - _DAY_OF_1970) * _DAY)) for text, day in values.items()}
         file.warn(

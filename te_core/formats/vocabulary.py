@@ -15,7 +15,7 @@ ENDS = {
 LINK_WORDS = ENDS | {
     "capacity": "capacity bandwidth bw speed linkspeed cap rate datarate",
     "weight": "igpweight igpmetric igpcost ospfweight ospfcost ospfmetric ospf isismetric isiscost "
-    "isisweight metric weight cost isis igp",
+    "isisweight metric weight cost",
     "delay": "delay latency propagationdelay",
     "distance": "distance dist length",
     "id": "id linkid",
@@ -78,12 +78,19 @@ def demand_heading(text: str) -> Heading | None:
     return _heading(text, links=False) if len(text) < 100 else None
 
 
+def is_credible(heading: Heading, value: str) -> bool:
+    """Whether a value suits its heading. Only a loose heading of numbers is doubted."""
+    doubted = heading.rank >= LOOSE and heading.meaning in (*MEASURED, "weight")
+    return not doubted or not value or is_unit(value.strip("()[]")) or bool(re.search(r"\d", value))
+
+
 def unit_heading(text: str) -> str | None:
     """For a column of units, the name of what it measures: `delay`, or nothing for just `Unit`."""
     found = re.fullmatch(r"(.*?)[\W_]*(units?|uom)", text[:100], re.I)
     return found[1] if found and (not found[1] or hinted(found[1]) or _known(found[1])) else None
 
 
+@lru_cache(maxsize=1024)
 def is_state_heading(text: str) -> bool:
     return _STATE_HEADING.fullmatch("".join(_words(text))) is not None
 
@@ -108,16 +115,18 @@ def hinted(text: str) -> str | None:
 
 def rate_unit_in(text: str) -> str | None:
     """The unit in a title or a corner cell such as `Traffic (Mbit/s)`."""
-    found = re.search(r"(?<![a-z])[kmgt]?(bps|bit/s|b/s|bytes?/s)(?![a-z])", text[:500], re.I)
-    return found[0] if found else None
+    found = re.search(
+        r"(?<![a-z])[kmgt]?(bps|bit/s|b/s|bytes?/s)(?![a-z])", _plain(text[:500]), re.I
+    )
+    # In an upper-case heading, a capital B does not indicate bytes.
+    return found and (found[0].lower() if text.isupper() else found[0])
 
 
 def without_rate_unit(text: str) -> tuple[str, str | None]:
     """A heading such as `A->B (Mbps)`, as its name and its unit."""
-    split = _LAST_WORD.fullmatch(text[:300])
-    if not (split and split[1] and rate_unit_in(split[2]) == split[2]):
-        return text, None
-    return split[1], split[2].lower() if split[2].isupper() else split[2]
+    split = _LAST_WORD.fullmatch(_plain(text[:300]))
+    unit = split and split[1] and rate_unit_in(split[2])
+    return (split[1], unit) if split and unit and len(unit) == len(split[2]) else (text, None)
 
 
 def rows_are_targets(corner: str) -> bool:
@@ -150,6 +159,13 @@ def measures(unit: str, meaning: str) -> bool:
     return True
 
 
+def _plain(text: str) -> str:
+    """East Asian keyboards type brackets at full width."""
+    return text.replace("\N{FULLWIDTH LEFT PARENTHESIS}", "(").replace(
+        "\N{FULLWIDTH RIGHT PARENTHESIS}", ")"
+    )
+
+
 def _known(text: str) -> bool:
     return bool(link_heading(text) or demand_heading(text))
 
@@ -160,7 +176,7 @@ def _words(text: str) -> list[str]:
 
 @lru_cache(maxsize=1024)
 def _heading(text: str, links: bool) -> Heading | None:
-    text = _CAMEL_UNIT.sub(" ", text.strip().lstrip("#").strip())
+    text = _CAMEL_UNIT.sub(" ", _plain(text).strip().lstrip("#").strip())
     readings: list[tuple[str, str | None]] = [(text, None)]
     if split := _LAST_WORD.fullmatch(text):
         unit = split[2]
@@ -190,8 +206,11 @@ def _loosely(name: str, known: dict[str, str]) -> tuple[str, int] | None:
     plain = [word for word in words if word not in _FILLERS and not _QUALIFIERS.fullmatch(word)]
     whole = re.sub("(node)+", "node", "".join(w for w in words if w not in _FILLERS - {"node"}))
     singular = re.sub("(?<=[a-z]{3})s$", "", re.sub("ies$", "y", "".join(plain)))
-    # Where a table has both, the router is the node and the interface is not.
-    ends = {} if {"port", "interface", "if"} & set(words) else _VENDOR_ENDS
+    of_port = bool({"port", "interface", "if"} & set(words))
+    if singular == "cost" and len(words) > 1 and not of_port and "link" not in words:
+        return None  # The cost of a circuit or a site is money.
+    # A source port is no node.
+    ends = {} if of_port else _VENDOR_ENDS
     known = {key: text for key, text in known.items() if key != "id" and (ends or key not in ENDS)}
     # Rank by the spelling too, so that `Site A` and `Router A` in one table do not tie.
     site = not re.search("router|device|switch|host|node", name, re.I)
@@ -201,7 +220,7 @@ def _loosely(name: str, known: dict[str, str]) -> tuple[str, int] | None:
     if (
         "weight" in known
         and singular.endswith("metric")
-        and re.match(r"(te|isis|ospf|l)", singular)
+        and re.match(r"te|isis|ospf|l[12]|level", singular)
     ):
         return "weight", 2 * LOOSE
     return None

@@ -18,6 +18,7 @@ NEW_YEAR = datetime(2024, 1, 1, tzinfo=UTC).timestamp()
     ("corner", "pair"),
     [
         ("To \\ From (Mbps)", (1, 0)),
+        ("TO / FROM (MBPS)", (1, 0)),
         ("dst/src [Mbit/s]", (1, 0)),
         ("Destination (Mbps)", (1, 0)),
         ("From \N{RIGHTWARDS ARROW} / To \N{DOWNWARDS ARROW} (Mbps)", (1, 0)),
@@ -155,7 +156,7 @@ def test_a_column_of_units_for_demands(read):
         "Site A,Site B,IS-IS L2 Metric,Max Bandwidth",
         "A Side Device,Z Side Device,TE metric,ifSpeed",
         "Local Router,Remote Router,ospf_cost,Port Speed",
-        "srcSwitch,dstSwitch,IGP,Total capacity",
+        "srcSwitch,dstSwitch,Interface cost,Total capacity",
         "Router1,Router2,metric,bw",
     ],
 )
@@ -188,6 +189,18 @@ def test_a_column_that_looks_important_is_pointed_out(read):
     assert read.said("'Fibre state' looks like a status") and read.said("ignored 1 column")
     network = read.network(text, columns="source,target,weight,capacity,-,-,-")
     assert described(network, "weight", "capacity")[0] == ("A", "B", 9, 1e9)
+
+
+def test_columns_that_only_sound_familiar_change_nothing(read):
+    header = "from,to,Circuit cost,Delays,bw\N{FULLWIDTH LEFT PARENTHESIS}Gbps),Unit"
+    network = read.network(f"{header}\nA,B,900,rare,10,100\n")
+    assert described(network, "weight", "delay", "capacity")[0] == ("A", "B", 1, 0, 10e9)
+    assert read.said("'Circuit cost'") and read.said("'Delays'") and read.said("'Unit'")
+
+
+def test_a_flag_that_cannot_apply_is_said(read):
+    read.network("graph [ node [ id 0 ] ]", columns="source,target", sheet="a")
+    assert read.said("--columns is not used") and read.said("--sheet is not used")
 
 
 def test_an_empty_last_column_between_blanks(read):
@@ -227,8 +240,10 @@ def test_a_matrix_of_capacities(read):
     assert network.names == ("0", "1", "2", "3")
     assert network.capacities.tolist() == [10, 10, 10, 10, 40, 40, 10, 10]
     assert read.said("matrix of capacities", "--columns")
-    network = read.network("To \\ From (Gbps);A;B;C\nB;1;-;2,5\nA;;4\nC;0;0;0\n")
+    network = read.network("To \\ From (Gbps);A;B;C\nb;1;NaN;2,5\nA;;4\nC;0;0;0\n")
     assert described(network, "capacity") == [("A", "B", 1e9), ("B", "A", 4e9), ("C", "B", 2.5e9)]
+    network = read.network("A,B,Gbps,Note,Total\n0,1,A,new,1\n1,0,B,,1\n1,1,Total,,2\n")
+    assert network.capacities.tolist() == [1e9, 1e9] and read.said("'Note'")
     assert read.network("0 1 1\n0 0 0\n0 0 0\n").capacities.tolist() == [1e9] * 4
     assert len(read.network("0 1 5\n1 2 5\n2 0 5\n").links) == 6
 
