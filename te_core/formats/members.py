@@ -73,9 +73,11 @@ def samples_among(files: Sequence[InputFile], read: Reader, network: Network) ->
 
     @cache
     def holds_matrices(key: str) -> bool:
-        return any(not _refusal(file, read) for file in families[key][:_PROBES])
+        spread = families[key][:: 1 + len(families[key]) // _PROBES]
+        return any(not _refusal(file, read) for file in (*spread, families[key][-1]))
 
-    refusals, found = [], False
+    refusals: dict[str, InputError] = {}
+    found = False
     for file in files:
         family = families[_pattern(file)]
         # The files of a series are read once. Any other is tried first, without its warnings.
@@ -93,24 +95,25 @@ def samples_among(files: Sequence[InputFile], read: Reader, network: Network) ->
                 error = network_only
         elif not isinstance(error, Unrecognised) and not _is_side_table(file, holds_matrices):
             raise error
-        refusals.append((file, error))
-        _warn_of_skipping(file, error, family)
+        if isinstance(error, NetworkOnly):
+            file.warn(f"skipped {_name(file)}, which is a network")
+            refusals.setdefault("", error)
+        elif refusals.setdefault(_pattern(file), error) is error:
+            more = f" and {len(family) - 1:,} more like it" * (len(family) > 1)
+            file.warn(f"skipped {_name(file)}{more}: {error.cause.partition('; ')[0]}")
     if refusals and not found:
         # The largest family is the likeliest to be meant as the matrices.
-        raise max(
-            refusals,
-            key=lambda r: (not isinstance(r[1], NetworkOnly), len(families[_pattern(r[0])])),
-        )[1]
+        raise refusals[max(refusals, key=lambda key: len(families[key]))]
 
 
 def _refusal(file: InputFile, read: Reader, network: Network | None = None) -> InputError | None:
-    """Why the file's first matrix cannot be read, or is only the capacities of `network`."""
+    """Why the file's first matrix cannot be read, or only repeats the links of `network`."""
     try:
         first = next(read(file.quiet()), None)
     except InputError as error:
         # The traceback would keep the file's content in memory.
         return error.with_traceback(None)
-    if first and network and _is_capacities(first.matrix, network):
+    if first and network and _is_network(first.matrix, network):
         return file.network_only()
     return None
 
@@ -125,25 +128,17 @@ def _is_side_table(file: InputFile, holds_matrices: Callable[[str], bool]) -> bo
         return True
 
 
-def _warn_of_skipping(file: InputFile, error: InputError, family: Sequence[InputFile]) -> None:
-    if isinstance(error, NetworkOnly):
-        file.warn(f"skipped {_name(file)}, which is a network")
-    elif file is family[0]:
-        more = f" and {len(family) - 1:,} more like it" * (len(family) > 1)
-        cause = error.cause.partition("; ")[0]
-        file.warn(f"skipped {_name(file)}{more}: {cause}")
-
-
-def _is_capacities(matrix: Floats, network: Network) -> bool:
+def _is_network(matrix: Floats, network: Network) -> bool:
     """Whether a matrix is the network itself: a table of links can pass for one of demands."""
     size = len(network.nodes)
-    if not matrix.any() or not network.links:
+    if not 0 < np.count_nonzero(matrix) <= len(network.links):
         return False
-    capacities = summed(network.tails * size + network.heads, network.capacities, size)
+    pairs = network.tails * size + network.heads
+    values = (*(network.capacities / 1000.0**power for power in range(4)), network.weights)
     return any(
-        np.allclose(listed * 1000.0**power, capacities, atol=0)
+        np.allclose(listed, summed(pairs, per_link, size), atol=0)
         for listed in (matrix, matrix + matrix.T)
-        for power in range(4)
+        for per_link in values
     )
 
 

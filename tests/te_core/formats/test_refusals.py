@@ -71,6 +71,7 @@ NETWORKS |= {
     "no header": "A,B,1000000000\nB,C,1000000000\n",
     "header that fits demands too": "src,dst,bw\nA,B,1000\nB,A,1000\nB,C,1000\nC,B,1000\n",
     "capacity matrix": "0 1 0\n1 0 1\n0 1 0\n",
+    "weights": "A B 1\nB A 1\nB C 1\nC B 1\n",
     "only ends": "from,to\nA,B\n",
 }
 
@@ -89,6 +90,7 @@ def test_a_network_in_any_format_is_skipped(tmp_path, name):
     ("files", "message"),
     [
         ({"1.tm": "garbage\n", "2.tm": MATRIX}, "1.tm: is in no known format"),
+        ({f"{n}.tm": MATRIX * (n == 9) for n in range(10)}, "0.tm: is empty"),
         ({"1.tm": MATRIX, "2.tm": ""}, "2.tm: is empty"),
         ({"mon.tm": MATRIX, "tue.tm": "1 2 3 4 5\n"}, "tue.tm: line 1: has 5 values"),
         ({"1.tm": MATRIX, "x.demands": "DEMANDS 1\nd 0 9 1\n"}, "x.demands: line 2: no node has"),
