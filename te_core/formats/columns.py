@@ -31,12 +31,13 @@ class Records:
 
         def score(cells: list[str]) -> float:
             found = [(cell, heading) for cell in cells[:200] if (heading := self.heading(cell))]
-            numbers = any(map(is_quantity, cells[:200]))
+            numbered_pair = len(cells) == 2 and cells[0][-1:].isdecimal()
+            is_data = numbered_pair or any(map(is_quantity, cells[:200]))
             # `Router 1` and `Site A` may be nodes, in a row of data.
             meanings = {
                 heading.meaning
                 for cell, heading in found
-                if heading.rank < LOOSE or not (numbers or finder.recurs(cell))
+                if heading.rank < LOOSE or not (is_data or finder.recurs(cell))
             }
             return len(meanings) if {"source", "target"} <= meanings else 0
 

@@ -11,7 +11,8 @@ from te_core.errors import InputError, unknown
 from te_core.formats import limits
 from te_core.formats.matrices import HeaderPositions, summed
 from te_core.formats.matrix_order import Placement, needed_by, row_count
-from te_core.formats.numbers import NumberReader, is_number, is_quantity
+from te_core.formats.numbers import is_number, is_quantity
+from te_core.formats.row_rates import RowRates, gives_units
 from te_core.formats.series import Sample
 from te_core.formats.table import Table, is_total, is_units_row
 from te_core.formats.times import dated, read_times
@@ -43,8 +44,7 @@ def read_square(table: Table, network: Network) -> Iterator[Sample]:
     destinations = list(columns.values())
     corner = [] if label is None else [header[label]]
     unit = rate_unit_in(" ".join((*table.preamble, *corner)))
-    units = _column_units(table, header)
-    numbers = table.numbers(list(columns))
+    rates = RowRates(table, header, list(columns), unit)
     matrix = np.zeros((len(network.nodes),) * 2)
     seen: dict[int, int] = {}
     for line, written in rows:
@@ -63,7 +63,7 @@ def read_square(table: Table, network: Network) -> Iterator[Sample]:
                     cells[position] = "0"
                     if node != row:
                         file.warn("empty cells are read as no demand", line)
-            matrix[row, destinations] = _rates(numbers, cells, list(columns), units, unit)
+            matrix[row, destinations] = rates.of(cells)
     if label is None and len(seen) < len(columns):
         raise file.error(f"has {len(columns)} columns but {len(seen)} rows, and no row names")
     if unmatched := seen.keys() ^ set(destinations):
@@ -161,13 +161,13 @@ class _Layout:
             yield Sample(np.array([rates for *_, rates in square]))
 
     def rates(self, unit: str | None = None) -> Iterator[tuple[int, list[str], Floats]]:
-        table, columns = self.table, self.columns
-        numbers = table.numbers(columns, self.has_header)
-        unit = unit or rate_unit_in(" ".join(table.preamble))
-        units = _column_units(table, table.first.cells) if self.has_header else {}
+        table, header = self.table, self.table.first.cells if self.has_header else []
+        reader = RowRates(
+            table, header, self.columns, unit or rate_unit_in(" ".join(table.preamble))
+        )
         for line, cells in self._rows():
             with table.file.at(line):
-                rates = _rates(numbers, cells, columns, units, unit)
+                rates = reader.of(cells)
             yield line, cells, rates
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
@@ -186,28 +186,6 @@ class _Layout:
                 self.table.file.warn("skipped a row of totals", line)
             else:
                 yield line, padded
-
-
-def _column_units(table: Table, header: list[str]) -> dict[int, str]:
-    """The units that columns state for themselves, in their headings or in the row below."""
-    named = dict(enumerate(without_rate_unit(name)[1] for name in header))
-    below = dict(enumerate(table.units_below_header()))
-    return {i: unit for units in (named, below) for i, unit in units.items() if unit}
-
-
-def _rates(
-    numbers: NumberReader,
-    cells: list[str],
-    columns: list[int] | slice,
-    units: Mapping[int, str],
-    usual: str | None,
-) -> Floats:
-    """The bit/s in these `columns` of a row. One unit among the `units` applies to them all."""
-    chosen = cells[columns] if isinstance(columns, slice) else [cells[i] for i in columns]
-    distinct = set(units.values())
-    if isinstance(columns, slice) or not distinct or (len(distinct) == 1 and not usual):
-        return numbers.demands(chosen, distinct.pop() if distinct else usual)
-    return np.array([numbers.demand(cells[i], units.get(i, usual)) for i in columns])
 
 
 def _aligned_header(header: list[str], first: list[str], nodes: HeaderPositions) -> list[str]:
@@ -246,7 +224,7 @@ def _ignorable(table: Table, name: str, position: int) -> bool:
     cells = (cell for _, row in table.rows() for cell in row[position : position + 1])
     if not is_total(name) and any(map(is_quantity, cells)):
         return False
-    if name:
+    if name and not gives_units(name):
         table.file.warn(f"ignored the column {name!r}")
     return True
 

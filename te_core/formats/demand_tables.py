@@ -11,7 +11,7 @@ from te_core.formats.matrix_order import row_count
 from te_core.formats.numbers import is_number, is_quantity
 from te_core.formats.series import Sample
 from te_core.formats.table import Table, TableFinder
-from te_core.formats.vocabulary import without_rate_unit
+from te_core.formats.vocabulary import unit_heading, without_rate_unit
 from te_core.model import Network
 
 Reader = Callable[[Table, Network], Iterator[Sample]]
@@ -81,11 +81,12 @@ def _square_header(nodes: HeaderPositions, cells: list[str]) -> float:
 
 
 def _pairs_header(nodes: HeaderPositions, cells: list[str]) -> float:
-    sample = [cell for cell in cells[:_SAMPLE] if not is_number(cell)]
+    cells = [cell for cell in cells[:_SAMPLE] if unit_heading(cell) is None]
+    sample = [cell for cell in cells if not is_number(cell)]
     known = sum(nodes.pair(without_rate_unit(cell)[0]) is not None for cell in sample)
-    if len(cells) == 1 or 2 * known < min(len(cells), _SAMPLE):
+    if len(cells) < 2 or 2 * known < len(cells):
         return 0
-    return 0 if any(map(is_number, cells[:_SAMPLE])) else known
+    return 0 if len(sample) < len(cells) else known
 
 
 def _headerless_demand(nodes: HeaderPositions, size: int, cells: list[str]) -> float:

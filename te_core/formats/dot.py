@@ -14,6 +14,7 @@ from te_core.model import Network
 
 _QUOTED = r'"(?:[^"\\]|\\.)*+"'
 _TOKEN = re.compile(rf"{_QUOTED}|/\*.*?(?:\*/|\Z)|//[^\n]*|#[^\n]*|->|--|[{{}}=]", re.S)
+_ATTRIBUTES = re.compile(rf'{_QUOTED}|\[(?:{_QUOTED}|[^"\[\]])*+\]', re.S)
 _NODE_NAME = re.compile(rf"{_QUOTED}|<.*>|[^:]*", re.S)
 _DEFAULTS = ("graph", "node", "edge")
 
@@ -44,7 +45,7 @@ def _parsed(file: InputFile) -> Mapping[str, Any]:
         from pyparsing import ParseBaseException
 
         try:
-            found = graphparser.parse_string(text, parse_all=True)
+            found = graphparser.parse_string(_ATTRIBUTES.sub(_with_commas, text), parse_all=True)
         except ParseBaseException as error:
             cause = f"invalid DOT at or after {text[error.loc :][:30].partition(chr(10))[0]!r}"
             ended = "the file ends in the middle of the graph"
@@ -55,6 +56,11 @@ def _parsed(file: InputFile) -> Mapping[str, Any]:
         raise file.error(f"holds {len(found)} graphs, where one is needed")
     graph: Mapping[str, Any] = found[0].obj_dict
     return graph
+
+
+def _with_commas(found: re.Match[str]) -> str:
+    """DOT allows semicolons between attributes, but pydot does not."""
+    return re.sub(rf"({_QUOTED})|;", lambda part: part[1] or ",", found[0], flags=re.S)
 
 
 def _check_limits(file: InputFile, text: str) -> None:

@@ -21,6 +21,7 @@ _CLOCK_ONLY = re.compile(_CLOCK, re.I)
 _STAMP = re.compile(r"(?<!\d)(\d{4})-?(\d\d)-?(\d\d)(?:[-_T]?(\d\d)[-:]?(\d\d))?(?!\d)")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _SPREADSHEET_DAY = re.compile(r"[345]\d{4}([.,]\d*)?")
+_DAY_NUMBER = re.compile(rf"([345]\d{{4}}){_CLOCK}", re.I)
 _DAY_OF_1970 = 25_569
 _DIGITS_OF_DATE = re.compile(r"(19[789]|20\d)\d{5}(\d{4}|\d{6})?", re.A)
 _DAY = 86_400
@@ -154,6 +155,9 @@ def _date(text: str, day_first: bool) -> float | None:
         return (
             _to_unix(year, str(_MONTHS.index(month) + 1), day, *clock) if month in _MONTHS else None
         )
+    if match := _DAY_NUMBER.fullmatch(text):
+        since = _to_unix("1970", "1", "1", *match.groups()[1:]) if match[2] else None
+        return None if since is None else (int(match[1]) - _DAY_OF_1970) * _DAY + since
     if text and (match := _CLOCK_ONLY.fullmatch(" " + text)):
         return _to_unix("1970", "1", "1", *match.groups())
     try:

@@ -60,6 +60,7 @@ def test_each_pair_may_have_its_unit(read, header, second):
         (("time", 1704067200, 1704067500), NEW_YEAR, 300),
         (("time", 202401010000, 202401010005), NEW_YEAR, 300),
         (("time", 45292, 45292.003472), NEW_YEAR, 300),
+        (("time", "45291 23:55", "45292 00:00"), NEW_YEAR - 300, 300),
         (("date", 45292, 45293), NEW_YEAR, 86400),
         (("time", 45000, 45300), 45000, 300),
         (("time (s)", 45292, 45292.5), 45292, 0.5),
@@ -144,6 +145,11 @@ def test_a_column_of_units(read, text):
 def test_a_column_of_units_for_demands(read):
     matrix = read.matrix("src,dst,rate,unit\nA,B,.5,Gbps\nB,C,6,Mbps\n")
     assert (matrix[0, 1], matrix[1, 2], read.warnings) == (5e8, 6e6, [])
+    matrix = read.matrix(",B,C,Unit\nA,.5,0,Gbps\nB,0,6,Mbps\n")
+    assert (matrix[0, 1], matrix[1, 2]) == (5e8, 6e6)
+    samples = read.samples("Time,A->B,Units\n0,5,Mbps\n1,5,kbps\n")
+    assert ([sample.matrix.sum() for sample in samples], read.warnings) == ([5e6, 5e3], [])
+    assert read.matrix("A->B (Mbps),B->C\n5,6\n").sum() == 11e6 and read.said("only some")
     with pytest.raises(InputError, match="line 2: unknown rate unit 'pps'"):
         read.matrix("src,dst,rate,unit\nA,B,5,pps\n")
 
@@ -175,7 +181,12 @@ def test_sites_routers_and_ports(read):
 
 
 @pytest.mark.parametrize(
-    "text", ["router1,router2\nrouter2,router3\n", "Site A,Site B,1G\nx,y,1G\n"]
+    "text",
+    [
+        "router1,router2\nrouter3,router4\n",
+        "local,remote\nremote,x\n",
+        "Site A,Site B,1G\nx,y,1G\n",
+    ],
 )
 def test_nodes_named_like_vendor_headers_are_no_header(read, text):
     assert len(read.network(text).links) == 4

@@ -50,12 +50,12 @@ def test_a_host_on_two_switches_stays_and_carries_no_transit(read):
 def test_the_rest_of_dot(read):
     network = read.network(
         '/* a map */ strict graph "my net" {\n graph [rankdir=LR] // drawn\n'
-        '"New \\"York\\"":p1 -- 7 [label="2x10G"]; 7 [label=Oslo, pos="1,2!"]\n'
+        '"New \\"York\\"":p1 -- 7 [label="2x10G"]; 7 [label="Os;lo"; pos="1,2!"]\n'
         'subgraph cluster { edge [weight=3]; x -- 7 }\n x -- y; 7 -- x [capacity="1G"] }'
     )
     assert sorted(described(network, "weight", "capacity")[::2]) == [
-        ('New "York"', "Oslo", 1, 20e9),
-        ("Oslo", "x", 3, 1e9),
+        ('New "York"', "Os;lo", 1, 20e9),
+        ("Os;lo", "x", 3, 1e9),
         ("x", "y", 1, 1e9),
     ]
     assert network.nodes[1].position == (1, 2)
