@@ -1,10 +1,14 @@
-"""Graphviz's DOT. YATES marks hosts with `type=host`, and its matrices have a row for each."""
+"""Graphviz's DOT. YATES marks hosts with `type=host`, and its matrices have a row for each.
+
+pydot is not used: it reads `capacity=1e9` as 1, and each level of braces doubles its time.
+"""
 
 import re
-import warnings
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
+from itertools import pairwise, product
+from typing import NamedTuple
 
+from te_core.errors import InputError
 from te_core.formats import graphs, limits
 from te_core.formats.graphs import Edge, Vertex
 from te_core.formats.input_file import InputFile
@@ -13,128 +17,165 @@ from te_core.formats.raw_topology import check_size
 from te_core.model import Network
 
 _QUOTED = r'"(?:[^"\\]|\\.)*+"'
-_TOKEN = re.compile(rf"{_QUOTED}|/\*.*?(?:\*/|\Z)|//[^\n]*|#[^\n]*|->|--|[{{}}=]", re.S)
-_ATTRIBUTES = re.compile(rf'{_QUOTED}|\[(?:{_QUOTED}|[^"\[\]])*+\]', re.S)
-_NODE_NAME = re.compile(rf"{_QUOTED}|<.*>|[^:]*", re.S)
-_DEFAULTS = ("graph", "node", "edge")
+_TOKEN = re.compile(
+    r"(?P<blank>\s+|/\*.*?(?:\*/|\Z)|(?://|#)[^\n]*)"
+    rf"|(?P<quoted>{_QUOTED}(?:\s*+\+\s*+{_QUOTED})*+)"
+    r"|<(?P<markup>(?:[^<>]|<[^<>]*+>)*+)>"
+    r"|(?P<word>-?[\d.]++e[+-]\d+|-?[\w.]+)"
+    r"|->|--|.",
+    re.S | re.I,
+)
+_KEYWORDS = ("strict", "graph", "digraph", "subgraph", "node", "edge")
+_NAME, _END = "name", "end"
+
+#: The attributes in force for each of `graph`, `node` and `edge`.
+Defaults = dict[str, Attributes]
+
+
+class _Token(NamedTuple):
+    #: `_NAME`, `_END`, a keyword or a mark.
+    kind: str
+    text: str
+    line: int
 
 
 def read_network(file: InputFile) -> Network:
-    graph = _parsed(file)
-    reader = _Statements(graph["type"] == "digraph", graph["strict"])
-    reader.read(graph, {"graph": reader.about, "node": {}, "edge": {}})
+    graph = _Parser(file)
+    graph.read()
     vertices = []
-    for name, values in reader.nodes.items():
+    for name, values, line in graph.nodes.values():
         # A label is drawing, and may be markup, so only a numbered node is named by it.
         label = values.get("label", "")
         label = label if name.isdecimal() and label not in ("", "\\N") else name
-        vertices.append(Vertex(name, values | {"label": label}, f"node {name}"))
-    about = reader.about | _attributes(graph) | {"label": ""}
-    topology = graphs.topology_of(file, about, vertices, list(reader.edges.values()))
-    hosts = [name for name, values in reader.nodes.items() if values.get("type") == "host"]
+        vertices.append(Vertex(name, values | {"label": label}, line))
+    about = graph.about | {"label": ""}
+    topology = graphs.topology_of(file, about, vertices, list(graph.edges.values()))
+    hosts = [vertex.key for vertex in vertices if vertex.attributes.get("type") == "host"]
     topology.attach_hosts(hosts, as_rows=True)
     return topology.network()
 
 
-def _parsed(file: InputFile) -> Mapping[str, Any]:
-    text = file.text()
-    _check_limits(file, text)
-    # pydot's grammar uses names that pyparsing has deprecated.
-    with warnings.catch_warnings(action="ignore"):
-        from pydot.dot_parser import graphparser
-        from pyparsing import ParseBaseException
-
-        try:
-            found = graphparser.parse_string(_ATTRIBUTES.sub(_with_commas, text), parse_all=True)
-        except ParseBaseException as error:
-            cause = f"invalid DOT at or after {text[error.loc :][:30].partition(chr(10))[0]!r}"
-            ended = "the file ends in the middle of the graph"
-            raise file.error(cause if text[error.loc :].strip() else ended, error.lineno) from None
-        except RecursionError:
-            raise file.error("nests too deeply") from None
-    if len(found) != 1:
-        raise file.error(f"holds {len(found)} graphs, where one is needed")
-    graph: Mapping[str, Any] = found[0].obj_dict
-    return graph
+def _tokens(file: InputFile) -> Iterator[_Token]:
+    line, values = 1, 0
+    for found in _TOKEN.finditer(file.text().rstrip()):
+        text, kind = found[0], found.lastgroup
+        if kind == "quoted":
+            joined = "".join(part[1:-1] for part in re.findall(_QUOTED, text, re.S))
+            yield _Token(_NAME, joined.replace('\\"', '"').replace("\\\n", ""), line)
+        elif kind is None or text.lower() in _KEYWORDS:
+            yield _Token(text.lower(), text, line)
+        elif kind != "blank":
+            yield _Token(_NAME, found[kind], line)
+        line += text.count("\n")
+        if (values := values + (kind not in ("blank", None) or text == "{")) > limits.VALUES:
+            raise file.error(f"holds more than {limits.VALUES:,} values", line)
+    yield _Token(_END, "", line)
 
 
-def _with_commas(found: re.Match[str]) -> str:
-    """DOT allows semicolons between attributes, but pydot does not."""
-    return re.sub(rf"({_QUOTED})|;", lambda part: part[1] or ",", found[0], flags=re.S)
-
-
-def _check_limits(file: InputFile, text: str) -> None:
-    depth = links = 0
-    for count, token in enumerate(_TOKEN.finditer(text)):
-        depth += (token[0] == "{") - (token[0] == "}")
-        links += token[0] in ("->", "--")
-        if depth > limits.DOT_DEPTH:
-            line = text.count("\n", 0, token.start()) + 1
-            raise file.error(f"nests deeper than {limits.DOT_DEPTH} levels", line)
-        if count > limits.VALUES:
-            raise file.error(f"holds more than {limits.VALUES:,} values")
-    check_size(file, 0, links)
-
-
-class _Statements:
+class _Parser:
     """Collects nodes and edges in the file's order, with the defaults in force at each."""
 
-    def __init__(self, directed: bool, strict: bool) -> None:
-        self._directed, self._strict = directed, strict
+    def __init__(self, file: InputFile) -> None:
+        self._file, self._tokens = file, _tokens(file)
+        self._next = next(self._tokens)
+        self._directed = self._strict = False
         self.about: Attributes = {}
-        self.nodes: dict[str, Attributes] = {}
+        self.nodes: dict[str, Vertex] = {}
         self.edges: dict[object, Edge] = {}
 
-    def read(self, graph: Mapping[str, Any], defaults: dict[str, Attributes]) -> list[str]:
-        """Read a graph or a subgraph, and return the nodes that it mentions."""
-        mentioned = []
-        for item in _in_order(graph):
-            if item["type"] == "edge":
-                tails, heads = (self._ends(point, defaults) for point in item["points"])
-                self._add_edges(tails, heads, defaults["edge"], _attributes(item))
-                mentioned += tails + heads
-            elif item["type"] != "node":
-                mentioned += self._ends(item, defaults)
-            elif (keyword := item["name"].lower()) in _DEFAULTS:
-                defaults[keyword].update(_attributes(item))
-            else:
-                (name,) = self._ends(item["name"], defaults)
-                self.nodes[name].update(_attributes(item))
-                mentioned.append(name)
-        return list(dict.fromkeys(mentioned))
+    def read(self) -> None:
+        self._strict = bool(self._take("strict"))
+        self._directed = self._need("graph", "digraph").kind == "digraph"
+        self._take(_NAME)
+        self._block({"graph": self.about, "node": {}, "edge": {}}, 1)
+        self._take(";")
+        if self._next.kind in ("strict", "graph", "digraph"):
+            raise self._file.error("holds several graphs, where one is needed", self._next.line)
+        if self._next.kind != _END:
+            raise self._unexpected("the end of the file")
 
-    def _ends(self, point: str | Mapping[str, Any], defaults: dict[str, Attributes]) -> list[str]:
-        if not isinstance(point, str):
-            return self.read(point, {kind: dict(values) for kind, values in defaults.items()})
-        without_port = _NODE_NAME.match(point)
-        assert without_port
-        name = _unquoted(without_port[0])
-        self.nodes.setdefault(name, dict(defaults["node"]))
-        return [name]
+    def _block(self, defaults: Defaults, depth: int) -> list[str]:
+        """Read the statements between braces, and return the nodes that they mention."""
+        line = self._need("{").line
+        if depth > limits.DEPTH:
+            raise self._file.error(f"nests deeper than {limits.DEPTH} levels", line)
+        mentioned: dict[str, None] = {}
+        while not self._take("}"):
+            if keyword := self._take(*defaults):
+                defaults[keyword.kind].update(self._attributes())
+            elif not self._take(";"):
+                mentioned |= dict.fromkeys(self._statement(defaults, depth))
+        return list(mentioned)
 
-    def _add_edges(
-        self, tails: list[str], heads: list[str], usual: Attributes, own: Attributes
+    def _statement(self, defaults: Defaults, depth: int) -> list[str]:
+        line, name = self._next.line, self._take(_NAME)
+        if name and self._take("="):
+            defaults["graph"][name.text.lower()] = self._need(_NAME).text
+            return []
+        chain = [self._ends(name, defaults, depth)]
+        while self._take("->", "--"):
+            chain.append(self._ends(self._take(_NAME), defaults, depth))
+        own = self._attributes()
+        for node in chain[0] if len(chain) == 1 else ():
+            self.nodes[node].attributes.update(own)
+        for tails, heads in pairwise(chain):
+            for ends in product(tails, heads):
+                self._add_edge(ends, defaults["edge"], own, line)
+        return [node for nodes in chain for node in nodes]
+
+    def _ends(self, name: _Token | None, defaults: Defaults, depth: int) -> list[str]:
+        """The nodes of a list that starts with `name`, or else of a subgraph."""
+        if not name:
+            if self._take("subgraph"):
+                self._take(_NAME)
+            elif self._next.kind != "{":
+                raise self._unexpected("a node")
+            return self._block({kind: dict(values) for kind, values in defaults.items()}, depth + 1)
+        names = []
+        while name:
+            names.append(name.text)
+            if name.text not in self.nodes:
+                self.nodes[name.text] = Vertex(name.text, dict(defaults["node"]), name.line)
+                check_size(self._file, len(self.nodes), 0)
+            # Skip the port.
+            while self._take(":"):
+                self._need(_NAME)
+            name = self._take(",") and self._need(_NAME)
+        return names
+
+    def _attributes(self) -> Attributes:
+        values = {}
+        while self._take("["):
+            while not self._take("]"):
+                key = self._need(_NAME).text.lower()
+                self._need("=")
+                values[key] = self._need(_NAME).text
+                self._take(",", ";")
+        return values
+
+    def _add_edge(
+        self, ends: tuple[str, str], usual: Attributes, own: Attributes, line: int
     ) -> None:
-        for ends in ((tail, head) for tail in tails for head in heads):
-            if len(self.edges) > limits.LINKS:
-                return  # The graph is refused for its size.
-            # In a strict graph, a repeated edge amends the first.
-            key = (ends if self._directed else frozenset(ends)) if self._strict else len(self.edges)
-            values = (self.edges[key].attributes if key in self.edges else usual) | own
-            directed = self._directed and values.get("dir") not in ("both", "none")
-            self.edges[key] = Edge(*ends, directed, values, f"edge from {ends[0]} to {ends[1]}")
+        # In a strict graph, a repeated edge amends the first.
+        key = (ends if self._directed else frozenset(ends)) if self._strict else len(self.edges)
+        values = (self.edges[key].attributes if key in self.edges else usual) | own
+        directed = self._directed and values.get("dir") not in ("both", "none")
+        self.edges[key] = Edge(*ends, directed, values, line)
+        check_size(self._file, 0, len(self.edges))
 
+    def _take(self, *kinds: str) -> _Token | None:
+        if (token := self._next).kind not in kinds:
+            return None
+        self._next = next(self._tokens)
+        return token
 
-def _in_order(graph: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
-    groups = (group for kind in ("nodes", "edges", "subgraphs") for group in graph[kind].values())
-    return iter(sorted((item for group in groups for item in group), key=lambda i: i["sequence"]))
+    def _need(self, *kinds: str) -> _Token:
+        if token := self._take(*kinds):
+            return token
+        raise self._unexpected("a name or a value" if _NAME in kinds else repr(kinds[0]))
 
-
-def _attributes(item: Mapping[str, Any]) -> Attributes:
-    return {
-        _unquoted(key).lower(): _unquoted(value or "") for key, value in item["attributes"].items()
-    }
-
-
-def _unquoted(text: str) -> str:
-    return text[1:-1].replace('\\"', '"').replace("\\\n", "") if text.startswith('"') else text
+    def _unexpected(self, expected: str) -> InputError:
+        kind, text, line = self._next
+        if kind == _END:
+            return self._file.error("the file ends in the middle of the graph", line)
+        return self._file.error(f"invalid DOT: expected {expected}, not {text!r}", line)

@@ -18,10 +18,8 @@ BLANK_ROWS = 1_100_000
 #: Rows of a list of demands that are held at once, because they are not sorted by time.
 HELD_ROWS = 30_000_000
 LINE_CHARACTERS = 32 * MIB
-#: Levels of nesting in YAML, JSON, GML and XML.
+#: Levels of nesting in YAML, JSON, GML, XML and DOT.
 DEPTH = 64
-#: Levels of braces in DOT. Each level doubles the time that its parser takes.
-DOT_DEPTH = 6
 #: Values in YAML (with aliases expanded), JSON, GML or DOT, elements in XML, cells in a workbook.
 VALUES = 2_000_000
 NODES = 10_000

@@ -61,6 +61,22 @@ def test_the_rest_of_dot(read):
     assert network.nodes[1].position == (1, 2)
 
 
+@pytest.mark.parametrize("rate", ["1e9", "1.0E+09", "1Gbps", '"1" + "Gbps"', "<1 Gbps>"])
+def test_a_value_in_dot_is_read_whole(read, rate):
+    network = read.network(
+        f"graph {{ a [label=<<b>x;y</b>>]; a--b, -1 [capacity={rate}][cost=2] }}"
+    )
+    assert described(network, "capacity", "weight")[::2] == [
+        ("a", "b", 1e9, 2),
+        ("a", "-1", 1e9, 2),
+    ]
+
+
+def test_dot_nests_as_deep_as_other_formats(read):
+    network = read.network("graph { " + "subgraph { " * 63 + "a -- b" + "}" * 63 + " -- c }")
+    assert described(network)[::2] == [("a", "b"), ("a", "c"), ("b", "c")]
+
+
 def test_pyntm(read):
     for text in (sample("pyntm.csv").replace("\t", mark) for mark in "\t, "):
         network = read.network(text)
@@ -128,9 +144,11 @@ def test_netlab_without_its_usual_keys(read):
     ("name", "old", "new", "message"),
     [
         ("yates.dot", "s2 -> s3 [", "s2 -> [", "line 7: invalid DOT"),
-        ("yates.dot", "2.5Gbps", "fast", "edge from s2 to s3: 'fast' is not a rate"),
-        ("yates.dot", "\n}", "\n} graph {}", "holds 2 graphs"),
-        ("yates.dot", "{h3 h4}", "{" * 6 + "h3" + "}" * 6, "line 9: nests deeper than 6 levels"),
+        ("yates.dot", "2.5Gbps", "fast", "line 7: 'fast' is not a rate"),
+        ("yates.dot", "\n}", "\n} graph {}", "line 10: holds several graphs"),
+        ("yates.dot", "{h3 h4}", "{" * 64 + "h3" + "}" * 64, "line 9: nests deeper than 64"),
+        ("yates.dot", '"2.5Gbps"', "2.5 Gbps", "line 7: invalid DOT: expected '='"),
+        ("yates.dot", "\n}", "", "line 9: the file ends in the middle of the graph"),
         ("pyntm.csv", "\t6\t50\t2", "", "line 4: expected `node_object_name"),
         ("pyntm.csv", "\t100", "\t-1", "line 3: the capacity must not be negative"),
         ("miniedit.mn", '"dest": "s7"', '"dest": "s8"', "links[2]: unknown node 's8'"),
