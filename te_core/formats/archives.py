@@ -5,7 +5,6 @@ import io
 import os
 import re
 import tarfile
-import zipfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import PurePath
@@ -56,8 +55,7 @@ def _in_folder(file: InputFile) -> Iterator[tuple[str, Opener]]:
 
 
 def _in_zip(file: InputFile) -> Iterator[tuple[str, bytes]]:
-    with file.open_stored() as stored, file.unzipping():
-        archive = zipfile.ZipFile(stored)
+    with file.zip() as archive:
         if {"data.pkl", "version"} <= {PurePath(name).name for name in archive.namelist()}:
             # PyTorch saves a pickle with its arrays beside it.
             raise file.error(PICKLE)

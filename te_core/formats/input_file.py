@@ -132,14 +132,17 @@ class InputFile:
             raise self.error(error.strerror or f"cannot be read ({error})") from None
 
     @contextmanager
-    def unzipping(self) -> Iterator[None]:
-        """Convert what `zipfile` raises for an encrypted or unusual entry to `InputError`."""
-        try:
-            yield
-        except InputError:
-            raise
-        except (RuntimeError, ValueError) as error:
-            raise self.error(f"cannot be unpacked: {error}") from None
+    def zip(self) -> Iterator[zipfile.ZipFile]:
+        """The file as a zip archive. Reading one seeks, so a compressed one is held in memory."""
+        with self.reading(), self.open_stored() as stored:
+            plain = stored.read(2) == b"PK"
+            try:
+                yield zipfile.ZipFile(stored if plain else io.BytesIO(self.content()))
+            except InputError:
+                raise
+            except (RuntimeError, ValueError) as error:
+                # An entry is encrypted, or packed in an unusual way.
+                raise self.error(f"cannot be unpacked: {error}") from None
 
     @contextmanager
     def stream(self) -> Iterator[IO[bytes]]:

@@ -25,8 +25,8 @@ def is_workbook(file: InputFile) -> bool:
     """Whether the file is an office document. Most are zip files with a known entry."""
     if not file.magic.startswith(_ZIP):
         return file.magic.startswith(_OLE)
-    with file.reading(), file.open_stored() as stored, file.unzipping():
-        return bool({"[Content_Types].xml", "mimetype"} & set(zipfile.ZipFile(stored).namelist()))
+    with file.zip() as archive:
+        return bool({"[Content_Types].xml", "mimetype"} & set(archive.namelist()))
 
 
 def sheets(file: InputFile, chosen: str | None) -> list[InputFile]:
@@ -35,8 +35,8 @@ def sheets(file: InputFile, chosen: str | None) -> list[InputFile]:
 
     content = file.content()
     if content.startswith(_ZIP):
-        with file.reading(), file.unzipping():
-            _check_size(file, zipfile.ZipFile(io.BytesIO(content)))
+        with file.zip() as archive:
+            _check_size(file, archive)
     with _parsing(file):
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     listed = {s.name: s.visible for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet}

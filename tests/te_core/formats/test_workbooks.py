@@ -1,4 +1,6 @@
+import gzip
 import io
+import lzma
 import re
 import zipfile
 from datetime import datetime, time
@@ -129,3 +131,12 @@ def test_a_workbook_is_not_unpacked_without_bound(read, monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", limits.MIB)
     with pytest.raises(InputError, match="holds more than 1 MiB"):
         read.network(content)
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, lzma.compress])
+def test_a_compressed_workbook_or_zip_is_read(read, compress):
+    content = compress(excel(Links=LINKS, Demands=DEMANDS))
+    assert read.matrix(content, read.network(content))[0, 2] == 100e6
+    with zipfile.ZipFile(saved := io.BytesIO(), "w") as archive:
+        archive.writestr("day.csv", "src,dst,bps\nA,C,7\n")
+    assert read.matrix(compress(saved.getvalue()))[0, 2] == 7
