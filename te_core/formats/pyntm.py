@@ -1,24 +1,30 @@
 """pyNTM's model files: tables of interfaces, nodes, demands and LSPs, with no units."""
 
 import csv
+import re
 from collections.abc import Iterator
 
 from te_core.formats import link_values
 from te_core.formats.input_file import InputFile
 from te_core.formats.matrices import PairSums
 from te_core.formats.numbers import NumberReader, is_number, number
-from te_core.formats.raw_topology import BY_MENTION, RawLink, RawTopology, counted
+from te_core.formats.raw_topology import BY_MENTION, RawLink, RawTopology, counted, some
 from te_core.formats.series import Sample
 from te_core.formats.table import Row
 from te_core.model import Network
 
-#: Each table's leading columns, which pyNTM reads by position, and how many a row must have.
+#: Each table's columns in pyNTM's order, and how many of them a row must have.
 _TABLES = {
-    "INTERFACES_TABLE": ("node_object_name remote_node_object_name name cost capacity", 5),
+    "INTERFACES_TABLE": (
+        "node_object_name remote_node_object_name name cost capacity circuit_id",
+        5,
+    ),
     "NODES_TABLE": ("name lon lat", 1),
     "DEMANDS_TABLE": ("source dest traffic name", 3),
     "RSVP_LSP_TABLE": ("source dest name", 2),
 }
+#: pyNTM's other columns, which concern only LSPs.
+_OF_LSPS = re.compile(r"rsvp_|percent_reservable|igp_shortcuts|configured_setup|manual_metric")
 
 
 def read_network(file: InputFile) -> Network:
@@ -36,13 +42,13 @@ def read_network(file: InputFile) -> Network:
         position = (place[0], place[1]) if len(place) == 2 and any(place) else None
         topology.add_node(name, name, line, position)
     # The two directions of a cable share a circuit id, and become a pair by being adjacent.
-    circuits: dict[tuple[object, ...], list[RawLink]] = {}
-    for line, (one, other, _, cost, capacity, *rest) in interfaces:
+    circuits: dict[tuple[frozenset[str], str], list[RawLink]] = {}
+    for line, (one, other, _, cost, capacity, circuit) in interfaces:
         link = RawLink(one, other, line, two_way=False)
         with file.at(line):
             stated = {"weight": cost, "capacity": capacity}
             link_values.fill(link, {k: (numbers.plain(v), None) for k, v in stated.items()}, file)
-        circuits.setdefault((frozenset((one, other)), *rest[:1]), []).append(link)
+        circuits.setdefault((frozenset((one, other)), circuit), []).append(link)
     for link in (link for links in circuits.values() for link in links):
         topology.add_link(link)
     if lsps := tables["RSVP_LSP_TABLE"]:
@@ -55,8 +61,8 @@ def read_demands(file: InputFile, network: Network) -> Iterator[Sample]:
     if not rows or file.container:
         raise file.network_only()
     numbers = _numbers(file, rows, 2)
-    for line, (one, other, traffic, *name) in rows:
-        if (key := (one, other, *name[:1])) in seen:
+    for line, (one, other, traffic, name) in rows:
+        if (key := (one, other, name)) in seen:
             file.warn("skipped demands that repeat a pair and a name, as pyNTM does", line)
             continue
         seen.add(key)
@@ -70,28 +76,46 @@ def _numbers(file: InputFile, rows: list[Row], *columns: int) -> NumberReader:
 
 
 def _tables(file: InputFile) -> dict[str, list[Row]]:
-    tables: dict[str, list[Row]] = {name: [] for name in _TABLES}
-    name, has_header = "", False
+    sections: dict[str, list[list[Row]]] = {name: [] for name in _TABLES}
+    rows: list[Row] | None = None
     for line, text in enumerate(file.text().split("\n"), 1):
         cells = _cells(file, line, text)
         if not cells or cells[0].startswith("#"):
             continue
-        if len(cells) == 1 and cells[0].upper().endswith("_TABLE"):
-            name, has_header = cells[0].upper(), False
+        name, *others = (cell.upper() for cell in cells if cell)
+        if name in _TABLES or (name.endswith("_TABLE") and not others):
             if name not in _TABLES:
                 file.warn(f"ignored {name}, which is not one of pyNTM's tables", line)
-        elif not name:
+            sections.get(name, []).append(rows := [])
+        elif rows is None:
             file.warn("skipped the lines above the first table", line)
-        elif name in _TABLES:
-            columns, needed = _TABLES[name]
-            if not has_header and not any(map(is_number, cells)):
-                has_header = True
-            elif len(cells) < needed or not all(cells[: min(needed, 2)]):
-                raise file.error(f"expected `{columns}`, with tabs between them", line)
-            else:
-                has_header = True
-                tables[name].append(Row(line, cells))
-    return tables
+        else:
+            rows.append(Row(line, cells))
+    return {
+        name: [row for rows in found if rows for row in _in_order(file, name, rows)]
+        for name, found in sections.items()
+    }
+
+
+def _in_order(file: InputFile, table: str, rows: list[Row]) -> Iterator[Row]:
+    """The rows with pyNTM's columns in its order: by the header if that names them, else as is."""
+    listed, needed = _TABLES[table]
+    columns = names = listed.split()
+    if not any(map(is_number, rows[0].cells)):
+        header = [cell.casefold() for cell in rows[0].cells]
+        if set(columns[:needed]) <= set(header):
+            names = header
+            if others := [n for n in names if n and n not in columns and not _OF_LSPS.match(n)]:
+                file.warn(f"ignored columns of {table}: {some(others)}", rows[0].line)
+        rows = rows[1:]
+    for line, cells in rows:
+        named = dict(zip(names, cells, strict=False))
+        ordered = [named.get(name, "") for name in columns]
+        if not (named.keys() >= set(columns[:needed]) and all(ordered[: min(needed, 2)])):
+            raise file.error(
+                f"expected `{' '.join(columns[:needed])}`, with tabs between them", line
+            )
+        yield Row(line, ordered)
 
 
 def _cells(file: InputFile, line: int, text: str) -> list[str]:

@@ -28,7 +28,7 @@ _SIGNATURES = {
     Syntax.SNDLIB: r"^[ \t]*(\?SNDlib|(META|NODES|LINKS|DEMANDS)[ \t]*\([ \t]*\)?[ \t]*$)",
     Syntax.REPETITA_GRAPH: r"^[ \t]*NODES[ \t]+\d+[ \t]*$",
     Syntax.REPETITA_DEMANDS: r"^[ \t]*DEMANDS[ \t]+\d+[ \t]*$",
-    Syntax.PYNTM: r'^[ \t"]*INTERFACES_TABLE[ \t",;]*$',
+    Syntax.PYNTM: r'^[ \t",;]*INTERFACES_TABLE[ \t",;]*$',
     Syntax.DOT: r'(^|\*/)[ \t]*(strict\s+)?(di)?graph\b\s{0,99}("[^"\n]*"|[\w.-]+)?\s{0,99}\{',
     Syntax.GML: r"^[ \t]*graph\s{0,99}\[",
     # Case-sensitive, since an exported table may have "Version: 2" or "Nodes: 12" above it.

@@ -92,6 +92,18 @@ def test_pyntm(read):
         assert read.said("line 17", "repeat")
 
 
+def test_the_headers_of_pyntm_place_its_columns(read):
+    text = (
+        ",,INTERFACES_TABLE\nowner,capacity,cost,name,remote_node_object_name,node_object_name\n"
+        "x,100,4,ab,B,A\nx,50,6,ba,A,B\n\nNODES_TABLE,,seen\nname,lat,lon\nA,60,10\n\n"
+        "DEMANDS_TABLE\nname,dest,source,traffic\nd1,B,A,40\n"
+    )
+    network = read.network(text)
+    assert described(network, "weight", "capacity") == [("A", "B", 4, 100), ("B", "A", 6, 50)]
+    assert network.nodes[0].position == (10, 60) and read.said("ignored", "owner")
+    assert read.matrix(text, network).tolist() == [[0, 40], [0, 0]]
+
+
 def test_miniedit(read):
     network = read.network(sample("miniedit.mn"))
     assert described(network, "capacity", "delay", "loss")[::2] == [
