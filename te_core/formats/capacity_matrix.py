@@ -3,17 +3,17 @@
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 from te_core.formats import link_values
 from te_core.formats.numbers import is_number, is_quantity
 from te_core.formats.raw_topology import RawLink, RawTopology, check_size
-from te_core.formats.table import Table, TableFinder, is_total
+from te_core.formats.table import Row, Table, TableFinder, is_total
 from te_core.formats.vocabulary import rate_unit_in, rows_are_targets
 from te_core.model import Network
 
-_NO_LINK = re.compile(r"|-|x|inf|nan|n/?a|0+([.,]0*)?(e[+-]?0+)?", re.I)
+_NO_LINK = re.compile(r"|-|-1|x|inf|nan|n/?a|0+([.,]0*)?(e[+-]?0+)?", re.I)
 _ONE = re.compile(r"1(\.0*)?(e[+-]?0+)?", re.I)
 
 
@@ -32,17 +32,22 @@ class Square:
         """The line, the columns of both nodes, and the text of each cell that is a link."""
         for line, cells in self.table.rows(self.label is not None):
             for column in self.diagonal.values() if line in self.diagonal else ():
-                if not _is_empty(cells, column):
+                if column != self.diagonal[line] and not _is_empty(cells, column):
                     yield line, self.diagonal[line], column, cells[column]
 
 
 def find(finder: TableFinder) -> Square | None:
-    """The table, if it is square and its diagonal is empty, as that of no edge list is."""
-    bare = finder.find(lambda cells: len(cells) * all(map(is_number, cells[:200])), header=False)
-    if bare and (square := _without_names(bare)):
+    """The table, if it is square and has an empty diagonal or is symmetric, as no edge list is."""
+    bare = finder.find(_bare_row, header=False)
+    if bare and (square := _without_names(bare) or _below_numbers(bare)):
         return square
     named = finder.find(lambda cells: len(cells) * (len(cells) > 2))
     return _with_names(named) if named else None
+
+
+def _bare_row(cells: list[str]) -> float:
+    # One or two numbers above a square are its size.
+    return len(cells) * (len(cells) > 2 and all(map(is_number, cells[:200])))
 
 
 def read_network(square: Square) -> Network:
@@ -80,13 +85,29 @@ def read_network(square: Square) -> Network:
 
 
 def _without_names(table: Table) -> Square | None:
-    size, diagonal = len(table.first.cells), {}
+    size, diagonal, empty = len(table.first.cells), {}, True
     for row, (line, cells) in enumerate(table.rows(after_header=False)):
-        if row == size or len(cells) != size or not _is_empty(cells, row):
+        if row == size or len(cells) != size:
             return None
         diagonal[line] = row
-    # Two rows of two numbers are more likely two links.
-    return Square(table, None, diagonal) if len(diagonal) == size > 2 else None
+        empty &= _is_empty(cells, row)
+    is_matrix = len(diagonal) == size and (empty or _is_symmetric(table))
+    return Square(table, None, diagonal) if is_matrix else None
+
+
+def _is_symmetric(table: Table) -> bool:
+    """Whether a square is symmetric, with one value along its diagonal."""
+    # Of a large square, the corner is evidence enough.
+    rows = [tuple(cells[:50]) for _, cells in islice(table.rows(False), 50)]
+    return rows == list(zip(*rows, strict=True)) and len({r[i] for i, r in enumerate(rows)}) == 1
+
+
+def _below_numbers(table: Table) -> Square | None:
+    """A square below a row that numbers its columns from 0, as pandas writes it."""
+    if table.first.cells == [str(number) for number in range(len(table.first.cells))]:
+        for row in islice(table.rows(), 1):
+            return _without_names(replace(table, first=Row(*row)))
+    return None
 
 
 def _with_names(table: Table) -> Square | None:

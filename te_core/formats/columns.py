@@ -125,7 +125,8 @@ class Columns:
             if len(cells) > width:
                 cause = f"has {len(cells)} cells where {width} are expected"
                 commas = "; a comma within a cell needs quotes" * (self.table.delimiter == ",")
-                raise file.error(cause + commas, line)
+                remedy = commas if self.has_header else f"; {self._records.flag} names the columns"
+                raise file.error(cause + remedy, line)
             if len(cells) < width:
                 if self.table.delimiter == " " and len(cells) > 2:
                     file.warn("rows with too few cells are read as lacking the last ones", line)

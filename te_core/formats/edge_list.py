@@ -1,7 +1,9 @@
 """A network as a table with one link a row."""
 
 import re
+from dataclasses import replace
 from itertools import islice
+from pathlib import PurePath
 
 from te_core.errors import InputError
 from te_core.formats import capacity_matrix, limits, link_values
@@ -9,14 +11,15 @@ from te_core.formats.columns import LINKS, Columns
 from te_core.formats.numbers import is_number, is_quantity
 from te_core.formats.raw_topology import BY_MENTION, RawLink, RawTopology, warn_of_lookalikes
 from te_core.formats.speeds import exact_speed
-from te_core.formats.table import Table, TableFinder
+from te_core.formats.table import Row, Table, TableFinder
 from te_core.formats.vocabulary import LOOSE, demand_heading, link_heading
 from te_core.model import Network
 
 _UNNAMED_ORDER = ("source", "target", "capacity", "weight", "delay")
 _NUMERIC = ("capacity", "weight", "delay", "distance")
-_ROCKETFUEL_NAME = re.compile(r"(weights|latencies)[^/]*\.intra(\.\w+)?$", re.I)
-_SMALL = re.compile(r"\d\d?(\.\d+)?")
+_ABOVE_LINKS = re.compile(r"\s*([#`]|\d+\s*$)")
+#: Rocketfuel names a router after its city, as in `Oslo,+Norway12`.
+_ROCKETFUEL_ROUTER = re.compile(r".+,\+.*\d")
 
 
 def read_network(finder: TableFinder) -> Network:
@@ -72,13 +75,14 @@ def holds_demands(table: Table) -> bool:
 def _without_header(finder: TableFinder) -> Columns:
     file = finder.file
     table = finder.find(_headerless_link, header=False)
-    # A table without a header must start on the first line that is no comment.
-    if not table or any(text.lstrip()[0] not in "#`" for text in table.preamble):
+    # A table without a header must start on the first line that is no comment or count.
+    if not table or any(not _ABOVE_LINKS.match(text) for text in table.preamble):
         raise file.error(
             "is in no known network format; a table needs a header with the columns source and "
             "target, and may have capacity, weight and delay (--columns names them), or it is a "
-            "square of capacities with an empty diagonal"
+            "square of capacities that has an empty diagonal or is symmetric"
         )
+    table = _below_counts(table)
     order, like = _UNNAMED_ORDER[: len(table.first.cells)], ""
     if third := _rocketfuel_column(table):
         order, like = ("source", "target", third), ", like Rocketfuel's"
@@ -89,20 +93,29 @@ def _without_header(finder: TableFinder) -> Columns:
 
 
 def _rocketfuel_column(table: Table) -> str | None:
-    """Rocketfuel lists both directions of each link between named routers, with a small number."""
+    """What the third column holds, if the file or its routers are named as Rocketfuel's are."""
     file, cells = table.file, table.first.cells
     if len(cells) != 3 or not is_number(cells[2]) or file.settings.capacity_unit:
         return None
-    if named := _ROCKETFUEL_NAME.search(file.name):
-        return "weight" if named[1].lower() == "weights" else "delay_ms"
-    if table.delimiter not in " \t":
-        return None
-    rows = [row for _, row in islice(table.rows(False), limits.LINKS + 1)]
-    small = all(
-        len(row) == 3 and _SMALL.fullmatch(row[2]) and not is_number(row[0]) for row in rows
+    name = PurePath(file.name).name.lower()
+    routers = (row[0] for _, row in islice(table.rows(False), 100))
+    if ".intra" in name or any(map(_ROCKETFUEL_ROUTER.fullmatch, routers)):
+        return "delay_ms" if "latenc" in name else "weight"
+    return None
+
+
+def _below_counts(table: Table) -> Table:
+    """The table without a first line that counts its nodes and links, as `11 14` does."""
+    if len(table.first.cells) != 2:
+        return table
+    rows = list(islice(table.rows(), limits.LINKS + 1))
+    nodes = {name for _, cells in rows for name in cells[:2]}
+    if not rows or table.first.cells != [str(len(nodes)), str(len(rows))]:
+        return table
+    table.file.warn(
+        "skipped the counts of nodes and links (--columns changes it)", table.first.line
     )
-    both_ways = small and {(row[0], row[1]) for row in rows} == {(row[1], row[0]) for row in rows}
-    return "weight" if both_ways else None
+    return replace(table, first=Row(*rows[0]))
 
 
 def _headerless_link(cells: list[str]) -> float:

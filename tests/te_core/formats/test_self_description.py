@@ -246,6 +246,34 @@ def test_rocketfuel(read, tmp_path):
     assert load_network(path, warn=print).delays.tolist() == [0.005, 0.005, 0.0025, 0.0025]
 
 
+def test_small_capacities_are_not_taken_for_weights(read, tmp_path):
+    text = "a b 10\nb a 10\nb c 40\nc b 40\n"
+    assert read.network(text).capacities.tolist() == [10, 10, 40, 40]
+    (path := tmp_path / "weights.intra").write_text(text)
+    assert load_network(path, warn=print).weights.tolist() == [10, 10, 40, 40]
+    assert read.network("Oslo,+Norway1 Rome,+Italy2 130\n").weights.tolist() == [130, 130]
+
+
+@pytest.mark.parametrize("counts", ["4 3", "4"])
+@pytest.mark.parametrize("capacity", ["", " 1e9"])
+def test_counts_above_the_links_are_no_link(read, counts, capacity):
+    network = read.network(f"{counts}\n1 2{capacity}\n1 3{capacity}\n2 4{capacity}\n")
+    assert described(network)[::2] == [("1", "2"), ("1", "3"), ("2", "4")]
+    assert read.said("skipped")
+
+
+@pytest.mark.parametrize("above", ["", "4\n", "4 4\n", "0 1 2 3\n"])
+@pytest.mark.parametrize(("own", "none"), [(0, 0), (9999, 0), (-1, -1)])
+def test_other_spellings_of_a_matrix_of_capacities(read, above, own, none):
+    rows = f"{own} 5 {none} 1\n5 {own} 7 {none}\n{none} 7 {own} 2\n1 {none} 2 {own}\n"
+    assert described(read.network(above + rows), "capacity")[::2] == [
+        ("0", "1", 5),
+        ("0", "3", 1),
+        ("1", "2", 7),
+        ("2", "3", 2),
+    ]
+
+
 def test_a_matrix_of_capacities(read):
     network = read.network("0,10,0,10\n10,0,40,0\n0,40,0,10\n10,0,10,0\n")
     assert network.names == ("0", "1", "2", "3")
