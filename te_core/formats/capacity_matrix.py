@@ -64,7 +64,10 @@ def read_network(square: Square) -> Network:
         topology.add_node(name, name, table.first.line)
     corner = "" if square.label is None else "".join(table.first.cells[square.label :][:1])
     unit = rate_unit_in(" ".join((*table.preamble, corner)))
-    numbers, transposed = table.numbers(columns, square.label is not None), rows_are_targets(corner)
+    numbers, transposed = (
+        table.numbers(columns, square.label is not None),
+        rows_are_targets(corner, table.preamble),
+    )
     links = []
     for found in square.links():
         links.append(found)

@@ -176,12 +176,14 @@ class Columns:
         used = {*self.positions.values(), *self.time_columns, *self._states, *self._unit_columns}
         lacking = [w for key in words.keys() - {*self.positions, "id"} for w in words[key].split()]
         ignored = []
-        for name in (name for i, name in enumerate(self.names) if name and i not in used):
+        first_rows = [cells for _, cells in islice(self.table.rows(), 100)]
+        for i, name in ((i, name) for i, name in enumerate(self.names) if name and i not in used):
             stem = re.split(r"[\W_]", name[:100].casefold())[0]
             close = get_close_matches(stem, sorted(lacking), 1, 0.8) if len(stem) > 3 else []
             if close and close[0] != stem.removesuffix("s") and stem not in lacking:
                 raise self.error(f"unknown column {name!r}; did you mean {close[0]!r}?")
-            meaning = vocabulary.hinted(name)
+            values = {cell for cells in first_rows for cell in cells[i : i + 1] if cell}
+            meaning = vocabulary.hinted(name) or vocabulary.hinted_by(values)
             if meaning in (*words, "status", "unit"):
                 chosen = self.positions.get(meaning)
                 instead = "it is not read" if chosen is None else f"{self.names[chosen]!r} is read"

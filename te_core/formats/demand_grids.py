@@ -68,8 +68,8 @@ def read_square(table: Table, network: Network) -> Iterator[Sample]:
         raise file.error(f"has {len(columns)} columns but {len(seen)} rows, and no row names")
     if unmatched := seen.keys() ^ set(destinations):
         file.warn("has a row or a column but not both", f"node {network.names[min(unmatched)]!r}")
-    if rows_are_targets("".join(corner)):
-        file.warn(f"rows are destinations and columns sources, as its corner {corner[0]!r} says")
+    if rows_are_targets("".join(corner), table.preamble):
+        file.warn("rows are destinations and columns sources, as its corner or title says")
         matrix = matrix.T.copy()
     yield Sample(matrix)
 

@@ -1,6 +1,7 @@
 """What other tools call the columns and attributes that matter here."""
 
 import re
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -33,15 +34,19 @@ METRES = {"km": 1e3, "m": 1.0, "mi": 1609.344, "miles": 1609.344}
 LOOSE = 100
 
 _VENDOR_ENDS = {
-    "source": "nodea anode node1 nodefrom local headend",
-    "target": "nodeb bnode nodez znode node2 nodeto remote neighbor neighbour peer tailend",
+    "source": "nodea anode node1 nodefrom local headend sender",
+    "target": "nodeb bnode nodez znode node2 nodeto remote neighbor neighbour peer tailend "
+    "receiver",
 }
 _FILLERS = {"link", "edge", "node", "router", "name", "id", "in", "utc"}
 _PLACES = re.compile(r"site|router|device|switch|host(name)?|pop|city|location|end(point)?|side")
 _QUALIFIERS = re.compile(r"node|max(imum)?|total|port|interface|if|line|circuit|av(era)?ge?|mean")
+_METRIC = re.compile(r"(te|isis|ospf|l[12]|level).*metric|(metric|cost|weight)?(igp|isis|ospf)")
+_TARGET_ROWS = re.compile(r"\brows? (are |is )?(the )?(dest|dst|target|receiver|egress)")
 _STATE_HEADING = re.compile(
     r"(is|link|edge|circuit|port|interface|if|line)*(admin(istrative)?|oper(ational)?)?"
-    r"(status|state|up|updown|enabled|active|inservice|(?P<negated>down|failed|disabled|shutdown))"
+    r"(status|state|up|updown|enabled|active|inservice|operational|"
+    r"(?P<negated>down|failed|disabled|shutdown))"
 )
 _UP = re.compile(r"up|on(line)?|ok|active|enabled?|connected|in ?service|operational|live|current")
 _DOWN = re.compile(
@@ -113,6 +118,14 @@ def hinted(text: str) -> str | None:
     return next((meaning for meaning, hints in _HINTS.items() if words & set(hints.split())), None)
 
 
+def hinted_by(values: Collection[str]) -> str | None:
+    """The meaning that a column's values suggest, whatever its heading."""
+    if values and all(is_unit(text) and rate_unit_in(text) for text in values):
+        return "unit"
+    states = [_DOWN.fullmatch(text) or _UP.fullmatch(text) for text in map(str.casefold, values)]
+    return "status" if states and all(states) else None
+
+
 def rate_unit_in(text: str) -> str | None:
     """The unit in a title or a corner cell such as `Traffic (Mbit/s)`."""
     found = re.search(
@@ -129,8 +142,16 @@ def without_rate_unit(text: str) -> tuple[str, str | None]:
     return (split[1], unit) if split and unit and len(unit) == len(split[2]) else (text, None)
 
 
-def rows_are_targets(corner: str) -> bool:
-    """Whether the corner of a square, such as `To \\ From`, puts destinations down the side."""
+def rows_are_targets(corner: str, above: Sequence[str]) -> bool:
+    """Whether a square has destinations down the side, by its corner or the lines above it.
+
+    The corner may be `To \\ From`, or `To` below `From`. A title may say `Rows: destination`.
+    """
+    titles = [" ".join(_words(text)) for text in above]
+    if any(map(_TARGET_ROWS.search, titles)):
+        return True
+    if titles and (heading := link_heading(titles[-1])) and heading.meaning in ENDS:
+        corner += f"\\{titles[-1]}"
     parts = re.split(r"[\\/|,;]", re.sub(r"[(\[][^)\]]*[)\]]", "", corner[:200]))
     # The rows are named first, unless an arrow says otherwise.
     parts.sort(key=lambda part: ("\N{DOWNWARDS ARROW}" not in part, "\N{RIGHTWARDS ARROW}" in part))
@@ -217,11 +238,7 @@ def _loosely(name: str, known: dict[str, str]) -> tuple[str, int] | None:
     for spelling in (whole, "".join(plain), singular):
         if found := _looked_up(spelling, known) or _looked_up(spelling, ends):
             return found[0], LOOSE + 2 * found[1] + site
-    if (
-        "weight" in known
-        and singular.endswith("metric")
-        and re.match(r"te|isis|ospf|l[12]|level", singular)
-    ):
+    if "weight" in known and any(map(_METRIC.fullmatch, ("".join(plain), singular))):
         return "weight", 2 * LOOSE
     return None
 

@@ -323,3 +323,23 @@ def test_flags_name_the_columns(read):
 def test_faulty_column_names(read, columns, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read.network("A,B,5\n", columns=columns)
+
+
+@pytest.mark.parametrize(
+    "top", ["Receiver \\ Sender", ",From\nTo", "Rows: destination. Columns: source\n"]
+)
+def test_other_ways_to_put_destinations_down_the_side(read, top):
+    assert read.matrix(f"{top},A,B,C\nA,0,5,0\nB,0,0,0\nC,0,0,0\n")[1, 0] == 5
+    assert read.matrix(",To\nFrom,A,B,C\nA,0,5,0\nB,0,0,0\nC,0,0,0\n")[0, 1] == 5
+
+
+@pytest.mark.parametrize("metric", ["Metric (IS-IS)", "IGP", "ISIS", "cost_ospf"])
+def test_a_metric_may_be_named_after_its_protocol(read, metric):
+    network = read.network(f"from,to,{metric},Operational\nA,B,7,true\nB,C,8,false\n")
+    assert described(network, "weight", "up")[::2] == [("A", "B", 7, True), ("B", "C", 8, False)]
+
+
+def test_a_column_of_states_or_units_is_noticed_under_any_heading(read):
+    read.network("from,to,speed,in,BFD,IGP\nA,B,1,Gbps,up,OSPF\nB,C,100,Mbps,Down,OSPF\n")
+    assert read.said("'in' looks like a unit", "--columns")
+    assert read.said("'BFD' looks like a status", "--columns")
