@@ -12,14 +12,16 @@ from te_core.errors import InputError
 from te_core.formats import limits
 from te_core.formats.columns import DEMANDS, Columns
 from te_core.formats.link_values import in_service
-from te_core.formats.matrices import NodePositions, summed
+from te_core.formats.matrices import AnyCasePositions, HeaderPositions, summed
+from te_core.formats.numbers import is_quantity
 from te_core.formats.series import Sample
 from te_core.formats.table import Table
 from te_core.formats.times import dated, is_clock, read_times
-from te_core.formats.vocabulary import demand_heading, link_heading, rate_unit_in
+from te_core.formats.vocabulary import demand_heading, hinted_by, link_heading, rate_unit_in
 from te_core.model import Network
 
 _BATCH = 256
+_UNNAMED_ORDER = ["source", "target", "demand"]
 
 #: For a batch of rows: their interval numbers, their pairs' flattened indices, and their bit/s.
 Batch = tuple[list[int], list[int], Floats]
@@ -41,12 +43,38 @@ def read_named(table: Table, network: Network) -> Iterator[Sample]:
 
 
 def read_unnamed(table: Table, network: Network) -> Iterator[Sample]:
-    order = ("time", "source", "target", "demand")[-len(table.first.cells) :]
+    cells = table.first.cells
+    if is_annotated(cells, HeaderPositions(network)):
+        order = [*_UNNAMED_ORDER, *(hinted_by([cell]) or "-" for cell in cells[3:])]
+    else:
+        order = [_first_column(table)] * (len(cells) > 3) + _UNNAMED_ORDER
     table.file.warn(
         f"has no header, so its columns are read as {', '.join(order)} "
         "(--demand-columns changes it)"
     )
     return read_columns(Columns(table, DEMANDS, order), network)
+
+
+def is_annotated(cells: list[str], nodes: HeaderPositions) -> bool:
+    """Whether a row is a demand followed by words, such as a unit. Figures might be a time."""
+    return (
+        len(cells) > 3
+        and all(cell in nodes for cell in cells[:2])
+        and is_quantity(cells[2])
+        and not any(cell in nodes or cell[:1].isdecimal() for cell in cells[3:])
+    )
+
+
+def _first_column(table: Table) -> str:
+    """Words that name each row apart, as its pair does, are labels and not times."""
+    rows = [cells for _, cells in islice(table.rows(False), _BATCH)]
+    labels, pairs = {cells[0] for cells in rows}, {tuple(cells[1:3]) for cells in rows}
+    apart = len(labels) == len(pairs) == len(rows) > 1
+    return (
+        "-"
+        if apart and all(label[:1].isalpha() and ":" not in label for label in labels)
+        else "time"
+    )
 
 
 def read_columns(columns: Columns, network: Network) -> Iterator[Sample]:
@@ -141,7 +169,7 @@ class _ListReader:
 
     def _batches(self, intervals: Mapping[str, int]) -> Iterator[Batch]:
         one, other, value = (self._columns.positions[k] for k in ("source", "target", "demand"))
-        nodes, size = NodePositions(self._network), len(self._network.nodes)
+        nodes, size = AnyCasePositions(self._network, self._file), len(self._network.nodes)
         rows = self._rows()
         while batch := list(islice(rows, _BATCH)):
             try:

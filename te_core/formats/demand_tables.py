@@ -90,6 +90,8 @@ def _pairs_header(nodes: HeaderPositions, cells: list[str]) -> float:
 
 
 def _headerless_demand(nodes: HeaderPositions, size: int, cells: list[str]) -> float:
+    if demand_list.is_annotated(cells, nodes):
+        return 4
     if len(cells) not in (3, 4) or (
         len(cells) in (size, size * size) and all(map(is_number, cells))
     ):

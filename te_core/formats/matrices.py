@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from te_core.arrays import Floats
 from te_core.errors import InputError, unknown
+from te_core.formats.input_file import InputFile
 from te_core.model import Network
 
 _PAIR_SEPARATOR = re.compile(r"\s*(?:-+>|=>|\N{RIGHTWARDS ARROW}| to |[-_>:,|/ ])\s*", re.I)
@@ -50,6 +51,20 @@ class HeaderPositions:
         splits = {(self.get(name[: at.start()]), self.get(name[at.end() :])) for at in separators}
         pairs = [(one, other) for one, other in splits if one is not None and other is not None]
         return pairs[0] if len(pairs) == 1 else None
+
+
+class AnyCasePositions(NodePositions):
+    """Like `NodePositions`, but a name in another case is accepted, with a warning."""
+
+    def __init__(self, network: Network, file: InputFile) -> None:
+        super().__init__(network)
+        self._folded, self._file = HeaderPositions(network), file
+
+    def __missing__(self, name: str) -> int:
+        if (position := self._folded.get(name)) is None:
+            return super().__missing__(name)
+        self._file.warn("names are matched to nodes whatever their case", f"node {name!r}")
+        return self.setdefault(name, position)
 
 
 class PairSums:

@@ -343,3 +343,24 @@ def test_a_column_of_states_or_units_is_noticed_under_any_heading(read):
     read.network("from,to,speed,in,BFD,IGP\nA,B,1,Gbps,up,OSPF\nB,C,100,Mbps,Down,OSPF\n")
     assert read.said("'in' looks like a unit", "--columns")
     assert read.said("'BFD' looks like a status", "--columns")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "A,B,5e6,gold\nB,C,7e9,silver\n",
+        "A B 5 Mbps\nB C 7 Gbps\n",
+        "A,B,5e6,up\nB,C,7e9,up\nA,C,1,down\n",
+        "d1,A,B,5e6\nd2,B,C,7e9\n",
+        "a,b,5e6\nB,c,7e9\n",
+    ],
+)
+def test_other_lists_of_demands_without_a_header(read, text):
+    assert read.matrix(text).tolist() == [[0, 5e6, 0], [0, 0, 7e9], [0, 0, 0]]
+    assert read.said("--demand-columns") and read.said("case") == text.startswith("a")
+
+
+@pytest.mark.parametrize("text", ["5,B,A\n7,C,B\n", "A,B,5,12:00\nA,B,7,12:05\n"])
+def test_a_list_of_demands_in_a_doubtful_order_needs_the_flag(read, text):
+    with pytest.raises(InputError, match="--demand-columns"):
+        read.matrix(text)
