@@ -9,10 +9,13 @@ from typing import Annotated, Any, Unpack
 from pydantic import BeforeValidator
 
 from te_core.errors import InputError, unknown
+from te_core.formats import workbook
 from te_core.formats.document import read_json
 from te_core.formats.input_file import InputFile
+from te_core.formats.members import demand_sheets
 from te_core.formats.options import Options, Settings, Warn
 from te_core.formats.schema import Section, parse_prefix, validated
+from te_core.formats.vocabulary import demand_heading
 from te_core.model import Network, Prefix
 from te_core.targets.pbr.inventory import check_version
 from te_core.targets.pbr.rules import Rule
@@ -22,29 +25,28 @@ from te_core.units import parse_rate
 RULES_VERSION = 1
 _REQUIRED = ("source", "destination", "rate")
 _COLUMNS = (*_REQUIRED, "ingress")
+_BY_MEANING = dict(zip(("source", "target", "demand"), _REQUIRED, strict=True))
+_SKIP = "-"
 _ANY_SOURCE = ("", "any", "*")
 
 
 def load_flows(path: str, network: Network, warn: Warn, **options: Unpack[Options]) -> list[Flow]:
-    """Read a CSV table of `source,destination,rate` and perhaps `ingress`. Repeats add up."""
+    """Read a table of `source,destination,rate` and perhaps `ingress`. Repeats add up."""
     settings = Settings.of(options)
-    file = InputFile.of_path(path, settings, warn)
+    file = _table(InputFile.of_path(path, settings, warn))
     first = next((line for line in file.head.split("\n") if _holds_data(line)), "")
     delimiter = max(",;\t", key=first.count)
     lines = (line if _holds_data(line) else "" for line in file.lines())
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    rows = _Rows(network, settings)
     rates: dict[tuple[int, Prefix | None, Prefix], float] = defaultdict(float)
-    header: list[str] = []
+    rows = _named_by_flag(network, settings)
     try:
-        for cells in filter(None, reader):
+        for index, cells in enumerate(filter(None, reader)):
             with file.at(reader.line_num):
-                if not header:
-                    header = _header(cells)
-                elif len(cells) != len(header):
-                    raise InputError(f"expected {len(header)} values, not {len(cells)}")
-                else:
-                    flow = rows.flow(dict(zip(header, map(str.strip, cells), strict=True)))
+                if rows is None:
+                    rows = _Rows(cells, network, settings)
+                elif index or not rows.is_header(cells):
+                    flow = rows.flow(cells)
                     rates[flow[:3]] += flow.rate
     except csv.Error as error:
         raise file.error(str(error), reader.line_num) from None
@@ -53,18 +55,46 @@ def load_flows(path: str, network: Network, warn: Warn, **options: Unpack[Option
     return [Flow(*ends, rate) for ends, rate in rates.items()]
 
 
+def _table(file: InputFile) -> InputFile:
+    """The file itself, or its sheet of demands."""
+    chosen = file.settings.demand_sheet
+    if not workbook.is_workbook(file):
+        if chosen:
+            file.warn("is no workbook, so --demand-sheet is not used")
+        return file
+    sheet, *others = demand_sheets(file, workbook.sheets(file, chosen))
+    if others:
+        raise file.error("has several sheets that may hold the flows; --demand-sheet names one")
+    return sheet
+
+
 def _holds_data(line: str) -> bool:
     return bool(line.strip()) and not line.lstrip().startswith("#")
 
 
-def _header(cells: list[str]) -> list[str]:
-    names = [cell.strip().casefold() for cell in cells]
+def _named_by_flag(network: Network, settings: Settings) -> "_Rows | None":
+    if not settings.demand_columns:
+        return None
+    try:
+        return _Rows(settings.demand_columns.split(","), network, settings)
+    except InputError as error:
+        raise InputError(error.cause, place="--demand-columns") from None
+
+
+def _column(text: str) -> tuple[str, str | None]:
+    """A column's name and unit. Those of a list of demands will do, such as `rate_mbps`."""
+    name = text.strip().casefold()
+    heading = None if name in _COLUMNS else demand_heading(text)
+    return (_BY_MEANING.get(heading.meaning, name), heading.unit) if heading else (name, None)
+
+
+def _check_columns(names: list[str]) -> None:
     if not set(names) & set(_COLUMNS):
         raise InputError(
             "expected the header source,destination,rate. For a matrix between nodes, "
             "--prefixes N spreads it over prefixes"
         )
-    for name in names:
+    for name in (name for name in names if name != _SKIP):
         if name not in _COLUMNS:
             raise InputError(unknown("column", name, _COLUMNS))
         if names.count(name) > 1:
@@ -72,16 +102,27 @@ def _header(cells: list[str]) -> list[str]:
     for name in _REQUIRED:
         if name not in names:
             raise InputError(f"the column {name!r} is missing")
-    return names
 
 
 class _Rows:
-    def __init__(self, network: Network, settings: Settings) -> None:
-        self._network, self._settings = network, settings
+    def __init__(self, header: list[str], network: Network, settings: Settings) -> None:
+        columns = list(map(_column, header))
+        self._names = [name for name, _ in columns]
+        _check_columns(self._names)
+        self._unit = dict(columns)["rate"] or settings.demand_unit or "bps"
+        self._network, self._scale = network, settings.scale
         self._index = PrefixIndex(network)
         self._prefix = lru_cache(maxsize=1 << 16)(_prefix)
 
-    def flow(self, row: dict[str, str]) -> Flow:
+    def is_header(self, cells: list[str]) -> bool:
+        """Whether a row has words where a prefix and a rate belong."""
+        row = dict(zip(self._names, cells, strict=False))
+        return not any(map(str.isdecimal, row.get("destination", "") + row.get("rate", "")))
+
+    def flow(self, cells: list[str]) -> Flow:
+        if len(cells) != len(self._names):
+            raise InputError(f"expected {len(self._names)} values, not {len(cells)}")
+        row = dict(zip(self._names, map(str.strip, cells), strict=True))
         source = None if row["source"] in _ANY_SOURCE else self._prefix(row["source"])
         destination = self._prefix(row["destination"])
         self._index.owner(destination)
@@ -93,8 +134,7 @@ class _Rows:
             raise InputError(f"source {source or 'any'} is behind no node, so it needs an ingress")
         else:
             ingress = self._index.owner(source)
-        rate = parse_rate(row["rate"], self._settings.demand_unit or "bps")
-        return Flow(ingress, source, destination, rate * self._settings.scale)
+        return Flow(ingress, source, destination, parse_rate(row["rate"], self._unit) * self._scale)
 
 
 def _prefix(text: str) -> Prefix:

@@ -6,10 +6,12 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from te_core import Network
+from te_core import InputError, Network
 from te_core.formats import network_to_yaml
+from te_core.targets.pbr.files import load_flows
 from tests.routers import TABLE_1, ModelNetwork, example
 from tests.strategies import network_of
+from tests.te_core.formats.test_workbooks import excel
 
 
 @pytest.fixture
@@ -163,3 +165,24 @@ def test_withdraw_goes_on_past_a_router_that_does_not_answer(cli, routers, chose
     result = cli("frr", "withdraw", path)
     assert (result.status, "A: ssh failed" in result.err) == (1, True)
     assert not model.routers["D"].maps
+
+
+def test_flows_obey_the_flags_for_columns_and_sheets(tmp_path):
+    path, warnings = tmp_path / "flows", []
+
+    def read(content, **options):
+        path.write_bytes(content)
+        (flow,) = load_flows(str(path), example()[0], warnings.append, **options)
+        return str(flow.source), str(flow.destination), flow.rate
+
+    expected, row = ("10.1.1.0/24", "10.6.1.0/24", 5e6), b"10.6.1.0/24,x,10.1.1.0/24,5\n"
+    for header in (b"", b"source,note,destination,rate\n"):
+        assert read(header + row, demand_columns="target,-,source,rate_mbps") == expected
+    with pytest.raises(InputError, match="--demand-columns: the column 'rate' is missing"):
+        read(row, demand_columns="target,-,source,-")
+    sheets = {day: [["src", "dst", "Mbps"], [*expected[:2], n]] for n, day in enumerate("AB", 4)}
+    assert read(excel(**sheets), demand_sheet="B") == expected and not warnings
+    with pytest.raises(InputError, match="--demand-sheet"):
+        read(excel(**sheets))
+    read(b"source,destination,rate\n10.1.1.0/24,10.6.1.0/24,5", demand_sheet="B")
+    assert "--demand-sheet is not used" in warnings[0]
