@@ -77,6 +77,13 @@ def load_config(path: Path | None, warn: Callable[[str], None]) -> Config:
     return Config(path, loop, declared, network, _scheme_settings(file), sections, ryu_options)
 
 
+def network_source(name: str, folder: Path) -> str:
+    """Where to load the `network` of a configuration that lies in `folder`."""
+    source = resolve(name)
+    is_path = source == name and not source.startswith("topohub:")
+    return str(folder / Path(source).expanduser()) if is_path else source
+
+
 def _declared(
     file: "_File", name: str | None, discovers: bool, warn: Callable[[str], None]
 ) -> Declared:
@@ -89,9 +96,7 @@ def _declared(
     if not name.strip():
         cause = "is empty; name a network, or remove the key to have it discovered"
         raise file.error(cause, _MAIN, "network")
-    source = resolve(name)
-    if source == name and not source.startswith("topohub:"):
-        source = str(file.folder / Path(source).expanduser())
+    source = network_source(name, file.folder)
     if not discovers:
         network = load_network(source, warn=warn)
         return Declared(name=network.name, partial=False, fixed=network)

@@ -16,11 +16,11 @@ from edgesteer.memory import check_paths_fit, check_routing_fits
 from edgesteer.output import JsonFlag, print_json, printable
 from mininet_topos.builtin import resolve
 from te_core.errors import InputError
-from te_core.formats import Series, load_declared
+from te_core.formats import Series, load_declared, load_network
 from te_core.formats.input_file import InputFile
 from te_core.formats.loading import GRAVITY
 from te_core.formats.matrix_order import with_chosen_order
-from te_core.formats.options import Settings, Warn
+from te_core.formats.options import Options, Settings, Warn
 from te_core.formats.raw_topology import counted, some
 from te_core.model import Declared, Network
 from te_core.model.routing import reachable
@@ -29,6 +29,7 @@ from te_core.units import format_duration, format_rate, parse_rate
 _OWN_SECTION = re.compile(r"^\[(edgesteer|DEFAULT)\]", re.M)
 # A table may have a title in brackets too, but no `key = value` or other section follows that.
 _ANY_SECTION = re.compile(r"\[[\w.-]+\]\s*(\Z|\[|[\w-]+[ \t]*[=:])")
+_NOT_CONFIGURABLE = ("capacity_unit", "delay_unit", "weights", "directed", "sheet", "columns")
 _COMMENT = re.compile(r"^[ \t]*[#;].*", re.M)
 
 
@@ -56,10 +57,7 @@ def check(
         warn(message)
 
     if _is_configuration(file):
-        declared = _configured(file, note)
-        network = with_chosen_order(
-            _as_listed(declared, reading), Settings.of(reading.options()), note
-        )
+        declared, network = _configured(file, reading, note)
     else:
         declared, network = _read(file, reading, note)
     (check_routing_fits if demands == GRAVITY else check_paths_fit)(network)
@@ -92,12 +90,22 @@ def _is_configuration(file: str) -> bool:
     return bool(_OWN_SECTION.search(text) or _ANY_SECTION.match(text))
 
 
-def _configured(file: str, note: Warn) -> Declared:
+def _configured(file: str, reading: NetworkFlags, note: Warn) -> tuple[Declared, Network]:
     # The OpenFlow framework's dependencies emit deprecation warnings on import.
     with catch_warnings(action="ignore"):
-        from ryu_apps.config import load_config
+        from ryu_apps.config import load_config, network_source
 
-        return load_config(Path(file), note).declared
+        config = load_config(Path(file), note)
+    settings = Settings.of(reading.options())
+    for option in _NOT_CONFIGURABLE:
+        if getattr(settings, option) != getattr(Settings, option):
+            note(
+                f"{file}: --{option.replace('_', '-')} is not used, since a controller has no such "
+                "flag; apply it with `edgesteer convert`, and configure the result"
+            )
+    source = network_source(config.loop.network or "", Path(file).parent)
+    network = _as_listed(config.declared, source, reading)
+    return config.declared, with_chosen_order(network, settings, note)
 
 
 def _read(file: str, reading: NetworkFlags, note: Warn) -> tuple[Declared, Network]:
@@ -116,7 +124,7 @@ def _read(file: str, reading: NetworkFlags, note: Warn) -> tuple[Declared, Netwo
         return declared, reading.read(file, note)
     for caution in cautions:
         note(caution)
-    return declared, _as_listed(declared, reading)
+    return declared, _as_listed(declared, file, reading)
 
 
 def _is_complete(declared: Declared, reading: NetworkFlags) -> bool:
@@ -124,7 +132,7 @@ def _is_complete(declared: Declared, reading: NetworkFlags) -> bool:
     return declared.fixed is not None or bool(declared.links and sized)
 
 
-def _as_listed(declared: Declared, reading: NetworkFlags) -> Network:
+def _as_listed(declared: Declared, source: str, reading: NetworkFlags) -> Network:
     """The nodes and links that are listed. A capacity that stands in is never shown."""
     if declared.fixed is not None:
         return with_controlled(declared.fixed, reading.controlled)
@@ -134,7 +142,13 @@ def _as_listed(declared: Declared, reading: NetworkFlags) -> Network:
         return Network.empty(declared.name)
     rate = parse_rate(reading.default_capacity or 1)
     links = [replace(link, capacity=link.capacity or rate) for link in declared.links]
-    return with_controlled(Network(declared.nodes, links, declared.name), reading.controlled)
+    order = None
+    if links:
+        # A controller has no use for the matrix order, so `declared` lacks it.
+        options: Options = {"encoding": reading.encoding, "default_capacity": rate}
+        order = load_network(source, warn=lambda _: None, **options).matrix_order
+    network = Network(declared.nodes, links, declared.name, order)
+    return with_controlled(network, reading.controlled)
 
 
 def _left_to_discovery(declared: Declared) -> list[str]:

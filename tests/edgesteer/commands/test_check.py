@@ -175,3 +175,12 @@ def test_an_empty_network_names_the_key(cli, tmp_path):
     (path := tmp_path / "a.conf").write_text("[edgesteer]\nversion = 1\nnetwork =\n")
     result = cli("check", path)
     assert result.status == 2 and "line 3, [edgesteer] network: is empty" in result.err
+
+
+@pytest.mark.parametrize(("key", "order"), [("", "012"), ("matrix_order: [1, 2, 0]", "120")])
+def test_a_configuration_has_the_matrix_order_of_its_network(cli, tmp_path, key, order):
+    (network := tmp_path / "net.yaml").write_text(f"version: 2\nlinks: [[2, 0], [0, 1]]\n{key}")
+    (config := tmp_path / "a.conf").write_text("[edgesteer]\nnetwork = net.yaml\n")
+    for file in (network, config):
+        assert cli("check", file, "--json").json["matrix_order"] == list(order)
+    assert "--sheet is not used" in cli("check", config, "--sheet", "Links").err
