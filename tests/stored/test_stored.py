@@ -29,6 +29,12 @@ def test_the_configuration_and_network_of_version_1_load_whole():
     assert (back.capacity, back.weight, back.delay) == (1e9, 10, 0.005)
 
 
+def test_a_stored_matrix_order_moves_no_dpid():
+    network = load_network(VERSION_1 / "numbered.yaml", warn=pytest.fail)
+    assert network.matrix_order.nodes == ("0", "1", "2")
+    assert [(node.name, node.dpid) for node in network.nodes] == [("2", 1), ("0", 2), ("1", 3)]
+
+
 def test_the_network_of_version_2_loads_whole():
     file = VERSION_1.with_name("2") / "network.yaml"
     network = load_network(file, warn=pytest.fail)
