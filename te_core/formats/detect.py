@@ -64,6 +64,8 @@ def _network_or_native(file: InputFile) -> Network | Document:
             return _xml_network(file)
         case Syntax.DOT:
             return dot.read_network(file)
+        case Syntax.NETWORKX_EDGES:
+            return graphs.from_edge_list(file)
         case Syntax.PYNTM:
             return pyntm.read_network(file)
         case Syntax.YAML:

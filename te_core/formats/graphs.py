@@ -1,6 +1,7 @@
-"""Graphs with free attributes: GML and GraphML, as in the Topology Zoo, and node-link JSON."""
+"""Graphs with free attributes: GML and GraphML, as in the Topology Zoo, and networkx's own."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -12,13 +13,24 @@ from te_core.formats.link_attributes import Attributes
 from te_core.formats.markup import Element
 from te_core.formats.matrices import PairSums
 from te_core.formats.numbers import amount, number, unit_of
-from te_core.formats.raw_topology import Place, Position, RawLink, RawTopology, check_size
+from te_core.formats.raw_topology import (
+    BY_LIST,
+    BY_MENTION,
+    Place,
+    Position,
+    RawLink,
+    RawTopology,
+    check_size,
+)
 from te_core.formats.series import Sample
 from te_core.model import Network
 from te_core.units import rate_unit
 
 _TRUTHS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _GLOBE_KEYS = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"))
+_STRING = r"'(?:[^'\\]|\\.)*+'"
+#: An item of a Python dictionary that holds a string or a number, perhaps one of NumPy's.
+_ITEM = re.compile(rf"({_STRING}): (?:np\.\w+\()?({_STRING}|[\w.+-]+)\)?(?:, |$)")
 
 
 class Vertex(NamedTuple):
@@ -111,6 +123,26 @@ def from_node_link(document: Document) -> Network:
     return topology_of(file, about, _json_vertices(document), edges).network()
 
 
+def from_edge_list(file: InputFile) -> Network:
+    """What networkx's `write_edgelist` writes: `A B {'capacity': 10}`."""
+    vertices: dict[str, Vertex] = {}
+    edges = []
+    for line, text in enumerate(file.text().split("\n"), 1):
+        if not text.strip() or text.startswith("#"):
+            continue
+        found = re.fullmatch(r"(\S+) (\S+) \{(.*)\}", text.strip())
+        if not found or not re.fullmatch(f"(?:{_ITEM.pattern})*+", found[3]):
+            raise file.error("expected two nodes and plain values: A B {'capacity': 10}", line)
+        items = ([part.strip("'") for part in item] for item in _ITEM.findall(found[3]))
+        values = _attributes({key: None if value == "None" else value for key, value in items})
+        edges.append(Edge(found[1], found[2], False, values, line))
+        vertices |= {name: Vertex(name, {}, line) for name in (found[1], found[2])}
+        check_size(file, len(vertices), len(edges))
+    topology = topology_of(file, {}, list(vertices.values()), edges, BY_MENTION)
+    topology.guess_directions()
+    return topology.network()
+
+
 def node_link_demands(document: Document, network: Network) -> Iterator[Sample]:
     """The `demands` attribute of the graph, where topohub keeps those of SNDlib."""
     file, graph = document.file, document.data.get("graph")
@@ -167,11 +199,15 @@ def _text(value: Any) -> str:
 
 
 def topology_of(
-    file: InputFile, about: Attributes, vertices: Sequence[Vertex], edges: Sequence[Edge]
+    file: InputFile,
+    about: Attributes,
+    vertices: Sequence[Vertex],
+    edges: Sequence[Edge],
+    order: str = BY_LIST,
 ) -> RawTopology:
     check_size(file, len(vertices), len(edges))
     name = about.get("label") or about.get("name") or about.get("network", "")
-    topology = RawTopology(file, name)
+    topology = RawTopology(file, name, order)
     labelled = any(map(_label, vertices))
     # If some nodes are marked controlled and none uncontrolled, unmarked nodes are uncontrolled.
     marks = {_TRUTHS.get(v.attributes.get("controlled", "").lower()) for v in vertices}

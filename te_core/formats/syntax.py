@@ -17,6 +17,7 @@ class Syntax(Enum):
     REPETITA_DEMANDS = auto()
     PYNTM = auto()
     DOT = auto()
+    NETWORKX_EDGES = auto()
     GML = auto()
     YAML = auto()
     TABLE = auto()
@@ -30,6 +31,7 @@ _SIGNATURES = {
     Syntax.REPETITA_DEMANDS: r"^[ \t]*DEMANDS[ \t]+\d+[ \t]*$",
     Syntax.PYNTM: r'^[ \t",;]*INTERFACES_TABLE[ \t",;]*$',
     Syntax.DOT: r'(^|\*/)[ \t]*(strict\s+)?(di)?graph\b\s{0,99}("[^"\n]*"|[\w.-]+)?\s{0,99}\{',
+    Syntax.NETWORKX_EDGES: r"\A(#.*\n){0,50}[^\s{]+ [^\s{]+ \{('.*)?\}[ \t]*$",
     Syntax.GML: r"^[ \t]*graph\s{0,99}\[",
     # Case-sensitive, since an exported table may have "Version: 2" or "Nodes: 12" above it.
     Syntax.YAML: r"""^[ \t{"']*(?-i:version|nodes|links|defaults|apiVersion)["']?[ \t]*:""",

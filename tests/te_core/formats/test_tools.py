@@ -77,6 +77,22 @@ def test_dot_nests_as_deep_as_other_formats(read):
     assert described(network)[::2] == [("a", "b"), ("a", "c"), ("b", "c")]
 
 
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph])
+def test_the_edge_list_of_networkx(read, kind):
+    graph = nx.Graph([(2, 0, {"capacity": np.float64(1e16), "note": "a, b", "weight": 3}), (0, 1)])
+    text = "\n".join(nx.generate_edgelist(kind(graph)))
+    network = read.network(text, default_capacity=5)
+    assert sorted(described(network, "capacity", "weight")) == [
+        ("0", "1", 5, 1),
+        ("0", "2", 1e16, 3),
+        ("1", "0", 5, 1),
+        ("2", "0", 1e16, 3),
+    ]
+    assert network.matrix_order.nodes == ("0", "1", "2")
+    with pytest.raises(InputError, match="line 1: expected two nodes and plain values"):
+        read.network(text.replace("3", "[3]"))
+
+
 def test_pyntm(read):
     for text in (sample("pyntm.csv").replace("\t", mark) for mark in "\t, "):
         network = read.network(text)
