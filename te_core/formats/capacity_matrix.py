@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from te_core.formats import link_values
-from te_core.formats.numbers import is_number, is_quantity
+from te_core.formats import limits, link_values
+from te_core.formats.numbers import is_quantity
 from te_core.formats.raw_topology import RawLink, RawTopology, check_size
 from te_core.formats.table import Row, Table, TableFinder, is_total
 from te_core.formats.vocabulary import rate_unit_in, rows_are_targets
@@ -46,8 +46,9 @@ def find(finder: TableFinder) -> Square | None:
 
 
 def _bare_row(cells: list[str]) -> float:
+    values = (is_quantity(cell) or _NO_LINK.fullmatch(cell) for cell in cells[:200])
     # One or two numbers above a square are its size.
-    return len(cells) * (len(cells) > 2 and all(map(is_number, cells[:200])))
+    return len(cells) * ((len(cells) > 2 or not cells[0]) and all(values))
 
 
 def read_network(square: Square) -> Network:
@@ -88,29 +89,29 @@ def read_network(square: Square) -> Network:
 
 
 def _without_names(table: Table) -> Square | None:
-    size, diagonal, empty = len(table.first.cells), {}, True
-    for row, (line, cells) in enumerate(table.rows(after_header=False)):
-        if row == size or len(cells) != size:
-            return None
+    diagonal, widths, empty = {}, set(), True
+    for row, (line, cells) in enumerate(islice(table.rows(False), limits.NODES + 1)):
         diagonal[line] = row
+        widths.add(len(cells))
         empty &= _is_empty(cells, row)
-    is_matrix = len(diagonal) == size and (empty or _is_symmetric(table))
-    return Square(table, None, diagonal) if is_matrix else None
+    # A row is short if it ends in blank cells, which blanks between cells cannot show.
+    if max(widths) != len(diagonal) or (len(widths) > 1 and table.delimiter == " "):
+        return None
+    return Square(table, None, diagonal) if empty or _is_symmetric(table) else None
 
 
 def _is_symmetric(table: Table) -> bool:
     """Whether a square is symmetric, with one value along its diagonal."""
     # Of a large square, the corner is evidence enough.
     rows = [tuple(cells[:50]) for _, cells in islice(table.rows(False), 50)]
-    return rows == list(zip(*rows, strict=True)) and len({r[i] for i, r in enumerate(rows)}) == 1
+    return rows == list(zip(*rows, strict=False)) and len({r[i] for i, r in enumerate(rows)}) == 1
 
 
 def _below_numbers(table: Table) -> Square | None:
     """A square below a row that numbers its columns from 0, as pandas writes it."""
-    if table.first.cells == [str(number) for number in range(len(table.first.cells))]:
-        for row in islice(table.rows(), 1):
-            return _without_names(replace(table, first=Row(*row)))
-    return None
+    numbered = table.first.cells == list(map(str, range(len(table.first.cells))))
+    below = next(table.rows(), None)
+    return _without_names(replace(table, first=Row(*below))) if numbered and below else None
 
 
 def _with_names(table: Table) -> Square | None:

@@ -263,10 +263,10 @@ def test_counts_above_the_links_are_no_link(read, counts, capacity):
 
 
 @pytest.mark.parametrize("above", ["", "4\n", "4 4\n", "0 1 2 3\n"])
-@pytest.mark.parametrize(("own", "none"), [(0, 0), (9999, 0), (-1, -1)])
+@pytest.mark.parametrize(("own", "none"), [(0, 0), (9999, 0), (-1, -1), ("-", "n/a"), ("", "")])
 def test_other_spellings_of_a_matrix_of_capacities(read, above, own, none):
     rows = f"{own} 5 {none} 1\n5 {own} 7 {none}\n{none} 7 {own} 2\n1 {none} 2 {own}\n"
-    assert described(read.network(above + rows), "capacity")[::2] == [
+    assert described(read.network((above + rows).replace(" ", ",")), "capacity")[::2] == [
         ("0", "1", 5),
         ("0", "3", 1),
         ("1", "2", 7),
