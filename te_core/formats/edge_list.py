@@ -110,7 +110,8 @@ def _below_counts(table: Table) -> Table:
         return table
     rows = list(islice(table.rows(), limits.LINKS + 1))
     nodes = {name for _, cells in rows for name in cells[:2]}
-    if not rows or table.first.cells != [str(len(nodes)), str(len(rows))]:
+    has_opposite = any(cells[::-1] == table.first.cells for _, cells in rows)
+    if not rows or has_opposite or table.first.cells != [str(len(nodes)), str(len(rows))]:
         return table
     table.file.warn(
         "skipped the counts of nodes and links (--columns changes it)", table.first.line

@@ -260,6 +260,7 @@ def test_counts_above_the_links_are_no_link(read, counts, capacity):
     network = read.network(f"{counts}\n1 2{capacity}\n1 3{capacity}\n2 4{capacity}\n")
     assert described(network)[::2] == [("1", "2"), ("1", "3"), ("2", "4")]
     assert read.said("skipped")
+    assert read.network("2 1\n1 2\n").names == ("2", "1")
 
 
 @pytest.mark.parametrize("above", ["", "4\n", "4 4\n", "0 1 2 3\n"])
