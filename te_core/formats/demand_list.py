@@ -171,15 +171,19 @@ class _ListReader:
         one, other, value = (self._columns.positions[k] for k in ("source", "target", "demand"))
         nodes, size = AnyCasePositions(self._network, self._file), len(self._network.nodes)
         rows = self._rows()
+        hint = "" if self._columns.has_header else " (--demand-columns names the columns)"
         while batch := list(islice(rows, _BATCH)):
             try:
                 pairs = [nodes[cells[one]] * size + nodes[cells[other]] for _, cells in batch]
                 rates = self._numbers.demands([cells[value] for _, cells in batch], self._unit)
             except InputError:
                 for line, cells in batch:
-                    with self._file.at(line):
-                        nodes[cells[one]], nodes[cells[other]]
-                        self._numbers.demand(cells[value], self._unit)
+                    try:
+                        with self._file.at(line):
+                            nodes[cells[one]], nodes[cells[other]]
+                            self._numbers.demand(cells[value], self._unit)
+                    except InputError as error:
+                        raise InputError(error.cause + hint, error.file, error.place) from None
                 raise
             if self._time_columns:
                 yield [intervals[self._time(cells)] for _, cells in batch], pairs, rates

@@ -361,7 +361,7 @@ def test_other_lists_of_demands_without_a_header(read, text):
     assert read.said("--demand-columns") and read.said("case") == text.startswith("a")
 
 
-@pytest.mark.parametrize("text", ["5,B,A\n7,C,B\n", "A,B,5,12:00\nA,B,7,12:05\n"])
+@pytest.mark.parametrize("text", ["5,B,A\n7,C,B\n", "5 Mbps,B,7\n", "A,B,5,12:00\nA,B,7,12:05\n"])
 def test_a_list_of_demands_in_a_doubtful_order_needs_the_flag(read, text):
     with pytest.raises(InputError, match="--demand-columns"):
         read.matrix(text)
