@@ -20,6 +20,7 @@ from typing import Annotated, Any, cast
 
 import typer
 
+from edgesteer.memory import check_routing_fits
 from edgesteer.output import complain
 from mininet_topos import builtin
 from mininet_topos.sockets import MOST_SOCKETS, Sockets
@@ -134,6 +135,24 @@ class NetworkFlags(_TextFlags):
             "--directed/--undirected",
         ),
     ] = None
+    sheet: Annotated[
+        str | None, _reader_option("The sheet of a workbook that has the links.", metavar="NAME")
+    ] = None
+    columns: Annotated[
+        str | None,
+        _reader_option(
+            "The columns of an edge list, such as source,target,weight,-,capacity_gbps.",
+            metavar="NAMES",
+        ),
+    ] = None
+    matrix_order: Annotated[
+        str | None,
+        _reader_option(
+            "The nodes of a matrix's rows, if it has no labels: file (the network's own order), "
+            "sorted, A,B,..., or a file of one name a line. Default: by number, else file.",
+            metavar="ORDER",
+        ),
+    ] = None
 
     def read(self, source: str, warn: Warn = warn) -> Network:
         _refuse_misspelt(source, "built-in network", builtin.names())
@@ -158,6 +177,15 @@ class TrafficFlags(_TextFlags):
     demand_unit: Annotated[
         str | None,
         _reader_option("Unit of demands where the file names none, such as Mbps.", metavar="UNIT"),
+    ] = None
+    demand_sheet: Annotated[
+        str | None, _reader_option("The sheet of a workbook that has the demands.", metavar="NAME")
+    ] = None
+    demand_columns: Annotated[
+        str | None,
+        _reader_option(
+            "The columns of a list of demands, such as source,target,-,rate_mbps.", metavar="NAMES"
+        ),
     ] = None
     day_first: Annotated[
         bool | None,
@@ -185,6 +213,7 @@ class DemandsInput(_MatrixFlags):
     demands: Annotated[str, typer.Argument(metavar="DEMANDS", help=_DEMANDS_HELP)]
 
     def load(self, network: Network, warn: Warn = warn) -> Floats:
+        check_routing_fits(network)
         return load_demands(_demand_source(self.demands), network, warn=warn, **self.options())
 
 
@@ -199,6 +228,7 @@ class OptionalDemandsInput(_MatrixFlags):
     def load(self, network: Network, warn: Warn = warn) -> Floats | None:
         if self.demands is None:
             return None
+        check_routing_fits(network)
         return load_demands(_demand_source(self.demands), network, warn=warn, **self.options())
 
 
@@ -213,6 +243,7 @@ class SeriesInput(TrafficFlags):
     )
 
     def load(self, network: Network, warn: Warn = warn) -> Series:
+        check_routing_fits(network)
         return self.read_series(self.series, network, warn)
 
 

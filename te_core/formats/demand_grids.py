@@ -10,11 +10,18 @@ from te_core.arrays import Floats, Ints
 from te_core.errors import InputError, unknown
 from te_core.formats import limits
 from te_core.formats.matrices import HeaderPositions, summed
+from te_core.formats.matrix_order import Placement, needed_by, row_count
 from te_core.formats.numbers import is_number, is_quantity
+from te_core.formats.row_rates import RowRates, gives_units
 from te_core.formats.series import Sample
 from te_core.formats.table import Table, is_total, is_units_row
-from te_core.formats.times import read_times
-from te_core.formats.vocabulary import demand_heading, rate_unit_in
+from te_core.formats.times import dated, read_times
+from te_core.formats.vocabulary import (
+    demand_heading,
+    rate_unit_in,
+    rows_are_targets,
+    without_rate_unit,
+)
 from te_core.model import Network
 
 _NO_DEMAND = ("", "-", "\N{EN DASH}", "\N{EM DASH}")
@@ -36,8 +43,8 @@ def read_square(table: Table, network: Network) -> Iterator[Sample]:
     columns, label = _square_columns(table, header, _padded(table, *rows[0], len(header)), network)
     destinations = list(columns.values())
     corner = [] if label is None else [header[label]]
-    unit = rate_unit_in(" ".join((*table.preamble, *corner))) or table.unit_below_header()
-    numbers = table.numbers(list(columns))
+    unit = rate_unit_in(" ".join((*table.preamble, *corner)))
+    rates = RowRates(table, header, list(columns), unit)
     matrix = np.zeros((len(network.nodes),) * 2)
     seen: dict[int, int] = {}
     for line, written in rows:
@@ -56,11 +63,14 @@ def read_square(table: Table, network: Network) -> Iterator[Sample]:
                     cells[position] = "0"
                     if node != row:
                         file.warn("empty cells are read as no demand", line)
-            matrix[row, destinations] = numbers.demands([cells[i] for i in columns], unit)
+            matrix[row, destinations] = rates.of(cells)
     if label is None and len(seen) < len(columns):
         raise file.error(f"has {len(columns)} columns but {len(seen)} rows, and no row names")
     if unmatched := seen.keys() ^ set(destinations):
         file.warn("has a row or a column but not both", f"node {network.names[min(unmatched)]!r}")
+    if rows_are_targets("".join(corner), table.preamble):
+        file.warn("rows are destinations and columns sources, as its corner or title says")
+        matrix = matrix.T.copy()
     yield Sample(matrix)
 
 
@@ -69,7 +79,8 @@ def read_pair_columns(table: Table, network: Network) -> Iterator[Sample]:
     nodes, header = HeaderPositions(network), table.first.cells
     pairs, time = {}, None
     for position, name in enumerate(header):
-        heading = None if (pair := nodes.pair(name)) else demand_heading(name)
+        pair = nodes.pair(name) or nodes.pair(without_rate_unit(name)[0])
+        heading = None if pair else demand_heading(name)
         if pair:
             pairs[position] = pair[0] * len(network.nodes) + pair[1]
         elif time is None and (heading.meaning == "time" if heading else not (name or position)):
@@ -83,8 +94,14 @@ def read_pair_columns(table: Table, network: Network) -> Iterator[Sample]:
 
 
 def read_numbers(table: Table, network: Network) -> Iterator[Sample]:
-    """Read unlabelled numbers in the network's node order. The row width decides the layout."""
-    file, size, cells = table.file, len(network.nodes), table.first.cells
+    """Read unlabelled numbers, in the network's matrix order."""
+    placed = Placement(table.file, network)
+    return (Sample(placed(matrix), time) for matrix, time in _unlabelled(table, network))
+
+
+def _unlabelled(table: Table, network: Network) -> Iterator[Sample]:
+    """The row width decides the layout."""
+    file, size, cells = table.file, row_count(network), table.first.cells
     every = np.arange(size * size)
     off_diagonal = every[every % (size + 1) != 0]
     counting = [str(number) for number in range(len(cells))]
@@ -92,8 +109,8 @@ def read_numbers(table: Table, network: Network) -> Iterator[Sample]:
     numbered = not cells[0] and cells[1:] == counting[:-1]
     if cells == counting:
         file.warn("this row counts up like a header, but is read as demands", table.first.line)
-    dated = len(cells) == len(off_diagonal) + 1 and not is_number(cells[0])
-    timed = numbered or dated or len(cells) == size * size + 1
+    has_date = len(cells) == len(off_diagonal) + 1 and not is_number(cells[0])
+    timed = numbered or has_date or len(cells) == size * size + 1
     layout = _Layout(table, slice(timed, None), len(cells), 0 if timed else None, numbered)
     width = len(cells) - timed
     if width == size * size:
@@ -101,7 +118,7 @@ def read_numbers(table: Table, network: Network) -> Iterator[Sample]:
             file.warn("the first column is read as the time of each matrix")
         return layout.samples(every, size)
     if width == size and (numbered or not timed):
-        file.warn("has no names, so rows are sources and columns destinations, in network order")
+        file.warn("has no names, so rows are sources and columns destinations")
         return layout.squares(size)
     if width == len(off_diagonal):
         file.warn("each row is read as a matrix without its diagonal")
@@ -110,7 +127,7 @@ def read_numbers(table: Table, network: Network) -> Iterator[Sample]:
         file.warn("read as AbileneTM: every fifth value, in 100 bytes per 5 minutes")
         return (Sample(row[::5].reshape(12, 12) * _ABILENE_UNIT) for *_, row in layout.rates("bps"))
     raise file.error(
-        f"has {len(cells):,} values, but the network's {size} nodes need {size * size:,} "
+        f"has {len(cells):,} values, but {needed_by(network)} need {size * size:,} "
         f"for a matrix a line, or {size} for a square",
         table.first.line,
     )
@@ -130,8 +147,8 @@ class _Layout:
         times: dict[str, float | None] = {}
         if self.time is not None:
             lines = {cells[self.time]: line for line, cells in self._rows()}
-            heading = demand_heading(self.table.first.cells[self.time])
-            times = read_times(self.table.file, lines, heading.unit if heading else None)
+            heading = self.table.first.cells[self.time] if self.has_header else ""
+            times = read_times(self.table.file, lines, heading)
         for _, cells, rates in self.rates():
             yield Sample(summed(pairs, rates, size), times.get(cells[self.time or 0]))
 
@@ -144,17 +161,20 @@ class _Layout:
             yield Sample(np.array([rates for *_, rates in square]))
 
     def rates(self, unit: str | None = None) -> Iterator[tuple[int, list[str], Floats]]:
-        table, columns = self.table, self.columns
-        numbers = table.numbers(columns, self.has_header)
-        unit = unit or rate_unit_in(" ".join(table.preamble))
-        unit = unit or (table.unit_below_header() if self.has_header else None)
+        table, header = self.table, self.table.first.cells if self.has_header else []
+        reader = RowRates(
+            table, header, self.columns, unit or rate_unit_in(" ".join(table.preamble))
+        )
         for line, cells in self._rows():
-            chosen = cells[columns] if isinstance(columns, slice) else [cells[i] for i in columns]
             with table.file.at(line):
-                rates = numbers.demands(chosen, unit)
+                rates = reader.of(cells)
             yield line, cells, rates
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        rows = self._written_rows()
+        return rows if self.time is None else dated(self.table.file, rows, self.time)
+
+    def _written_rows(self) -> Iterator[tuple[int, list[str]]]:
         for index, (line, cells) in enumerate(self.table.rows(self.has_header)):
             if self.has_header and not index and is_units_row(cells):
                 continue
@@ -204,7 +224,7 @@ def _ignorable(table: Table, name: str, position: int) -> bool:
     cells = (cell for _, row in table.rows() for cell in row[position : position + 1])
     if not is_total(name) and any(map(is_quantity, cells)):
         return False
-    if name:
+    if name and not gives_units(name):
         table.file.warn(f"ignored the column {name!r}")
     return True
 

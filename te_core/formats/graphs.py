@@ -1,26 +1,36 @@
-"""Graphs with free attributes: GML and GraphML, as in the Topology Zoo, and node-link JSON."""
+"""Graphs with free attributes: GML and GraphML, as in the Topology Zoo, and networkx's own."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from te_core.errors import InputError
-from te_core.formats import link_values
+from te_core.formats import link_attributes
 from te_core.formats.document import Document
 from te_core.formats.input_file import InputFile
+from te_core.formats.link_attributes import Attributes
 from te_core.formats.markup import Element
 from te_core.formats.matrices import PairSums
 from te_core.formats.numbers import amount, number, unit_of
-from te_core.formats.raw_topology import Place, Position, RawLink, RawTopology, check_size
+from te_core.formats.raw_topology import (
+    BY_LIST,
+    BY_MENTION,
+    Place,
+    Position,
+    RawLink,
+    RawTopology,
+    check_size,
+)
 from te_core.formats.series import Sample
-from te_core.formats.vocabulary import link_heading
 from te_core.model import Network
 from te_core.units import rate_unit
 
-Attributes = dict[str, str]
-
 _TRUTHS = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 _GLOBE_KEYS = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"))
+_STRING = r"'(?:[^'\\]|\\.)*+'"
+#: An item of a Python dictionary that holds a string or a number, perhaps one of NumPy's.
+_ITEM = re.compile(rf"({_STRING}): (?:np\.\w+\()?({_STRING}|[\w.+-]+)\)?(?:, |$)")
 
 
 class Vertex(NamedTuple):
@@ -49,7 +59,7 @@ def from_gml(file: InputFile, root: Element) -> Network:
         Edge(edge.get("source"), edge.get("target"), directed, edge.attributes, edge.line)
         for edge in graph.all("edge")
     ]
-    return _network(file, graph.attributes, vertices, edges)
+    return topology_of(file, graph.attributes, vertices, edges).network()
 
 
 def from_graphml(file: InputFile, root: Element) -> Network:
@@ -86,7 +96,7 @@ def from_graphml(file: InputFile, root: Element) -> Network:
             directed = _truth(edge.get("directed"), usual, "directed")
         ends = edge.get("source"), edge.get("target")
         edges.append(Edge(*ends, directed, attributes(edge), edge.line))
-    return _network(file, attributes(graph), vertices, edges)
+    return topology_of(file, attributes(graph), vertices, edges).network()
 
 
 def is_node_link(data: Any) -> bool:
@@ -110,7 +120,27 @@ def from_node_link(document: Document) -> Network:
     ]
     graph = data.get("graph")
     about = _attributes(graph) if isinstance(graph, dict) else {}
-    return _network(file, about, _json_vertices(document), edges)
+    return topology_of(file, about, _json_vertices(document), edges).network()
+
+
+def from_edge_list(file: InputFile) -> Network:
+    """What networkx's `write_edgelist` writes: `A B {'capacity': 10}`."""
+    vertices: dict[str, Vertex] = {}
+    edges = []
+    for line, text in enumerate(file.text().split("\n"), 1):
+        if not text.strip() or text.startswith("#"):
+            continue
+        found = re.fullmatch(r"(\S+) (\S+) \{(.*)\}", text.strip())
+        if not found or not re.fullmatch(f"(?:{_ITEM.pattern})*+", found[3]):
+            raise file.error("expected two nodes and plain values: A B {'capacity': 10}", line)
+        items = ([part.strip("'") for part in item] for item in _ITEM.findall(found[3]))
+        values = _attributes({key: None if value == "None" else value for key, value in items})
+        edges.append(Edge(found[1], found[2], False, values, line))
+        vertices |= {name: Vertex(name, {}, line) for name in (found[1], found[2])}
+        check_size(file, len(vertices), len(edges))
+    topology = topology_of(file, {}, list(vertices.values()), edges, BY_MENTION)
+    topology.guess_directions()
+    return topology.network()
 
 
 def node_link_demands(document: Document, network: Network) -> Iterator[Sample]:
@@ -118,7 +148,7 @@ def node_link_demands(document: Document, network: Network) -> Iterator[Sample]:
     file, graph = document.file, document.data.get("graph")
     rows: Any = graph.get("demands") if isinstance(graph, dict) else None
     if not rows or not isinstance(rows, dict):
-        raise file.error("holds a network but no demands; gravity makes some")
+        raise file.network_only()
     names = {vertex.key: _label(vertex) or vertex.key for vertex in _json_vertices(document)}
     sums = PairSums(network)
     for one, row in rows.items():
@@ -168,12 +198,16 @@ def _text(value: Any) -> str:
     return "" if value is None else "{...}" if isinstance(value, dict) else json.dumps(value)
 
 
-def _network(
-    file: InputFile, about: Attributes, vertices: Sequence[Vertex], edges: Sequence[Edge]
-) -> Network:
+def topology_of(
+    file: InputFile,
+    about: Attributes,
+    vertices: Sequence[Vertex],
+    edges: Sequence[Edge],
+    order: str = BY_LIST,
+) -> RawTopology:
     check_size(file, len(vertices), len(edges))
     name = about.get("label") or about.get("name") or about.get("network", "")
-    topology = RawTopology(file, name)
+    topology = RawTopology(file, name, order)
     labelled = any(map(_label, vertices))
     # If some nodes are marked controlled and none uncontrolled, unmarked nodes are uncontrolled.
     marks = {_TRUTHS.get(v.attributes.get("controlled", "").lower()) for v in vertices}
@@ -192,8 +226,8 @@ def _network(
             )
     for edge in edges:
         with file.at(edge.place):
-            topology.add_link(_link(edge, file))
-    return topology.network()
+            topology.add_link(_link(edge, about, file))
+    return topology
 
 
 def _label(vertex: Vertex) -> str:
@@ -212,23 +246,11 @@ def _position(values: Attributes) -> tuple[Position | None, bool]:
     return None, False
 
 
-def _link(edge: Edge, file: InputFile) -> RawLink:
+def _link(edge: Edge, about: Attributes, file: InputFile) -> RawLink:
     if not (edge.source and edge.target):
         raise InputError("a link needs a source and a target")
-    values = edge.attributes
-    headed = [(heading, text) for key, text in values.items() if (heading := link_heading(key))]
-    headed.sort(key=lambda item: -item[0].rank)
-    stated = {heading.meaning: (text.strip(), heading.unit) for heading, text in headed if text}
-    if values.get("linkspeedraw"):
-        stated["capacity"] = values["linkspeedraw"], "bps"
-    elif values.get("linkspeed") and values.get("linkspeedunits"):
-        # Some Topology Zoo speeds are ranges or bounds, so parse them as labels.
-        values = {"speed": values["linkspeed"] + values["linkspeedunits"]} | values
-        stated.pop("capacity", None)
     link = RawLink(edge.source, edge.target, edge.place, two_way=not edge.directed)
-    link_values.fill(link, stated, file)
-    for key in ("speed", "linklabel", "linktype", "linknote", "label"):
-        link.capacity = link.capacity or link_values.speed_in(values.get(key, ""))
+    link_attributes.fill(link, edge.attributes, about, file)
     return link
 
 

@@ -24,6 +24,11 @@ class Options(TypedDict, total=False):
     delay_unit: str | None
     weights: Weights
     directed: bool | None
+    sheet: str | None
+    demand_sheet: str | None
+    columns: str | None
+    demand_columns: str | None
+    matrix_order: str | None
     demand_unit: str | None
     day_first: bool | None
     scale: float
@@ -44,6 +49,11 @@ class Settings:
     delay_unit: str | None = None
     weights: Weights = "file"
     directed: bool | None = None
+    sheet: str | None = None
+    demand_sheet: str | None = None
+    columns: str | None = None
+    demand_columns: str | None = None
+    matrix_order: str | None = None
     demand_unit: str | None = None
     day_first: bool | None = None
     scale: float = 1.0

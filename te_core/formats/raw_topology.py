@@ -1,8 +1,9 @@
 """A topology as read from another tool's file, and the one place that fills in missing values."""
 
 import math
+import re
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import PurePath
@@ -11,16 +12,22 @@ from typing import Any
 from te_core.errors import unknown
 from te_core.formats import limits
 from te_core.formats.input_file import InputFile
-from te_core.model import Link, Network, Node
+from te_core.model import Link, MatrixOrder, Network, Node
 from te_core.units import format_rate, parse_rate
 
 Place = int | str | None
 Position = tuple[float, float]
 
 FALLBACK_CAPACITY = 1e9
+#: The capacity of a virtual link, which never limits. The model needs a finite one.
+UNLIMITED = 1e15
 _EARTH_RADIUS = 6_371_000.0
 #: Metres a second, for light in fibre.
 SIGNAL_SPEED = 2e8
+#: How a matrix order was inferred, if not from numbers.
+BY_MENTION = "as the links first mention them"
+BY_LIST = "as the network's file lists them"
+_WHOLE_NUMBER = re.compile(r"(\d{1,9})(\.0*)?", re.A)
 
 
 @dataclass
@@ -41,8 +48,9 @@ class RawLink:
 class RawTopology:
     """Collects nodes and links as a file gives them, and warns once of each kind of repair."""
 
-    def __init__(self, file: InputFile, name: str = "") -> None:
-        self.file = file
+    def __init__(self, file: InputFile, name: str = "", order: str | None = BY_LIST) -> None:
+        """`order` says where the order of the nodes comes from. None if the format numbers them."""
+        self.file, self._order = file, order
         stem = PurePath(file.name).name.split(".")[0]
         # A file's name need not be valid Unicode.
         self.name = name.strip() or stem.encode(errors="replace").decode()
@@ -50,6 +58,9 @@ class RawTopology:
         self.links: list[RawLink] = []
         #: The nodes whose position is a longitude and a latitude.
         self._geolocated: set[str] = set()
+        #: The switch of each host that was merged into one, and the nodes of a matrix of hosts.
+        self._hosts: dict[str, str] = {}
+        self._rows: list[str] = []
 
     def add_node(
         self,
@@ -71,6 +82,39 @@ class RawTopology:
     def add_link(self, link: RawLink) -> None:
         self.links.append(link)
         check_size(self.file, 0, len(self.links))
+
+    def add_cable(self, forth: RawLink, back: RawLink) -> None:
+        """Add two opposite links, as one two-way link if their values agree."""
+        alike = replace(back, source=forth.source, target=forth.target) == forth
+        for link in [forth] if alike else [forth, back]:
+            self.add_link(replace(link, two_way=alike))
+
+    def attach_hosts(self, hosts: Sequence[str], as_rows: bool = False) -> None:
+        """Merge each host into its only switch. Any other host stays, and carries no transit.
+
+        `as_rows` makes the hosts the rows of a matrix without labels.
+        """
+        neighbours: dict[str, set[str]] = {host: set() for host in hosts}
+        for link in self.links:
+            for here, there in ((link.source, link.target), (link.target, link.source)):
+                neighbours.get(here, set()).add(there)
+        for host, others in neighbours.items():
+            if (
+                len(others) == 1
+                and (switch := others.pop()) in self.nodes
+                and switch not in neighbours
+            ):
+                self._hosts[host] = switch
+                del self.nodes[host]
+            else:
+                self.nodes[host] = replace(self.nodes[host], controlled=False, transit=False)
+        self.links = [ln for ln in self.links if not {ln.source, ln.target} & self._hosts.keys()]
+        self._rows = [self._hosts.get(host, host) for host in hosts] if as_rows else []
+        if self._hosts:
+            self.file.warn(
+                f"merged {counted(len(self._hosts), 'host')} into the switches, so their demands "
+                f"start there and their own links limit nothing: {some(self._hosts)}"
+            )
 
     def guess_directions(self) -> None:
         """For formats without direction: links are one-way if each has its opposite listed."""
@@ -114,7 +158,16 @@ class RawTopology:
         check_size(self.file, 0, len(links))
         nodes = [replace(node, name=names[key]) for key, node in self.nodes.items()]
         with self.file.at(None):
-            return Network(nodes, links, self.name)
+            return Network(nodes, links, self.name, self._matrix_order(names))
+
+    def _matrix_order(self, names: dict[str, str]) -> MatrixOrder | None:
+        if self._order is None:
+            return None
+        hosts = tuple((host, names[key]) for host, key in self._hosts.items())
+        if self._rows:
+            basis = "of the hosts, as the network's file lists those"
+            return MatrixOrder(tuple(names[key] for key in self._rows), basis, hosts)
+        return inferred_order(list(names.values()), self._order, list(names))._replace(hosts=hosts)
 
     def _names(self) -> dict[str, str]:
         """The first node with a label keeps it, and later ones get their key appended."""
@@ -140,7 +193,9 @@ class RawTopology:
 
     def _fill_capacities(self, links: list[RawLink]) -> None:
         missing = [link for link in links if not link.capacity]
-        known = sorted(link.capacity for link in links if link.capacity)
+        known = sorted(
+            link.capacity for link in links if link.capacity and link.capacity != UNLIMITED
+        )
         if not missing:
             return
         if self.file.settings.default_capacity is not None:
@@ -186,6 +241,19 @@ class RawTopology:
                 link.id = "" if link.id in repeated else link.id
 
 
+def inferred_order(names: Sequence[str], basis: str, ids: Sequence[str] = ()) -> MatrixOrder:
+    """The order by number, if the names or else the ids count from 0 or 1. Else `names` as is."""
+    for labels in (names, ids):
+        numbers = [int(found[1]) for found in map(_WHOLE_NUMBER.fullmatch, labels) if found]
+        if sorted(numbers) in (list(range(first, first + len(names))) for first in (0, 1)):
+            ordered = tuple(name for _, name in sorted(zip(numbers, names, strict=True)))
+            if ordered != tuple(names):
+                return MatrixOrder(ordered, "by number" if labels is names else "by id")
+            if labels is names:
+                return MatrixOrder(ordered)
+    return MatrixOrder(tuple(names), basis)
+
+
 def check_size(file: InputFile, nodes: int, links: int) -> None:
     if nodes > limits.NODES:
         raise file.error(f"has more than {limits.NODES:,} nodes")
@@ -201,6 +269,11 @@ def warn_of_lookalikes(file: InputFile, names: Iterable[str]) -> None:
         spellings[folded.removesuffix(".0").lstrip("0")].append(repr(name))
     if alike := [" and ".join(group[:3]) for group in spellings.values() if len(group) > 1]:
         file.warn(f"these names look alike, but are read as different nodes: {some(alike)}")
+
+
+def natural_key(name: str) -> str:
+    """A sort key that puts `2` before `10`."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(30), name)
 
 
 def counted(count: int, noun: str) -> str:
