@@ -14,7 +14,7 @@ from te_core.model import Network
 INTERVAL = 1.0
 BASELINE = "igp"
 MOST_INTERVALS = 10
-QUIET_INTERVALS = 3
+QUIET_TURNS = 3
 MEASURING_SECONDS = 2.0
 _POLL_SECONDS = 0.25
 
@@ -49,13 +49,15 @@ def settle(
 
     Returns the seconds from `began` to the last change that was seen.
     """
-    modifications, changed = controller.status()["modifications"], time.monotonic()
-    # Half an interval more, so that the last quiet turn has had the time to act.
-    quiet, deadline = (QUIET_INTERVALS + 0.5) * INTERVAL, began + MOST_INTERVALS * INTERVAL
-    while (left := min(changed + quiet, deadline) - time.monotonic()) > 0:
+    now = last = controller.status()
+    changed, deadline = time.monotonic(), began + MOST_INTERVALS * INTERVAL
+    # Count turns, not seconds: one that searches for long may well end in a change.
+    while now["turns"] < last["turns"] + QUIET_TURNS or not now["synced"]:
+        if (left := deadline - time.monotonic()) <= 0:
+            break
         pause(min(left, _POLL_SECONDS))
-        if (now := controller.status()["modifications"]) != modifications:
-            modifications, changed = now, time.monotonic()
+        if (now := controller.status())["modifications"] != last["modifications"]:
+            last, changed = now, time.monotonic()
     return changed - began
 
 
