@@ -221,9 +221,10 @@ class Loop:
         progress = self._progress
         progress.measure_seconds = now - progress.began
         if observation is not None:
-            self.observation = observation
-            # Pushed loads from before the last update would be misread as background load.
             modified_at = self._devices.modified_at
+            updated_at = modified_at if self._devices.synced else now
+            self.observation = replace(observation, updated_at=updated_at)
+            # Pushed loads from before the last update would be misread as background load.
             outdated = self._pushed_loads.predate(modified_at, progress.began, self.interval)
             progress.measured = bool(self._configured.network.controlled.all()) or not outdated
         self._note_pause(observation is not None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from math import inf
 from typing import Any, NamedTuple
 
 from te_core.arrays import Floats
@@ -60,3 +61,5 @@ class Observation:
     pins: Pins = field(default_factory=Pins)
     #: Bucket counts by node and the key of its entry. None if the devices have no buckets.
     slots: Mapping[tuple[int, Any], SlotCounts] | None = None
+    #: When the devices' rules last changed, on the clock of `time`.
+    updated_at: float = -inf

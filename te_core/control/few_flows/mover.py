@@ -1,6 +1,6 @@
 """Decides when slots move, so that the wire comes to rest."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Set
 from math import inf
 from typing import NamedTuple
 
@@ -14,11 +14,12 @@ from te_core.control.few_flows.steering import Entries, Steering
 from te_core.control.few_flows.watching import Survey
 from te_core.dataplane.forwarding import ForwardingState
 from te_core.dataplane.tables import SLOTS, State
-from te_core.model import evaluate
+from te_core.model import Observation, evaluate
 from te_core.schemes.base import Notice
 
-# Counters lag by half a second, so a shorter interval still shows much of the old paths.
-_LONG_INTERVAL = 3.0
+# Counters lag by these seconds. A measurement may show the old paths for this share of its time.
+_LAG, _MOST_STALE = 0.5, 0.25
+_UPDATE_AWAITED = 3
 # A group's first reading gives no counts, so they are worth waiting this many measurements for.
 _COUNTS_AWAITED = 2
 # The measurements for which a flow may not go back to a path that it has left.
@@ -53,8 +54,9 @@ class Mover:
     def __init__(self) -> None:
         #: The flows of the last clean measurement, on their present paths.
         self.flows: Outcome | None = None
-        #: The destinations whose traffic the last turn moved. None means any.
+        #: The destinations whose traffic has moved, or None for any, and the measurements skipped.
         self._disturbed: Collection[int] | None = ()
+        self._mixed = 0
         self._following_up = False
         #: The measurements in a row in which traffic passed a split that gave no counts.
         self._blind = 0
@@ -72,7 +74,10 @@ class Mover:
 
     def disturb(self, destinations: Collection[int] | None) -> None:
         """New tables move the traffic to these destinations, or to any."""
-        self._disturbed = destinations
+        if destinations is None or self._disturbed is None:
+            self._disturbed = None
+        else:
+            self._disturbed = {*self._disturbed, *destinations}
 
     def step(
         self,
@@ -85,21 +90,16 @@ class Mover:
     ) -> Step:
         """Take a measurement of the destinations in `installed`, and return their new entries."""
         self._measurements += 1
-        disturbed, self._disturbed = self._disturbed, ()
+        mixed = self._shows_old_paths(survey.seen, installed.keys())
         before, self._total = self._total, float(survey.seen.demands.sum())
         if not installed:
             self.flows, self._resting_at, self._left = None, None, {}
             return Step({}, 0, [])
         placement = _placement(steering, survey, installed, aims, least)
         present = placement.present
-        mixed = disturbed is None or not installed.keys().isdisjoint(disturbed)
         # Traffic that began during the interval shows only a part of its rate.
         partial = self._total > _SURGE * before and present.mlu < _NEARLY_FULL
-        if (
-            self._awaits_counts(present)
-            or partial
-            or (mixed and survey.seen.interval < _LONG_INTERVAL)
-        ):
+        if self._awaits_counts(present) or partial or mixed:
             return Step({}, 0, [])
         beginning, searching = self.flows is None, not self._is_resting(present, aims)
         best = present
@@ -135,6 +135,18 @@ class Mover:
         )
         entries = {each.traffic.destination: each.entries() for each in new.routings}
         return Step(entries, moved, [Notice("slots", message, warning=False)])
+
+    def _shows_old_paths(self, seen: Observation, destinations: Set[int]) -> bool:
+        """Whether these destinations' traffic was moved during too much of the measurement."""
+        moved = self._disturbed is None or not destinations.isdisjoint(self._disturbed)
+        stale = seen.updated_at - (seen.time - seen.interval)
+        mixed = moved and stale > 0 and stale + _LAG > _MOST_STALE * seen.interval
+        # Other rules may keep changing, or a switch may be away, so the wait has an end.
+        self._mixed = self._mixed + 1 if mixed else 0
+        if not 0 < self._mixed <= _UPDATE_AWAITED:
+            self._disturbed = ()
+            return False
+        return True
 
     def _awaits_counts(self, present: Outcome) -> bool:
         blind = any(each.traffic.blind & each.options.keys() for each in present.routings)

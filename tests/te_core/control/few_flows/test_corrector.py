@@ -262,6 +262,15 @@ def test_a_restart_moves_nothing_though_the_first_reading_has_no_counts(scheme):
     assert wire.paths() == paths
 
 
+def test_measurements_that_overlap_a_slow_update_move_nothing():
+    wire, _ = on_abilene("optimal", seed=2)
+    wire.turn()
+    wire.updated_at = wire.time + 1.5
+    wire.turn(2)
+    assert not wire.moved
+    assert wire.turn().wire.slots_moved
+
+
 def test_a_dry_run_of_another_scheme_shows_what_the_loop_would_install():
     wire, _ = on_abilene("optimal", seed=2)
     wire.turn(4)

@@ -136,6 +136,7 @@ class Wire:
             self.time,
             self.interval,
             link_loads=np.minimum(rates @ self._crosses(), self.network.capacities),
+            updated_at=self.updated_at,
             slots={state: SlotCounts(each / PACKET, each) for state, each in octets.items()},
         )
 
@@ -146,4 +147,5 @@ class Wire:
         self.moved += self.decision.wire.slots_moved
         if self.decision.forwarding:
             self.state, self.changes = self.decision.forwarding, self.changes + 1
+            self.updated_at = self.time + 0.2
             verify(self.network, self.state.plan)
