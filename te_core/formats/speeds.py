@@ -22,6 +22,12 @@ _TIMES = "[x*\N{MULTIPLICATION SIGN}]"
 # The 1 of `STM-1x4` belongs to the line type, and the 10 of `2x10GE` to the speed.
 _COUNT_BEFORE = re.compile(rf"(?<![\w.,-])([1-9]\d{{0,2}}) ?{_TIMES} ?(?=[\w<>(])", re.I | re.A)
 _COUNT_AFTER = re.compile(rf"( \(?|\(|){_TIMES} ?([1-9]\d{{0,2}})(?![\w.,])\)?", re.I | re.A)
+_COUNT_IN_BRACKETS = re.compile(rf"\(([1-9]\d{{0,2}} ?{_TIMES})\)", re.I | re.A)
+_SUM_TIMES = re.compile(
+    rf"(?:(?P<before>[1-9]\d{{0,2}}) ?{_TIMES} ?)?\((?P<sum>[^()]+\+[^()]+)\)"
+    rf"(?(before)| ?{_TIMES} ?(?P<after>[1-9]\d{{0,2}}))",
+    re.I | re.A,
+)
 _BARE = re.compile(r"\s*\d+(\.\d+)?\s*", re.A)
 _VAGUE = re.compile(r"[<>~]|\b(up to|or|n ?x)|\d ?([kmgt][a-z/]*)? ?(-|to) ?\d", re.I)
 _BITS_OR_BYTES = re.compile(r"[kKMGT]B(?![EeAaIi])")
@@ -58,8 +64,11 @@ def rates_in(label: str) -> list[float]:
 
 def _terms(label: str) -> list[tuple[int, float, str]]:
     """For each part of a sum: its multiplier, the speed of one line or 0, and any other text."""
+    if whole := _SUM_TIMES.fullmatch(label[:_LONGEST].strip()):
+        times = int(whole["before"] or whole["after"])
+        return [(times * count, speed, rest) for count, speed, rest in _terms(whole["sum"])]
     terms, unit = [], ""
-    for text in reversed(label[:_LONGEST].split("+")):
+    for text in reversed(_COUNT_IN_BRACKETS.sub(r"\1", label[:_LONGEST]).split("+")):
         # In `34+34 Mbps` the last unit applies to all.
         text += unit if _BARE.fullmatch(text) else ""
         unit = leading[2] if (leading := _SPEED.match(text.strip())) else ""
