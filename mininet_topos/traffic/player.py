@@ -43,7 +43,7 @@ class PairReport:
     longest_gap: float
     loss_span: float
     mean_delay: float | None
-    reordered: int
+    reordered: int = 0
 
     @property
     def lost(self) -> int:
@@ -69,7 +69,7 @@ class Report:
     delivered: Floats
     strays: int
     longest_pause: float
-    unconnected: int
+    unconnected: int = 0
 
     @property
     def sent(self) -> int:

@@ -3,6 +3,7 @@ import math
 import pytest
 
 from benchmarks.faults import run_schedule
+from benchmarks.simulation.controller import Controller
 from te_core.control.discovery import HostTable, Topology, merging
 from te_core.dataplane import reconciler
 from te_core.targets.openflow import edge
@@ -73,4 +74,6 @@ BUGS = {
 def test_the_simulator_catches_bugs_of_discovery(monkeypatch, bug):
     target, replacement, harm = BUGS[bug]
     monkeypatch.setattr(target, replacement)
+    # Heavy flows keep routes where they are, which would hide a bug that moves them.
+    monkeypatch.setattr(Controller, "_with_slots", lambda _, seen, watched: seen)
     assert any(harm in broken for broken in violations(SEEDS))

@@ -4,17 +4,32 @@ Each seed is one whose flows miss the target if slots are assigned by their numb
 """
 
 import math
+import re
+import sys
 import time
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 
 from benchmarks.few_flow_trials import elastic, paced
 from benchmarks.few_flow_trials.steering import BASELINE, INTERVAL, steered, switch
+from mininet_topos.waiting import wait_until
+from te_core.dataplane.tables import FINE_SLOTS, SLOTS
 from te_core.solver import optimum
+from tests.live.static_routes import install_shortest_paths
 from tests.needs import need_programs
+from tests.strategies import network_of
 
 PATIENCE = 40
+ONE_PACKET_A_FLOW = """
+import socket, sys, time
+for port in range(20000, 20100):
+    sender = socket.socket(type=socket.SOCK_DGRAM)
+    sender.bind(("", port))
+    sender.sendto(b"x", (sys.argv[1], 9))
+    time.sleep(0.002)
+"""
 pytestmark = pytest.mark.usefixtures("open_lab")
 
 
@@ -100,6 +115,32 @@ def test_five_tcp_streams_fill_five_paths():
     setting = elastic.five_paths()
     with streaming(setting, "cte", seed=2) as (_, throughput):
         reach(lambda: throughput() / setting.capacity(), lambda share: share >= 0.95)
+
+
+def test_finer_slots_part_flows_and_move_none(open_lab):
+    network = network_of("AB AC BZ CZ", capacity=10e6)
+    with open_lab(network, controller=None, static_neighbours=True) as lab:
+        install_shortest_paths(lab)
+        (prefix,) = (each for each in network.nodes[-1].prefixes if each.version == 4)
+        group = "group_id=1,type=select,selection_method=dp_hash,selection_method_param=7"
+        lab.ofctl("add-group", "A", group)
+        lab.ofctl("add-flow", "A", f"priority=99,udp,nw_dst={prefix},actions=group:1")
+        counted = []
+        for slots in (SLOTS, FINE_SLOTS):
+            bucket = f",bucket=output:{network.links[0].source_port}"
+            lab.ofctl("mod-group", "A", group + bucket * slots)
+            lab.run(
+                sys.executable, "-c", ONE_PACKET_A_FLOW, lab.hosts["Z"].addresses()[0], host="A"
+            )
+            counted.append(wait_until(lambda: bucket_packets(lab, 100), "the bucket counters"))
+    coarse, fine = map(np.array, counted)
+    assert fine.reshape(-1, SLOTS).sum(axis=0).tolist() == coarse.tolist()
+    assert np.count_nonzero(fine) > 1.3 * np.count_nonzero(coarse)
+
+
+def bucket_packets(lab, total):
+    counts = re.findall(r"bucket\d+:packet_count=(\d+)", lab.ofctl("dump-group-stats", "A"))
+    return list(map(int, counts)) if sum(map(int, counts)) == total else None
 
 
 def test_one_tcp_stream_is_not_left_on_a_narrow_detour():
