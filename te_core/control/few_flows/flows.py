@@ -50,8 +50,8 @@ class Traffic:
     flows: list[Flow] = field(default_factory=list)
     #: For each split that was counted: by slot, the bit/s that belong to no heavy flow.
     light: dict[State, Floats] = field(default_factory=dict)
-    #: The splits that traffic passed, but that were not counted.
-    blind: set[State] = field(default_factory=set)
+    #: The bit/s at each split that traffic passed, but that gave no counts.
+    blind: dict[State, float] = field(default_factory=dict)
     #: How often a flow had the same slot at two splits in a row, and how often not.
     same_slot: int = 0
     other_slot: int = 0
@@ -102,7 +102,7 @@ class _Inference:
                 flows = self._find(state, flows, demand, shares[state] * volume)
             elif len(set(entry)) > 1:
                 # Nothing shows which way a flow goes here, so from now on it counts as spread.
-                traffic.blind.add(state)
+                traffic.blind[state] = volume
                 for flow in flows:
                     self._lighten(flow, flow.rate)
                 flows = []

@@ -20,8 +20,9 @@ from te_core.schemes.base import Notice
 # Counters lag by these seconds. A measurement may show the old paths for this share of its time.
 _LAG, _MOST_STALE = 0.5, 0.25
 _UPDATE_AWAITED = 3
-# A group's first reading gives no counts, so they are worth waiting this many measurements for.
-_COUNTS_AWAITED = 2
+# A group's first reading gives no counts. They are awaited for this many measurements, if
+# it carries this many times the least heavy flow.
+_COUNTS_AWAITED, _WORTH_AWAITING = 2, 10
 # The measurements for which a flow may not go back to a path that it has left.
 _BARRED_FOR = 60
 # Straight after a move, this share of `min_gain` is worth another.
@@ -99,7 +100,7 @@ class Mover:
         present = placement.present
         # Traffic that began during the interval shows only a part of its rate.
         partial = self._total > _SURGE * before and present.mlu < _NEARLY_FULL
-        if self._awaits_counts(present) or partial or mixed:
+        if self._awaits_counts(present, survey, least) or partial or mixed:
             return Step({}, 0, [])
         beginning, searching = self.flows is None, not self._is_resting(present, aims)
         best = present
@@ -148,8 +149,14 @@ class Mover:
             return False
         return True
 
-    def _awaits_counts(self, present: Outcome) -> bool:
-        blind = any(each.traffic.blind & each.options.keys() for each in present.routings)
+    def _awaits_counts(self, present: Outcome, survey: Survey, least: float) -> bool:
+        blind = any(
+            volume > _WORTH_AWAITING * least
+            and state in each.options
+            and state not in survey.counts
+            for each in present.routings
+            for state, volume in each.traffic.blind.items()
+        )
         self._blind = self._blind + 1 if blind else 0
         return 0 < self._blind <= _COUNTS_AWAITED
 
