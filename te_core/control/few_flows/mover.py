@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 from te_core.control.estimation import measured_loads
 from te_core.control.few_flows.counting import with_more_slots
-from te_core.control.few_flows.flows import Flow, infer
+from te_core.control.few_flows.flows import infer
 from te_core.control.few_flows.outcome import Outcome
 from te_core.control.few_flows.placement import Placement
-from te_core.control.few_flows.routing import Way
+from te_core.control.few_flows.returns import Returns
 from te_core.control.few_flows.steering import Entries, Steering
 from te_core.control.few_flows.watching import Survey
 from te_core.dataplane.forwarding import ForwardingState
-from te_core.dataplane.tables import SLOTS, State
 from te_core.model import Observation, evaluate
 from te_core.schemes.base import Notice
 
@@ -23,8 +22,6 @@ _UPDATE_AWAITED = 3
 # A group's first reading gives no counts. They are awaited for this many measurements, if
 # it carries this many times the least heavy flow.
 _COUNTS_AWAITED, _WORTH_AWAITING = 2, 10
-# The measurements for which a flow may not go back to a path that it has left.
-_BARRED_FOR = 60
 # Straight after a move, this share of `min_gain` is worth another.
 _FOLLOW_UP = 0.4
 # Once the wire is at rest, it must be this many times `min_gain` off to be worth more slots.
@@ -64,10 +61,8 @@ class Mover:
         #: The flows for which a search last found nothing.
         self._resting_at: Outcome | None = None
         self._followed: ForwardingState | None = None
-        self._measurements = 0
         self._total = inf
-        #: By a flow's start and a path that it left: its slot there if known, and when it left.
-        self._left: dict[tuple[State, frozenset[int]], dict[int | None, int]] = {}
+        self._returns = Returns()
 
     @property
     def heavy_flows(self) -> int:
@@ -90,14 +85,16 @@ class Mover:
         least: float,
     ) -> Step:
         """Take a measurement of the destinations in `installed`, and return their new entries."""
-        self._measurements += 1
         mixed = self._shows_old_paths(survey.seen, installed.keys())
         before, self._total = self._total, float(survey.seen.demands.sum())
         if not installed:
-            self.flows, self._resting_at, self._left = None, None, {}
+            self.flows, self._resting_at, self._returns = None, None, Returns()
             return Step({}, 0, [])
         placement = _placement(steering, survey, installed, aims, least)
         present = placement.present
+        barred = self._returns.measured(present)
+        if self._returns.lifted and present.mlu > aims.goal * (1 + _LATE * aims.min_gain):
+            self._resting_at = None
         # Traffic that began during the interval shows only a part of its rate.
         partial = self._total > _SURGE * before and present.mlu < _NEARLY_FULL
         if self._awaits_counts(present, survey, least) or partial or mixed:
@@ -107,13 +104,13 @@ class Mover:
         if searching:
             gain = aims.min_gain * (_FOLLOW_UP if self._following_up or beginning else 1.0)
             measured = measured_loads(steering.network, survey.seen)
-            best = placement.improved(aims.goal, gain, self._is_barred, measured)
+            best = placement.improved(aims.goal, gain, barred, measured)
             self._resting_at = present if best is present else None
         self._following_up = best is not present
         followed, self._followed = self._followed, steering.planned
         if best is present and followed and not followed.same_rules(steering.planned):
             spread = installed.keys() - set(lumpy)
-            best = placement.following_the_plan(spread, aims.goal, self._is_barred)
+            best = placement.following_the_plan(spread, aims.goal, barred)
         self.flows, step = best, self._moving(present, best, installed)
         # Rules that move nothing are cheap while others change, but noise must not add any later.
         changing = beginning or step.moved > 0
@@ -129,7 +126,7 @@ class Mover:
     def _moving(self, old: Outcome, new: Outcome, installed: Mapping[int, Entries]) -> Step:
         if not (moved := new.slots_moved_from(old)):
             return Step(dict(installed), 0, [])
-        self._bar_returns(old, new)
+        self._returns.bar(old, new)
         message = (
             f"moved {moved} slot(s) for heavy flows: at their present rates, "
             f"MLU {old.mlu:.3f} -> {new.mlu:.3f}"
@@ -169,31 +166,10 @@ class Mover:
         full = present.mlu > _NEARLY_FULL and _large_flows(before) != _large_flows(present)
         return bool(change < _STIR * aims.min_gain * present.mlu) and not full
 
-    def _bar_returns(self, old: Outcome, new: Outcome) -> None:
-        oldest = self._measurements - _BARRED_FOR
-        self._left = {way: s for way, s in self._left.items() if max(s.values()) > oldest}
-        for flow in new.moved_from(old):
-            if flow.heavy:
-                slots = self._left.setdefault((flow.start, frozenset(old.ways[flow].links)), {})
-                slots[_first_slot(flow)] = self._measurements
-
-    def _is_barred(self, flow: Flow, way: Way) -> bool:
-        slots = self._left.get((flow.start, frozenset(way.links))) if flow.heavy else None
-        return bool(slots) and any(
-            self._measurements < when + _BARRED_FOR
-            for slot, when in (slots or {}).items()
-            if slot is None or _first_slot(flow) in (None, slot)
-        )
-
 
 def _large_flows(outcome: Outcome) -> int:
     least = _LARGE * max((flow.rate for flow in outcome.ways), default=0.0)
     return sum(flow.heavy and flow.rate >= least for flow in outcome.ways)
-
-
-def _first_slot(flow: Flow) -> int | None:
-    """With its start, this is what a flow is known by from one measurement to the next."""
-    return flow.slots[flow.start] % SLOTS if flow.start in flow.slots else None
 
 
 def _placement(

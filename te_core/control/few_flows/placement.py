@@ -1,13 +1,14 @@
 """Looks for better entries for the flows, from three starts, and judges what it finds."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
 from te_core.arrays import Floats
 from te_core.control.few_flows.flows import Flow, Traffic
 from te_core.control.few_flows.outcome import Outcome
-from te_core.control.few_flows.routing import Routing, Way
+from te_core.control.few_flows.returns import Barred
+from te_core.control.few_flows.routing import Routing
 from te_core.control.few_flows.search import Aim, Search, loss_cost, peak_cost
 from te_core.control.few_flows.steering import Entries, Steering, widened
 
@@ -23,8 +24,6 @@ _ROOM_FOR_ONE = 1.15
 # A gain in throughput counts from these shares of the traffic that moves, and of the busiest link.
 _OF_THE_MOVED, _OF_A_LINK = 0.1, 0.025
 _NOISE = 1e-3
-
-Barred = Callable[[Flow, Way], bool]
 
 
 class Placement:

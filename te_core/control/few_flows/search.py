@@ -14,6 +14,7 @@ from typing import NamedTuple
 from te_core.arrays import Floats
 from te_core.control.few_flows.flows import Flow
 from te_core.control.few_flows.moves import light_slots, whole_paths
+from te_core.control.few_flows.returns import Barred
 from te_core.control.few_flows.routing import Change, Routing, Way
 from te_core.control.few_flows.steering import Entries
 
@@ -49,7 +50,7 @@ class Aim(NamedTuple):
     #: A link's cost, from its utilisation and its capacity.
     cost: Callable[[float, float], float]
     #: Whether a heavy flow may not take this way, because it has just left it.
-    barred: Callable[[Flow, Way], bool]
+    barred: Barred
 
 
 class _Move(NamedTuple):
@@ -110,9 +111,13 @@ class Search:
 
         def restore(routing: Routing, entries: Entries) -> bool:
             move = self._move(routing, entries)
-            if not move or any(
-                rise > 1e-9 and self._utilisation[link] + rise > ceiling
-                for link, rise in move.rise.items()
+            if (
+                not move
+                or self._is_barred(move)
+                or any(
+                    rise > 1e-9 and self._utilisation[link] + rise > ceiling
+                    for link, rise in move.rise.items()
+                )
             ):
                 return False
             self._apply(move)
@@ -185,8 +190,11 @@ class Search:
             move
             for move in tried
             if move and move.rise.get(link, 0.0) < -1e-9 and fixed.isdisjoint(move.change.ways)
-            if not any(self._aim.barred(flow, way) for flow, way in move.change.ways.items())
+            if not self._is_barred(move)
         ]
+
+    def _is_barred(self, move: _Move) -> bool:
+        return any(self._aim.barred(flow, way) for flow, way in move.change.ways.items())
 
     def _changes(self, routing: Routing, flow: Flow, avoided: int) -> Iterator[Entries]:
         own = self._shares(flow, routing.ways[flow])

@@ -214,6 +214,21 @@ def test_a_flow_gains_nothing_from_a_detour_so_it_ends_on_the_shortest_path(seed
     assert wire.paths() == [(TRIANGLE.link_index("A-Z"),)]
 
 
+def test_a_flow_goes_back_only_after_a_long_wait():
+    wire = Wire(network_of("AB AC BZ CZ", 10e6), "cte")
+    wire.start("A", "Z", 4e6)
+    (first,) = wire.paths()
+    near = wire.network.links[first[0]].target
+    wire.start(near, "Z", 4e6)
+    wire.turn(4)
+    assert wire.mlu() == pytest.approx(0.4)
+    wire.streams[1].source = wire.network.node_index("BC".replace(near, ""))
+    wire.turn(10)
+    assert wire.paths()[0] != first
+    wire.turn(15)
+    assert wire.paths()[0] == first
+
+
 def test_multihoming_meets_its_fractions_in_bytes():
     wire = Wire(two_sites(delays=(0.01, 0.01), capacity=10e6), "multihoming")
     streams = (Stream(0, 1, 2e6, hashed) for hashed in count())
