@@ -85,6 +85,7 @@ class Plant:
         for end in [end for end in world.cables if end.dpid == dpid]:
             self.unplug(end)
         world.ports = {end: facts for end, facts in world.ports.items() if end.dpid != dpid}
+        world.replugged = {end for end in world.replugged if end.dpid != dpid}
         world.tampered.discard(dpid)
         del world.switches[dpid]
 

@@ -133,9 +133,9 @@ class World(Clock):
         return loads
 
     def _bypasses_replugged(self, dpid: int) -> bool:
-        """Whether a replugged port has failed, so that a detour meant for its old cable is used."""
+        """Whether a replugged port is down or gone, so that its old cable's detour is used."""
         ports = (self.ports.get(end) for end in self.replugged if end.dpid == dpid)
-        return any(port and not port.up for port in ports)
+        return any(port is None or not port.up for port in ports)
 
     def _trace(self, address: str) -> set[End]:
         home = self.hosts[address].end
