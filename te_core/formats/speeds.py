@@ -23,6 +23,14 @@ _TIMES = "[x*\N{MULTIPLICATION SIGN}]"
 _COUNT_BEFORE = re.compile(rf"(?<![\w.,-])([1-9]\d{{0,2}}) ?{_TIMES} ?(?=[\w<>(])", re.I | re.A)
 _COUNT_AFTER = re.compile(rf"( \(?|\(|){_TIMES} ?([1-9]\d{{0,2}})(?![\w.,])\)?", re.I | re.A)
 _COUNT_IN_BRACKETS = re.compile(rf"\(([1-9]\d{{0,2}} ?{_TIMES})\)", re.I | re.A)
+_COUNT_WORDS = {"dual": 2, "double": 2, "triple": 3, "quad": 4}
+_LINE_TYPE = r"(?:OC|STM|DS|T|E)[- ]?\d"
+# A figure needs no x before a line type. Before another figure it could be a mistyped rate.
+_COUNT_WITHOUT_X = re.compile(
+    rf"^\s*(?:([1-9]\d?) (?={_LINE_TYPE})"
+    rf"|({'|'.join(_COUNT_WORDS)})[- ](?=\d|{_LINE_TYPE}|gig|gb?e\b))",
+    re.I | re.A,
+)
 _SUM_TIMES = re.compile(
     rf"(?:(?P<before>[1-9]\d{{0,2}}) ?{_TIMES} ?)?\((?P<sum>[^()]+\+[^()]+)\)"
     rf"(?(before)| ?{_TIMES} ?(?P<after>[1-9]\d{{0,2}}))",
@@ -72,6 +80,7 @@ def _terms(label: str) -> list[tuple[int, float, str]]:
         # In `34+34 Mbps` the last unit applies to all.
         text += unit if _BARE.fullmatch(text) else ""
         unit = leading[2] if (leading := _SPEED.match(text.strip())) else ""
+        text = _COUNT_WITHOUT_X.sub(lambda by: f"{by[1] or _COUNT_WORDS[by[2].lower()]}x ", text)
         count, others = 1, ""
         if (before := _COUNT_BEFORE.search(text)) and _line(text[before.end() :])[0]:
             count, others, text = int(before[1]), text[: before.start()], text[before.end() :]
