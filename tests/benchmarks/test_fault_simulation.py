@@ -3,7 +3,6 @@ import math
 import pytest
 
 from benchmarks.faults import run_schedule
-from benchmarks.simulation.controller import Controller
 from te_core.control.discovery import HostTable, Topology, merging
 from te_core.dataplane import reconciler
 from te_core.targets.openflow import edge
@@ -59,7 +58,7 @@ BUGS = {
     "cables missed": (f"{CONTROL}.discovery.Topology.heard", deaf_on_port_3, "about the cables"),
     "no grace": (f"{CONTROL}.discovery.Topology.joined", no_grace, "dropped"),
     "hosts not read": ("benchmarks.simulation.discovery.hosts_in", lambda *_: [], "dropped"),
-    "plan not adopted": (f"{CONTROL}.decider.can_stay", lambda *_: False, "moved a route"),
+    "plan not adopted": (f"{CONTROL}.decision.can_stay", lambda *_: False, "moved a route"),
     "renumbering": (f"{CONTROL}.discovery.merging._with_detours", lambda ln, *_: ln, "restart"),
     "nothing drains": (
         "te_core.dataplane.reconciler.Reconciler._drained",
@@ -74,6 +73,4 @@ BUGS = {
 def test_the_simulator_catches_bugs_of_discovery(monkeypatch, bug):
     target, replacement, harm = BUGS[bug]
     monkeypatch.setattr(target, replacement)
-    # Heavy flows keep routes where they are, which would hide a bug that moves them.
-    monkeypatch.setattr(Controller, "_with_slots", lambda _, seen, watched: seen)
     assert any(harm in broken for broken in violations(SEEDS))

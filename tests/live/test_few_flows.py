@@ -63,7 +63,8 @@ class TestAbilene:
     """A class, so that its lab has ended before the next one starts."""
 
     @pytest.fixture(scope="class")
-    def abilene(self, open_lab):
+    @classmethod
+    def abilene(cls, open_lab):
         with running(paced.abilene()) as both:
             yield both
 
