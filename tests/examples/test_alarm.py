@@ -61,6 +61,7 @@ def reload(controller, threshold):
     assert controller.call("POST", "/v1/reload").json["changed"] == ["alarm"]
 
 
+@pytest.mark.slow
 def test_it_is_raised_once_and_cleared_once(tree, tmp_path):
     with operated(tree, tmp_path, alarm={}) as controller:
         assert settled(controller, raised=False)["utilisation"] == pytest.approx(0.8)
@@ -78,6 +79,7 @@ def test_it_is_raised_once_and_cleared_once(tree, tmp_path):
         assert alarms(controller) == [warning, ("info", "no link is above 90% any more")]
 
 
+@pytest.mark.slow
 def test_a_reload_changes_the_threshold_and_keeps_the_alarm(tree, tmp_path):
     with operated(tree, tmp_path, alarm={"threshold": 0.5}) as controller:
         reload(controller, 0.6)
@@ -87,6 +89,7 @@ def test_a_reload_changes_the_threshold_and_keeps_the_alarm(tree, tmp_path):
         assert [level for level, _ in alarms(controller)] == ["warning", "info"]
 
 
+@pytest.mark.slow
 def test_its_route_is_served_and_described_only_with_its_section(tree, tmp_path):
     with operated(tree, tmp_path) as controller:
         assert controller.call("GET", "/v1/alarm").status == 404
@@ -105,6 +108,7 @@ def test_links_that_are_not_measured_neither_raise_nor_clear_it(tree):
     assert (result.status, result.out) == (0, "alarm B-A is at 95%, above 90%\n"), result.err
 
 
+@pytest.mark.slow
 def test_a_threshold_in_percent_is_refused(tree, tmp_path):
     config_file = operated(tree, tmp_path, alarm={"threshold": 90}).config_file
     refused = edgesteer(tree, "check", config_file)

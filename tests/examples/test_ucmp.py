@@ -71,6 +71,7 @@ def test_an_exponent_out_of_range_is_refused(tree, exponent):
     assert "scheme ucmp, setting exponent" in refused.err
 
 
+@pytest.mark.slow
 def test_it_runs_live_through_a_failure_and_a_reload(tree, tmp_path):
     def installed():
         paths = controller.get("/v1/route?source=S&destination=T")["paths"]

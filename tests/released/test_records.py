@@ -14,6 +14,7 @@ def test_the_first_release_is_recorded():
     assert "167f8bf" in releases()
 
 
+@pytest.mark.slow
 @each_release
 @pytest.mark.parametrize("part", PARTS)
 def test_every_recorded_fact_still_holds(release, part):

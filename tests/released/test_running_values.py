@@ -11,6 +11,8 @@ from tests.released import running
 from tests.released.doors import INPUTS
 from tests.released.values import M, has, near, one
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def answered():

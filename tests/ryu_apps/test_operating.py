@@ -83,6 +83,7 @@ def test_a_pin_and_a_drain_hold_under_each_scheme_and_can_be_taken_back(controll
     assert routing(controller) == before
 
 
+@pytest.mark.slow
 def test_deleting_every_override_restores_the_plan_and_it_stays(controller):
     controller.wait_turns(2)
     before = routing(controller)
@@ -342,6 +343,7 @@ def test_a_new_network_suspends_what_it_lacks_and_keeps_the_rest(controller):
     assert "unknown link" in controller.get(drain["url"])["problem"]
 
 
+@pytest.mark.slow
 def test_acknowledged_overrides_and_the_history_survive_a_kill(controller):
     deleted, kept = controller.add("freeze"), controller.add("pin_split", **PIN)
     controller.call("DELETE", deleted["url"])

@@ -48,6 +48,7 @@ def test_the_network_of_version_2_loads_whole():
     assert (declared.partial, declared.other_link.capacity) == (True, 1e9)
 
 
+@pytest.mark.slow
 def test_every_override_and_decision_of_version_1_is_restored(tmp_path):
     shutil.copy(VERSION_1 / "network.yaml", tmp_path)
     with closing(sqlite3.connect(tmp_path / "edgesteer.db")) as database:
@@ -64,6 +65,7 @@ def test_every_override_and_decision_of_version_1_is_restored(tmp_path):
         assert stored and stored <= {each["id"] for each in decisions}
 
 
+@pytest.mark.slow
 def test_a_new_override_is_stored_with_the_keys_of_version_1(tmp_path):
     with Operated(tmp_path) as controller:
         controller.add("freeze")
@@ -92,6 +94,7 @@ def test_the_routers_and_rules_of_version_1_become_the_same_commands(cli):
     } <= set(commands["A"])
 
 
+@pytest.mark.slow
 def test_a_controller_runs_on_the_routers_of_version_1():
     with workspace(VERSION_1) as folder, OnRouters(folder) as controller:
         state = controller.get("/v1/frr")
@@ -110,6 +113,7 @@ def test_the_topologies_of_version_1_keep_every_weight(cli):
     assert [len(each) for each in weights.values()] == [16, 16]
 
 
+@pytest.mark.slow
 def test_the_tunnel_history_has_every_field_of_version_1(tmp_path):
     """Only users read a history, so it is the export that must stay as they know it."""
     stored = json.loads((VERSION_1 / "tunnel-history.jsonl").read_text())

@@ -260,6 +260,7 @@ def test_a_compiler_gets_shortest_paths_once_the_traffic_has_ended():
     assert np.array_equal(states[-1].plan.splits, Plan.igp(BOWTIE).splits)
 
 
+@pytest.mark.slow
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(seeds, st.integers(3, 7), st.sampled_from(DAMPED))
 def test_any_network_holds_still_after_a_mend_and_is_shortest_once_idle(seed, size, scheme):

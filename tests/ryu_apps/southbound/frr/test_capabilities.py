@@ -33,6 +33,7 @@ def test_check_takes_only_the_schemes_that_routers_can_run(folder, cli, scheme):
         assert result.status == 0, result.err
 
 
+@pytest.mark.slow
 def test_the_controller_does_not_start_on_a_mismatch(folder):
     controller = OnRouters(folder)
     controller.configure(edgesteer={"scheme": "mtr"})
@@ -43,6 +44,7 @@ def test_the_controller_does_not_start_on_a_mismatch(folder):
     assert REFUSALS["mtr"] in ended.stderr and "Traceback" not in ended.stderr
 
 
+@pytest.mark.slow
 def test_neither_an_override_nor_a_reload_brings_in_a_mismatch(folder):
     with OnRouters(folder) as controller:
         assert REFUSALS["mtr"] in controller.ask("scheme", scheme="mtr").detail
@@ -52,6 +54,7 @@ def test_neither_an_override_nor_a_reload_brings_in_a_mismatch(folder):
         assert controller.get("/v1/overrides")["overrides"] == []
 
 
+@pytest.mark.slow
 def test_a_reload_cannot_change_the_driver(folder):
     with Operated(folder, "network.yaml") as controller:
         controller.configure(frr={"routers": "routers.yaml"})

@@ -265,6 +265,7 @@ def test_a_switch_without_bucket_counters_follows_the_plan_and_is_named():
     assert "that A cannot show, for lack of bucket counters" in wire.decision.wire.off_plan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["optimal", "mtr"])
 def test_a_restart_moves_nothing_though_the_first_reading_has_no_counts(scheme):
     wire, _ = on_abilene(scheme, seed=1)
@@ -369,6 +370,7 @@ def test_polling_is_bounded_on_a_large_network():
     assert wire.decision.wire.heavy_flows
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(seeds, st.sampled_from(["optimal", "cte", "mtr"]), st.booleans(), st.integers(1, 3))
 def test_any_flows_end_up_delivered_and_no_worse_than_on_shortest_paths(
