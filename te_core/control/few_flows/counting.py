@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 from te_core.control.few_flows.outcome import Outcome
-from te_core.control.few_flows.steering import Entries, laid_over
+from te_core.control.few_flows.steering import Entries, laid_over, widened
 from te_core.control.few_flows.watching import MOST_BUCKETS
 from te_core.dataplane.tables import FINE_SLOTS, SLOTS, State, Table
 
@@ -37,7 +37,7 @@ def with_more_slots(
     for state in sorted(volumes, key=lambda state: -volumes[state]):
         own, size = result[state[1].destination], FINE_SLOTS if fine and state in large else SLOTS
         if (state in large or volumes[state] >= 2 * least) and len(own[state]) < size <= spare:
-            own[state] *= size // len(own[state])
+            own[state] = widened(own[state], size)
             spare -= size
     return result
 
