@@ -184,9 +184,12 @@ class InputFile:
         chunks: list[bytes] = []
         while chunk := stream.read(limits.MIB):
             if len(chunks) * limits.MIB >= limits.FILE_BYTES:
-                raise self.error(f"holds more than {limits.FILE_BYTES // limits.MIB} MiB")
+                raise self.too_large()
             chunks.append(chunk)
         return b"".join(chunks)
+
+    def too_large(self) -> InputError:
+        return self.error(f"holds more than {limits.FILE_BYTES // limits.MIB} MiB")
 
     def text(self) -> str:
         """The whole text, with `\\n` between lines."""

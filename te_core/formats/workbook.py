@@ -67,7 +67,7 @@ def _as_table(file: InputFile, name: str, rows_above: int, rows: list[list[Any]]
     for row in rows:
         # Cells share strings, so a small workbook can hold a very long text.
         if (size := size + writer.writerow(map(_text, row))) > limits.FILE_BYTES:
-            raise file.error(f"holds more than {limits.FILE_BYTES // limits.MIB} MiB")
+            raise file.too_large()
     opener = partial(io.BytesIO, text.getvalue().encode("utf-8-sig"))
     return replace(file, name=f"{file.name}[{name}]", open_stored=opener, sheet=name)
 
@@ -91,7 +91,7 @@ def _check_size(file: InputFile, archive: zipfile.ZipFile) -> None:
         with archive.open(entry) as member:
             content = file.read_bounded(member)
         if (size := size + len(content)) > limits.FILE_BYTES:
-            raise file.error(f"holds more than {limits.FILE_BYTES // limits.MIB} MiB")
+            raise file.too_large()
         extent = _open_extent if entry.filename == "content.xml" else _excel_extent
         _check_cells(file, extent(content))
 
