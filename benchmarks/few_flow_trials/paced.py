@@ -26,14 +26,13 @@ from mininet_topos.lab import Lab
 from mininet_topos.scaling import lab_factor, scale
 from mininet_topos.sockets import Sockets
 from mininet_topos.traffic.flows import SOURCE_PORTS, Flow, Flows
+from mininet_topos.traffic.player import frame_bytes_for
 from te_core.arrays import Floats
 from te_core.formats import load_network
 from te_core.formats.gravity import gravity
 from te_core.model import Network, Plan, evaluate
 from te_core.solver import optimum
 
-# Enough for a link's rate over one second to be steady, and little enough for two cores.
-_PACKETS_A_SECOND = 6000
 _LONGEST_SECONDS = 300.0
 # Flows come and go at these steps. Their rates and lifetimes have Pareto's distribution.
 _STEP_SECONDS = 0.25
@@ -111,8 +110,7 @@ class Replay(AbstractContextManager["Replay"]):
         self._lab, self._lives, self._clock = lab, lives, 0.0
         self.churns = any(life.end < math.inf for life in lives)
         self._flows = self._alive()
-        total = sum(flow.rate for flow in self._flows)
-        self._frame_bytes = int(np.clip(total / 8 / _PACKETS_A_SECOND, 400, 1400))
+        self._frame_bytes = frame_bytes_for(sum(flow.rate for flow in self._flows))
         self.traffic = lab.play(
             self._flows,
             _LONGEST_SECONDS,

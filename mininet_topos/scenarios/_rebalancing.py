@@ -4,13 +4,11 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from mininet_topos.controller import Controller
 from mininet_topos.lab import Lab
 from mininet_topos.scenarios import Options, Outcome, Screen
 from mininet_topos.scenarios._display import LinkTable, announce
-from mininet_topos.traffic.player import FRAME_BYTES
+from mininet_topos.traffic.player import FRAME_BYTES, frame_bytes_for
 from te_core.arrays import Floats
 from te_core.model import Network, Observation
 from te_core.schemes.planning import propose
@@ -23,8 +21,6 @@ _REFRESH = 0.5
 # The loop interval in which a change happens, and three whole intervals after it.
 _TURNS_TO_SETTLE = 4
 _MEASURING_SECONDS = 3.0
-# Enough packets to measure a slow link's split, and few enough for the userspace datapath.
-_PACKETS_A_SECOND = 6000
 # Ends the traffic even if the controller never settles.
 _SLACK_SECONDS = 120.0
 
@@ -51,7 +47,7 @@ def rebalance(
         announce(lab, controller, screen)
         display = _Display(lab, controller, screen)
 
-        size = int(np.clip(matrices[0].sum() / 8 / _PACKETS_A_SECOND, 400, 1400))
+        size = frame_bytes_for(matrices[0].sum())
         if options.sockets and options.sockets.tcp:
             # With small segments, their acknowledgements would add much to the demands.
             size = FRAME_BYTES

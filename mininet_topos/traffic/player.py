@@ -27,6 +27,13 @@ _BUFFER = 64 << 20
 # Linux refuses a smaller segment size.
 _SMALLEST_TCP_FRAME = 162
 _SPARE_DESCRIPTORS = 64
+# Enough for a link's rate over one second to be steady, and little enough for two cores.
+_PACKETS_A_SECOND = 6000
+
+
+def frame_bytes_for(total_rate: float) -> int:
+    """A frame size that gives steady measurements of this many bit/s."""
+    return int(np.clip(total_rate / 8 / _PACKETS_A_SECOND, 400, FRAME_BYTES))
 
 
 @dataclass(frozen=True)
